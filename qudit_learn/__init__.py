@@ -1,0 +1,64 @@
+"""Learn qudit states from joint measurements on ρ⊗ρ* (King, Wan and McClean, arXiv:2403.03469)."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import BackendError, InputError
+
+if TYPE_CHECKING:
+    from . import circuits, estimators, phase_space, plots, states
+    from .estimators import estimate_squares
+    from .experiments.amplitudes import Amplitudes
+    from .experiments.learn import bell_circuit, bell_sample, learn
+    from .experiments.stored import analyze, load
+    from .phase_space import displacement
+    from .records import BellRecord
+    from .states import State, exact_amplitudes
+
+# Names load on first use, so that `--help` and `analyze` never wait for Qiskit.
+_SUBPACKAGES = ("circuits", "estimators", "phase_space", "plots", "states")
+_HOMES = {
+    "estimators": ("estimate_squares",),
+    "experiments.amplitudes": ("Amplitudes",),
+    "experiments.learn": ("bell_circuit", "bell_sample", "learn"),
+    "experiments.stored": ("analyze", "load"),
+    "phase_space": ("displacement",),
+    "records": ("BellRecord",),
+    "states": ("State", "exact_amplitudes"),
+}
+
+__all__ = [
+    "Amplitudes",
+    "BackendError",
+    "BellRecord",
+    "InputError",
+    "State",
+    "__version__",
+    "analyze",
+    "bell_circuit",
+    "bell_sample",
+    "circuits",
+    "displacement",
+    "estimate_squares",
+    "estimators",
+    "exact_amplitudes",
+    "learn",
+    "load",
+    "phase_space",
+    "plots",
+    "states",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f".{name}", __name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".{home}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,84 @@
+"""v̂(q, p), the mean of ω^{ap−bq} over Bell outcomes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from .._limits import CHUNK, check_fraction, check_map, fits_map
+from ..errors import InputError
+from ..phase_space.points import Points, count_points, half_turns, modular_dot
+from ..records import BellRecord
+from .bounds import radius
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Values, and bounds of the same shape that all hold together with probability 1 − δ."""
+
+    values: np.ndarray
+    error_bound: np.ndarray
+
+
+def histogram(record: BellRecord) -> np.ndarray:
+    """Counts indexed [b_0 … b_{n−1}, a_0 … a_{n−1}]."""
+    first, *others = *record.b.T, *record.a.T
+    index = first.copy()
+    for column in others:
+        index *= record.d
+        index += column
+    return np.bincount(index, minlength=record.d ** (2 * record.n)).reshape((record.d,) * (2 * record.n))
+
+
+def _all_means(record: BellRecord) -> np.ndarray:
+    # Negating a turns the sum into one forward transform of real data.
+    a_axes = tuple(range(record.n, 2 * record.n))
+    frequencies = np.roll(np.flip(histogram(record), a_axes), 1, a_axes) / max(record.shots, 1)
+    return scipy.fft.fftn(frequencies, workers=-1 if frequencies.size > 2**16 else 1)
+
+
+def phase_sums(outcomes: np.ndarray, frequencies: np.ndarray, d: int) -> np.ndarray:
+    """Σ over rows x of `outcomes` of ω^{x·f}, for each row f of `frequencies`, in bounded memory."""
+    sums = np.zeros(len(frequencies), dtype=complex)
+    width = min(max(len(frequencies), 1), 512)
+    height = max(1, CHUNK // max(width, outcomes.shape[1]))
+    for first in range(0, len(frequencies), width):
+        for start in range(0, len(outcomes), height):
+            exponents = modular_dot(frequencies[first : first + width], outcomes[start : start + height], d)
+            sums[first : first + width] += half_turns(2 * exponents, d).sum(axis=1)
+    return sums
+
+
+def bell_means(record: BellRecord, points: Points | None) -> np.ndarray:
+    """The full map by one FFT, or chosen points by whichever of the FFT and direct sums is cheaper."""
+    d, n = record.d, record.n
+    if points is None:
+        check_map(d, n)
+        return _all_means(record)
+    if fits_map(d, n) and d ** (2 * n) <= min(CHUNK * 2, len(points) * record.shots):
+        return _all_means(record)[points.index]
+    sums = phase_sums(np.hstack([record.a, record.b]), np.hstack([points.p, -points.q]), d)
+    return sums / max(record.shots, 1)
+
+
+def estimate_squares(record: BellRecord, *, points: Any = None, delta: float = 0.05) -> Estimates:
+    """v̂(q, p) = mean of ω^{ap−bq}, which on ρ⊗ρ* estimates y(q, p)², and on ρ⊗σ* y_ρ(q, p)·y_σ(q, p).
+
+    Args:
+        record: Bell outcomes.
+        points: A list of (q, p). By default, the full map.
+        delta: The probability that any of the bounds fails.
+
+    Raises:
+        InputError: the record has no shots, δ is out of range, or the full map is past the limit.
+    """
+    if not isinstance(record, BellRecord):
+        raise InputError(f"Expected a BellRecord, not a {type(record).__name__}. See BellRecord.from_counts.")
+    delta = check_fraction("delta", delta)
+    if not record.shots:
+        raise InputError(f"The record has no shots ({record.discarded:,} left the encoding). Check d.")
+    chosen = None if points is None else Points.parse(points, record.d, record.n)
+    values = bell_means(record, chosen)
+    bound = radius(record.shots, count_points(record.d, record.n, chosen), delta)
+    return Estimates(values, np.broadcast_to(bound, values.shape))

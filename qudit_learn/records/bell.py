@@ -1,0 +1,92 @@
+"""Outcomes of Bell measurements."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._limits import check_dimensions, check_integer
+from ..errors import InputError
+from .decoder import Decoder, weighted_bits
+
+
+def frozen_levels(name: str, values: Any, d: int) -> np.ndarray:
+    """A read-only int64 copy of shape (shots, n), with every entry in 0 … d−1."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(
+            f"{name} must be an integer array of shape (shots, n), but its rows differ."
+        ) from None
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or not array.shape[1] or (array.size and array.dtype.kind not in "iu"):
+        raise InputError(
+            f"{name} must be an integer array of shape (shots, n), not {array.dtype} {array.shape}."
+        )
+    if array.size and (array.min() < 0 or array.max() >= d):
+        raise InputError(f"{name} must lie in 0 … {d - 1}, but runs from {array.min()} to {array.max()}.")
+    array = array.astype(np.int64)
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BellRecord:
+    """The outcome (a, b) of each shot, naming the Bell state |Φ(a, b)⟩ found on each pair of qudits.
+
+    Attributes:
+        d: The dimension of one qudit.
+        a, b: Integer arrays of shape (shots, n).
+        discarded: Further shots, not in `a` and `b`, that left the encoding by reading a level ≥ d.
+
+    Raises:
+        InputError: `a` and `b` differ in shape, or hold anything but integers in 0 … d−1.
+    """
+
+    d: int
+    a: np.ndarray
+    b: np.ndarray
+    discarded: int = 0
+
+    def __post_init__(self) -> None:
+        d, _ = check_dimensions(self.d)
+        a, b = frozen_levels("a", self.a, d), frozen_levels("b", self.b, d)
+        if a.shape != b.shape:
+            raise InputError(f"a and b must have the same shape, not {a.shape} and {b.shape}.")
+        self.__dict__.update(d=d, a=a, b=b, discarded=check_integer("discarded", self.discarded, 0))
+
+    @classmethod
+    def from_counts(cls, counts: Any, d: int, n: int = 1) -> "BellRecord":
+        """Read Qiskit counts or a `BitArray`: per qudit, from clbit 0 up, m bits of a, then m bits of b.
+
+        Raises:
+            InputError: a key does not have 2mn bits, or a count is negative or not whole.
+        """
+        d, n = check_dimensions(d, n)
+        return decode_counts(counts, Decoder.plain(d), n)
+
+    @property
+    def n(self) -> int:
+        return self.a.shape[1]
+
+    @property
+    def shots(self) -> int:
+        """The number of shots kept."""
+        return len(self.a)
+
+    def __repr__(self) -> str:
+        return f"BellRecord(d={self.d}, n={self.n}, shots={self.shots}, discarded={self.discarded})"
+
+
+def keep_encoded(d: int, a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> BellRecord:
+    """Repeat each row by its weight, and count the rows with a level ≥ d as discarded."""
+    inside = ((a < d) & (b < d)).all(axis=1)
+    rows = np.repeat(np.flatnonzero(inside), weights[inside])
+    return BellRecord(d, a[rows], b[rows], int(weights[~inside].sum()))
+
+
+def decode_counts(counts: Any, decoder: Decoder, n: int) -> BellRecord:
+    bits, weights = weighted_bits(counts, n * decoder.width, n)
+    a, b = decoder(bits)
+    return keep_encoded(decoder.d, a, b, weights)

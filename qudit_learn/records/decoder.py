@@ -1,0 +1,90 @@
+"""Classical bits → qudit outcomes, in a form that can be stored beside them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from .._limits import check_integer, check_shots, qubits_per_qudit
+from ..errors import InputError
+
+# An XOR of ANDs of classical bits, which can express any relabelling. The empty AND is 1.
+Polynomial = tuple[tuple[int, ...], ...]
+
+
+class Decoder(BaseModel):
+    """Turns each qudit's `width` bits into numbers: `outputs[i][k]` is bit k of number i."""
+
+    model_config = ConfigDict(frozen=True)
+
+    d: int
+    width: int
+    outputs: tuple[tuple[Polynomial, ...], ...]
+
+    @classmethod
+    def plain(cls, d: int, numbers: int = 2) -> "Decoder":
+        """m bits for each number, from the low bit up."""
+        m = qubits_per_qudit(d)
+        outputs = tuple(tuple(((i * m + k,),) for k in range(m)) for i in range(numbers))
+        return cls(d=d, width=numbers * m, outputs=outputs)
+
+    def __call__(self, bits: np.ndarray) -> np.ndarray:
+        """Map bits (shots, n·width) to numbers (len(outputs), shots, n). A value ≥ d left the encoding."""
+        columns = np.ascontiguousarray(bits.reshape(len(bits), -1, self.width).transpose(2, 0, 1), dtype=bool)
+        numbers = np.zeros((len(self.outputs), *columns.shape[1:]), dtype=np.int64)
+        for number, polynomials in zip(numbers, self.outputs, strict=True):
+            for k, polynomial in enumerate(polynomials):
+                bit = np.zeros(columns.shape[1:], dtype=bool)
+                for term in polynomial:
+                    bit ^= columns[list(term)].all(axis=0)
+                number |= bit.astype(np.int64) << k
+        return numbers
+
+
+def bits_from_integers(outcomes: list[int], width: int) -> np.ndarray:
+    """Rows of bits, clbit 0 first, for outcomes of any width."""
+    size = (width + 7) // 8
+    packed = np.frombuffer(b"".join(outcome.to_bytes(size, "little") for outcome in outcomes), dtype=np.uint8)
+    return np.unpackbits(packed.reshape(-1, size), axis=1, count=width, bitorder="little").view(bool)
+
+
+def parse_outcome(key: Any, width: int) -> int:
+    """Read one key of a Qiskit counts mapping: binary, spaced binary, hexadecimal, or an int."""
+    advice = f"d and n call for {width}. Check both, and pass only the Bell measurement's register."
+    if isinstance(key, str):
+        text = re.sub(r"[\s_]", "", key).lower()
+        if re.fullmatch("[01]+", text):
+            if len(text) != width:
+                raise InputError(f"The outcome {key[:80]!r} has {len(text)} bits, but {advice}")
+            return int(text, 2)
+        if not re.fullmatch("0x[0-9a-f]+|0b[01]+", text):
+            raise InputError(f"The outcome {key[:80]!r} is neither a bitstring nor hexadecimal like '0x1f'.")
+        outcome = int(text, 0)
+    else:
+        outcome = check_integer("An outcome", key, 0)
+    if outcome.bit_length() > width:
+        raise InputError(f"The outcome {str(key)[:80]} needs {outcome.bit_length()} bits, but {advice}")
+    return outcome
+
+
+def weighted_bits(counts: Any, width: int, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of bits, and how often each occurred, from a counts mapping or a `BitArray`."""
+    if hasattr(counts, "to_bool_array"):
+        if counts.num_bits != width or counts.size != 1:
+            raise InputError(
+                f"Expected one circuit's {width} bits, but the BitArray has {counts.num_bits} bits and shape "
+                f"{counts.shape}. Check d and n, and pass only the Bell measurement's register."
+            )
+        bits = counts.to_bool_array(order="little").reshape(-1, width)
+        return bits, np.ones(len(bits), dtype=np.int64)
+    if not isinstance(counts, Mapping):
+        raise InputError(
+            f"counts must map outcomes to counts, or be a BitArray, not a {type(counts).__name__}."
+        )
+    weights = [check_integer(f"The count of {key!r}", count, 0) for key, count in counts.items()]
+    if not any(weights):
+        raise InputError("The counts hold no shots.")
+    check_shots(sum(weights), n)
+    return bits_from_integers([parse_outcome(key, width) for key in counts], width), np.array(weights)

@@ -1,0 +1,55 @@
+"""One round of measurements: what a backend returns, and what a run folder stores."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO, Generic, TypeVar
+
+import numpy as np
+
+from .bell import BellRecord
+
+Record = TypeVar("Record")
+
+
+@dataclass(frozen=True, eq=False)
+class Round(Generic[Record]):
+    """The outcomes of one request, with all that is needed to analyse them.
+
+    Attributes:
+        records: By role. "data" is the state itself.
+        info: Plain JSON values about how the round ran.
+    """
+
+    records: dict[str, Record]
+    info: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def data(self) -> Record:
+        return self.records["data"]
+
+
+_KINDS: dict[str, Any] = {"bell": BellRecord}
+
+
+def write_round(stream: BinaryIO, measured: Round[Any]) -> None:
+    arrays: dict[str, Any] = {}
+    scalars: dict[str, dict[str, Any]] = {}
+    for role, record in measured.records.items():
+        for name, value in vars(record).items():
+            if isinstance(value, np.ndarray):
+                arrays[f"{role}.{name}"] = value.astype(np.min_scalar_type(value.max(initial=0)))
+            else:
+                scalars.setdefault(role, {})[name] = value
+    kind = next(name for name, record_type in _KINDS.items() if isinstance(measured.data, record_type))
+    header = json.dumps({"kind": kind, "records": scalars, "info": measured.info})
+    np.savez_compressed(stream, header=np.frombuffer(header.encode(), dtype=np.uint8), **arrays)
+
+
+def read_round(stream: BinaryIO) -> Round[Any]:
+    with np.load(stream, allow_pickle=False) as archive:
+        header = json.loads(archive["header"].tobytes())
+        records = {}
+        for role, scalars in header["records"].items():
+            arrays = {key.split(".")[1]: archive[key] for key in archive.files if key.startswith(f"{role}.")}
+            records[role] = _KINDS[header["kind"]](**scalars, **arrays)
+    return Round(records, header["info"])
