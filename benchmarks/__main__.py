@@ -1,0 +1,14 @@
+import importlib
+import logging
+import sys
+
+NAMES = ["aer_overhead"]
+
+if __name__ == "__main__":
+    logging.getLogger("qudit_learn").setLevel(logging.ERROR)
+    for name in sys.argv[1:] or NAMES:
+        if name not in NAMES:
+            sys.exit(f"Choose among {', '.join(NAMES)}.")
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n## {name}: {module.__doc__}", flush=True)
+        module.main()

@@ -1,0 +1,139 @@
+"""Backends that run each circuit as it stands: noiseless Aer, and users' own simulators and samplers."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.exceptions import QiskitError
+
+from .._feedback import Advance, progress
+from ..circuits.assembly import REGISTER
+from ..errors import BackendError, InputError
+from ..records.folder import Origin
+from ..records.rounds import Round
+from .base import Backend, Prepared, Request
+from .simulator import noiseless_simulation
+from .workload import build_workload
+
+# (parameter values, shots, generator, progress) -> rows of bits
+Sample = Callable[[np.ndarray, int, np.random.Generator, Advance], np.ndarray]
+
+_SIMULATOR_MODULES = (
+    "qiskit_aer",
+    "qiskit.providers.basic_provider",
+    "qiskit.providers.fake_provider",
+    "qiskit.primitives.statevector_sampler",
+    "qiskit_ibm_runtime.fake_provider",
+)
+
+
+def is_simulator(candidate: Any) -> bool:
+    return any(kind.__module__.startswith(_SIMULATOR_MODULES) for kind in type(candidate).__mro__)
+
+
+class DirectBackend(Backend):
+    @abstractmethod
+    def load(self, circuit: QuantumCircuit, num_bits: int, example: np.ndarray) -> Sample:
+        """Make a circuit ready to run. `example` is one row of its parameter values."""
+
+    def prepare(self, request: Request) -> Prepared:
+        workload = build_workload(request)
+        samplers = [
+            {
+                role: self.load(task.circuit(role), task.measurement.num_clbits, task.values[0])
+                for role in task.preparations
+            }
+            for task in workload.tasks
+        ]
+        total = request.shots * sum(len(task.values) * len(task.preparations) for task in workload.tasks)
+
+        def run(rng: np.random.Generator) -> Round[Any]:
+            with progress(f"Running on {self.origin.name}", total) as advance:
+                bits = [
+                    {
+                        role: np.stack([sample(row, request.shots, rng, advance) for row in task.values])[
+                            None
+                        ]
+                        for role, sample in by_role.items()
+                    }
+                    for task, by_role in zip(workload.tasks, samplers, strict=True)
+                ]
+            return workload.recipe.assemble(bits)
+
+        return Prepared(run)
+
+
+class AerBackend(DirectBackend):
+    origin = Origin(name="aer", simulated=True, noiseless=True)
+
+    def load(self, circuit: QuantumCircuit, num_bits: int, example: np.ndarray) -> Sample:
+        first = noiseless_simulation(circuit.assign_parameters(example), num_bits)
+
+        def sample(values: np.ndarray, shots: int, rng: np.random.Generator, advance: Advance) -> np.ndarray:
+            same = np.array_equal(values, example)
+            simulation = first if same else noiseless_simulation(circuit.assign_parameters(values), num_bits)
+            return simulation.sample(shots, rng, advance)
+
+        return sample
+
+
+def backend_of(sampler: Any) -> Any:
+    """The `BackendV2` behind a sampler, if it tells."""
+    backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    return backend() if callable(backend) else backend
+
+
+class SamplerBackend(DirectBackend):
+    def __init__(self, sampler: Any) -> None:
+        self._sampler, self._backend = sampler, backend_of(sampler)
+        simulated = is_simulator(sampler) or is_simulator(self._backend)
+        self.origin = Origin(
+            name=getattr(self._backend, "name", type(sampler).__name__), simulated=simulated or None
+        )
+
+    def load(self, circuit: QuantumCircuit, num_bits: int, example: np.ndarray) -> Sample:
+        try:
+            compiled = transpile(circuit, self._backend, optimization_level=1, seed_transpiler=0)
+        except QiskitError as error:
+            raise InputError(f"The circuit cannot be compiled for {self.origin.name}: {error}") from error
+        return lambda *arguments: run_on_sampler(self._sampler, compiled, *arguments)
+
+
+def run_on_sampler(
+    sampler: Any,
+    circuit: QuantumCircuit,
+    values: np.ndarray,
+    shots: int,
+    rng: np.random.Generator,
+    advance: Advance,
+) -> np.ndarray:
+    try:
+        with _reseeded(sampler, int(rng.integers(2**62))):
+            result = sampler.run([(circuit.assign_parameters(values),)], shots=shots).result()
+        bits = result[0].data[REGISTER].to_bool_array(order="little")
+    except Exception as error:  # a sampler from anywhere may raise anything
+        raise BackendError(f"{type(sampler).__name__} failed: {error}") from error
+    advance(shots)
+    return bits
+
+
+@contextmanager
+def _reseeded(sampler: Any, seed: int) -> Iterator[None]:
+    """A local sampler with a fixed seed repeats its random numbers for each circuit, so lend it a new one."""
+    options = getattr(sampler, "options", None)
+    places = [(sampler, "_seed"), (getattr(options, "simulator", options), "seed_simulator")]
+    backend = backend_of(sampler)
+    local = is_simulator(sampler) or is_simulator(backend)
+    saved = [(owner, name, getattr(owner, name)) for owner, name in places if local and hasattr(owner, name)]
+    # Only Aer is sure to take a seed past 32 bits.
+    wide = any("aer" in type(item).__module__ for item in (sampler, backend))
+    for owner, name, _ in saved:
+        setattr(owner, name, seed if wide else seed % 2**31)
+    try:
+        yield
+    finally:
+        for owner, name, value in saved:
+            setattr(owner, name, value)

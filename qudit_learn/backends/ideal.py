@@ -1,0 +1,104 @@
+"""Sampling from the exact distribution, with no circuits."""
+
+import numpy as np
+import scipy.fft
+
+from .._feedback import progress
+from .._limits import CHUNK, fits_map
+from ..phase_space.points import digits
+from ..records import BellRecord
+from ..records.folder import Origin
+from ..records.rounds import Round
+from ..states import State, exact_amplitudes
+from .base import Backend, Prepared, Request
+
+_SMALL_MAP = 2**20
+
+
+class IdealBackend(Backend):
+    origin = Origin(name="ideal", simulated=True, noiseless=True)
+
+    def prepare(self, request: Request) -> Prepared:
+        state, partner, shots = request.state, request.partner, request.shots
+        d, n = state.d, state.n
+        if not (fits_map(d, n) and d ** (2 * n) <= _SMALL_MAP):
+            first, second = state._source.factor(), partner._source.factor()
+            if not fits_map(d, n) or first.shape[1] * second.shape[1] == 1:
+                return Prepared(lambda rng: Round({"data": _sample_factors(first, second, d, n, shots, rng)}))
+        cumulative = np.cumsum(_bell_probabilities(state, partner))
+
+        def run(rng: np.random.Generator) -> Round[BellRecord]:
+            levels = digits(draw(cumulative, shots, rng), d, 2 * n)[:, ::-1]
+            return Round({"data": BellRecord(d, levels[:, n:], levels[:, :n])})
+
+        return Prepared(run)
+
+
+def draw(cumulative: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
+    return np.searchsorted(cumulative, rng.random(shots) * cumulative[-1], side="right")
+
+
+def draw_from_rows(weights: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For each entry of `rows`, a column drawn in proportion to that row of `weights`."""
+    cumulative = np.cumsum(weights, dtype=float)
+    width = weights.shape[1]
+    edges = np.concatenate([[0], cumulative[width - 1 :: width]])
+    targets = edges[rows] + rng.random(len(rows)) * np.diff(edges)[rows]
+    return np.clip(np.searchsorted(cumulative, targets, side="right") - rows * width, 0, width - 1)
+
+
+def _bell_probabilities(state: State, partner: State) -> np.ndarray:
+    """P indexed [b…, a…]: the inverse transform of E[ω^{ap−bq}] = y_ρ(q, p)·y_{partner*}(q, p)."""
+    n = state.n
+    moments = exact_amplitudes(state) * exact_amplitudes(partner.conjugate())
+    spectrum = scipy.fft.fftn(scipy.fft.ifftn(moments, axes=range(n)), axes=range(n, 2 * n), norm="forward")
+    return np.maximum(spectrum.real, 0)
+
+
+def _draw_components(
+    factor: np.ndarray, shots: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each shot, a pure component of the state and a basis index drawn from that component."""
+    return np.divmod(draw(np.cumsum(np.abs(factor.T) ** 2), shots, rng), len(factor))
+
+
+def _sample_factors(
+    first: np.ndarray, second: np.ndarray, d: int, n: int, shots: int, rng: np.random.Generator
+) -> BellRecord:
+    """Draw a = j + l from the two populations, then b from the FFT of ψ(a − l)·φ(l) over l."""
+    (left, j), (right, ell) = _draw_components(first, shots, rng), _draw_components(second, shots, rng)
+    a = (digits(j, d, n) + digits(ell, d, n)) % d
+    size = len(first)
+    keys = (left * second.shape[1] + right) * size + a @ d ** np.arange(n)
+    order = np.argsort(keys, kind="stable")
+    _, starts, group = np.unique(keys[order], return_index=True, return_inverse=True)
+    edges = np.append(starts, shots)
+    # Single precision halves the time, and moves a probability by far less than any shot noise.
+    psi, phi = (
+        (factor / np.linalg.norm(factor, axis=0)).T.astype(np.complex64) for factor in (first, second)
+    )
+    b = np.empty(shots, dtype=np.int64)
+    step = max(1, CHUNK // 4 // size)
+    with progress("Sampling", len(starts)) as advance:
+        for low in range(0, len(starts), step):
+            leaders = order[starts[low : low + step]]
+            products = _reflected(psi, left[leaders], a[leaders], d) * phi[right[leaders]]
+            spectra = scipy.fft.ifftn(products.reshape((-1,) + (d,) * n), axes=range(1, n + 1), workers=-1)
+            members = slice(edges[low], edges[low + len(leaders)])
+            b[order[members]] = draw_from_rows(
+                np.abs(spectra.reshape(-1, size)) ** 2, group[members] - low, rng
+            )
+            advance(len(leaders))
+    return BellRecord(d, a, digits(b, d, n))
+
+
+def _reflected(vectors: np.ndarray, rows: np.ndarray, a: np.ndarray, d: int) -> np.ndarray:
+    """ψ(a − l) as a function of l, for each chosen vector and its a."""
+    if a.shape[1] == 1:  # a window onto the reversed vector is far cheaper than an index array
+        used, rows = np.unique(rows, return_inverse=True)
+        windows = np.lib.stride_tricks.sliding_window_view(np.tile(vectors[used, ::-1], 2), d, axis=1)
+        return windows[rows, d - 1 - a[:, 0]]
+    index = np.zeros((len(a), 1), dtype=np.int64)
+    for column in a.T[::-1]:
+        index = (index[:, :, None] * d + (column[:, None, None] - np.arange(d)) % d).reshape(len(a), -1)
+    return vectors[rows[:, None], index]

@@ -1,0 +1,72 @@
+"""Tables on standard output. Notices and progress bars on standard error."""
+
+import logging
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from .._feedback import Advance, logger, progress_display
+
+_QUIET_SECONDS = 1.0
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"Note: {printable(record.getMessage())}", file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Keep control characters in a file's name from acting on the terminal."""
+    return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)
+
+
+@contextmanager
+def _progress_bar(description: str, total: float | None) -> Iterator[Advance]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task = bar.add_task(description, total=None)  # it pulses until the first step is reported
+
+    def appear() -> None:
+        if console.is_terminal:
+            bar.start()
+        else:
+            print(f"{description}…", file=sys.stderr)
+
+    timer = threading.Timer(_QUIET_SECONDS, appear)
+    timer.start()
+    try:
+        yield lambda amount: bar.update(task, advance=amount, total=total)
+    finally:
+        timer.cancel()
+        timer.join()
+        if console.is_terminal:
+            bar.stop()
+
+
+@contextmanager
+def show_feedback() -> Iterator[None]:
+    handler, token = _Notices(), progress_display.set(_progress_bar)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        progress_display.reset(token)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Columns are never cut to the terminal's width: a shortened number would be a wrong one."""
+    lines = [list(header), *([printable(str(cell)) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)).rstrip())

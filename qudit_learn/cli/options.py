@@ -1,0 +1,71 @@
+"""Options that several commands share, and their parsing."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..errors import InputError
+
+StateFile = Annotated[Path, Argument(metavar="FILE", help="The state: .qasm (2 or 3), .qpy or .npy.")]
+Dimension = Annotated[
+    int | None, Option("-d", help="The dimension of a qudit. By default, from the state's size.")
+]
+Qudits = Annotated[int, Option("-n", help="The number of qudits.")]
+Qubits = Annotated[str | None, Option(help="The system's qubits, as 0,1,4 or 0-3. The rest are traced out.")]
+Epsilon = Annotated[float | None, Option(help="The precision to reach. 0.25 unless --shots is given.")]
+Shots = Annotated[int | None, Option(help="The shots to spend. The result states the precision reached.")]
+Delta = Annotated[float, Option(help="The probability that any error bound fails.")]
+PointList = Annotated[
+    list[str] | None,
+    Option("--point", help="Only this point: q,p or, for n qudits, q0,q1:p0,p1. Repeatable."),
+]
+Backend = Annotated[str, Option(help="aer or ideal.")]
+Seed = Annotated[int | None, Option(help="Fixes everything that runs locally.")]
+Out = Annotated[Path | None, Option(help="A new folder to store the run in.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
+Csv = Annotated[Path | None, Option(help="Write every amplitude to this CSV file.")]
+Plot = Annotated[Path | None, Option(help="Save a plot to this .png, .pdf or .svg file.")]
+Top = Annotated[int, Option(min=1, help="How many rows the table shows.")]
+
+
+def parse_integers(option: str, text: str) -> list[int]:
+    """Read 0,1,4 or 0-3, or a mixture of the two."""
+    numbers: list[int] = []
+    try:
+        for part in text.replace(",", " ").split():
+            first, dash, last = part.partition("-")
+            span = range(int(first), int(last if dash else first) + 1)
+            if not 0 < len(span) <= 100_000:
+                raise ValueError(part)
+            numbers += span
+    except (ValueError, OverflowError):
+        raise InputError(f"{option} takes whole numbers such as 0,1,4 or 0-3, not {text!r}.") from None
+    return numbers
+
+
+def parse_points(texts: list[str] | None) -> list[Any] | None:
+    if not texts:
+        return None
+    try:
+        return [
+            [[int(number) for number in half.split(",")] for half in text.split(":" if ":" in text else ",")]
+            for text in texts
+        ]
+    except ValueError:
+        raise InputError("--point takes q,p such as 1,2 or, for n qudits, q0,q1:p0,p1.") from None
+
+
+def load_state(file: Path, d: int | None, n: int, qubits: str | None) -> Any:
+    from ..states import State
+
+    return State.load(file, d, n, qubits=None if qubits is None else parse_integers("--qubits", qubits))
+
+
+def check_outputs(*, plot: Path | None = None, csv: Path | None = None, out: Path | None = None) -> None:
+    """Find a mistyped output path before the shots are spent, not after."""
+    for path in filter(None, (plot, csv)):
+        if path.is_dir() or not (path.parent.is_dir() or path.parent == out):
+            raise InputError(f"Cannot write {path}: give a file name in a folder that exists.")
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot takes a file that ends in .png, .pdf or .svg, not {plot}.")

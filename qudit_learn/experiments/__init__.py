@@ -1,0 +1,1 @@
+"""Protocols that join states, backends and estimators, and their results."""

@@ -1,0 +1,167 @@
+"""The result of `learn`."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._limits import check_integer
+from ..errors import InputError
+from ..phase_space.points import Point, Points
+from ..records.files import PathLike, write_text
+from .provenance import Provenance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Amplitudes:
+    """Estimates of y(q, p) = Tr(D(q, p) ρ).
+
+    Every array is read-only, and is indexed [q_0 … q_{n−1}, p_0 … p_{n−1}] or has one entry per chosen point.
+
+    Attributes:
+        values: The estimates, 0 below Algorithm 1's threshold.
+        error_bound: Bounds on |values − y| (up to sign, unless `signed`) that all hold together with
+            probability 1 − `delta`.
+        squares: Estimates of y², with no threshold.
+        squares_error_bound: Bounds on |squares − y²|, under the same probability.
+        epsilon: The precision reached.
+        signed: Whether signs were measured.
+        provenance: What ran, and where.
+        caveats: Sentences that belong beside these numbers.
+    """
+
+    d: int
+    n: int
+    values: np.ndarray
+    error_bound: np.ndarray
+    squares: np.ndarray
+    squares_error_bound: np.ndarray
+    epsilon: float
+    delta: float
+    signed: bool
+    provenance: Provenance
+    caveats: tuple[str, ...] = ()
+    _points: Points | None = None
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def points(self) -> list[Point] | None:
+        """The chosen points, or None for a full map."""
+        return None if self._points is None else self._points.to_list()
+
+    @property
+    def copies(self) -> int:
+        """Every copy of ρ or ρ* consumed."""
+        return self.provenance.copies
+
+    @property
+    def shots(self) -> int:
+        """Shots on the state over all rounds, discarded ones included."""
+        return self.provenance.shots
+
+    @property
+    def discarded(self) -> int:
+        """Shots that left the encoding."""
+        return self.provenance.discarded
+
+    def __getitem__(self, point: Any) -> complex:
+        """y(q, p) for any integers q and p, with the sign that D(q, p) picks up outside 0 … d−1."""
+        wanted = Points.parse([point], self.d, self.n)
+        if self._points is None:
+            return complex((self.values[wanted.index] * wanted.signs)[0])
+        for target, adjust in ((wanted, np.asarray), (-wanted, np.conj)):
+            for position in np.flatnonzero(self._points.matches(target))[:1]:
+                return complex(adjust(self.values[position] * self._points.signs[position] * target.signs[0]))
+        raise InputError(
+            f"{point} is not among the points of this result. Add it to points=, or use ql.analyze."
+        )
+
+    __iter__ = None  # indexing by points must not be mistaken for a sequence
+
+    def _points_at(self, flat: np.ndarray) -> Points:
+        return Points.from_flat(flat, self.d, self.n) if self._points is None else self._points[flat]
+
+    def _rows(self, flat: np.ndarray) -> list[dict[str, Any]]:
+        points = self._points_at(flat)
+        q, p = (array[:, 0] if self.n == 1 else array for array in (points.q, points.p))
+        values, squares = self.values.flat[flat], self.squares.flat[flat]
+        columns = {
+            "q": q,
+            "p": p,
+            "re": values.real,
+            "im": values.imag,
+            "error_bound": self.error_bound.flat[flat],
+            "square_re": squares.real,
+            "square_im": squares.imag,
+        }
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def largest(self, count: int = 10) -> list[dict[str, Any]]:
+        """The rows of `to_dict` for the largest amplitudes, largest first."""
+        weight = -np.round(np.abs(self.squares) + np.abs(self.values), 12).ravel()
+        count = min(check_integer("count", count, 1), len(weight))
+        leaders = np.sort(np.argpartition(weight, count - 1)[:count])
+        return self._rows(leaders[np.argsort(weight[leaders], kind="stable")])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain JSON values, with one entry in "amplitudes" for each point."""
+        summary = {name: getattr(self, name) for name in ("d", "n", "epsilon", "delta", "signed")}
+        rows = self._rows(np.arange(self.values.size))
+        return summary | self.provenance.to_dict() | {"caveats": list(self.caveats), "amplitudes": rows}
+
+    def to_json(self, path: PathLike | None = None) -> str:
+        """Return `to_dict` as JSON text, and write it to `path` if one is given."""
+        return _exported(json.dumps(self.to_dict(), allow_nan=False) + "\n", path)
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """Return one CSV row for each point, and write them to `path` if one is given."""
+        rows = self._rows(np.arange(self.values.size))
+        buffer = io.StringIO()
+        writer = csv.writer(buffer, lineterminator="\n")
+        coordinates = ["q", "p"] if self.n == 1 else [f"{name}{k}" for name in "qp" for k in range(self.n)]
+        writer.writerow(coordinates + list(rows[0])[2:])
+        cells = (list(row.values()) for row in rows)
+        writer.writerows(cells if self.n == 1 else ([*q, *p, *rest] for q, p, *rest in cells))
+        return _exported(buffer.getvalue(), path)
+
+    def plot(self, *, centred: bool = True, ax: Any = None) -> Figure:
+        """Draw the magnitude and phase over phase space, or the magnitudes of the chosen points.
+
+        Args:
+            centred: Put the origin in the middle, rather than count from 0 to d−1.
+            ax: One Matplotlib axes, for the magnitude alone, or two.
+        """
+        from ..plots.phase_map import plot_amplitudes, plot_chosen_points
+
+        title = f"d = {self.d}{f', n = {self.n}' * (self.n > 1)}, ε = {self.epsilon:.2g}, {self.provenance.origin}"
+        if self.points is not None:
+            return plot_chosen_points(
+                list(map(str, self.points)), self.values, self.error_bound, title=title, ax=ax
+            )
+        return plot_amplitudes(self.values, signed=self.signed, centred=centred, title=title, ax=ax)
+
+    def __repr__(self) -> str:
+        return (
+            f"Amplitudes(d={self.d}, n={self.n}, points={self.values.size}, epsilon={self.epsilon:.3g}, "
+            f"delta={self.delta:g}, signed={self.signed}, copies={self.copies})"
+        )
+
+
+def _exported(text: str, path: PathLike | None) -> str:
+    if path is not None:
+        write_text(Path(path), text)
+    return text

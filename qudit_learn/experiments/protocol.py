@@ -1,0 +1,38 @@
+"""What every protocol offers to the runner."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from ..backends.base import Request
+from ..records.rounds import Round
+from ..states import State
+from .provenance import Provenance
+
+Rounds = Sequence[Round[Any]]
+States = Mapping[str, State]
+
+
+class Protocol(BaseModel):
+    """A protocol's fields are its settings, which the run folder stores.
+
+    It keeps no other state: both methods are functions of the rounds so far, which is what lets a run
+    be resumed, or analysed with no backend, from its folder alone.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    task: ClassVar[str]
+    d: int
+    n: int
+
+    @abstractmethod
+    def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
+        """What to measure next, or None when the rounds suffice."""
+
+    @abstractmethod
+    def result(self, rounds: Rounds, provenance: Provenance) -> Any:
+        """Analyse the outcomes. No state is passed, so no estimate can use the simulated truth."""

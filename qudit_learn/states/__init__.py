@@ -1,0 +1,5 @@
+"""`State`, file loading, and ready-made families of states."""
+
+from .state import State, exact_amplitudes
+
+__all__ = ["State", "exact_amplitudes"]

@@ -1,0 +1,163 @@
+"""A state given by a circuit: choosing its qubits, and trimming what does not prepare it."""
+
+import io
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit, qpy
+from qiskit.circuit import Barrier, Clbit, Store
+from qiskit.circuit.classical import expr
+
+from .._feedback import notice
+from .._limits import MAX_D, MAX_QUBITS, check_dimensions, check_integer, is_power_of_two, qubits_per_qudit
+from ..circuits import conjugate
+from ..circuits.flattening import flatten
+from ..errors import InputError
+from .encoding import occupied_rows
+from .simulation import reduced_factor
+from .sources import Source
+
+_MAX_CHECKED_QUBITS = 24
+_PASSIVE = ("barrier", "delay")
+
+
+class CircuitSource(Source):
+    """`circuit` holds standard gates only, with the system on its first n·m qubits."""
+
+    def __init__(self, d: int, n: int, circuit: QuantumCircuit) -> None:
+        super().__init__(d, n)
+        self._circuit = circuit
+
+    @cached_property
+    def _factor(self) -> np.ndarray:
+        factor = reduced_factor(self._circuit, self.n * qubits_per_qudit(self.d))
+        return factor[occupied_rows((np.abs(factor) ** 2).sum(axis=1), self.d, self.n)]
+
+    def factor(self) -> np.ndarray:
+        return self._factor
+
+    def conjugate(self) -> Source:
+        return CircuitSource(self.d, self.n, flatten(conjugate(self._circuit)))
+
+    def preparation(self) -> QuantumCircuit:
+        return self._circuit.copy()
+
+    def serialise(self) -> tuple[str, bytes]:
+        buffer = io.BytesIO()
+        qpy.dump(self._circuit, buffer)
+        return ".qpy", buffer.getvalue()
+
+
+def circuit_source(
+    circuit: QuantumCircuit, d: int | None, n: int, qubits: Sequence[int] | None
+) -> CircuitSource:
+    if not isinstance(circuit, QuantumCircuit):
+        raise InputError(
+            f"Expected a QuantumCircuit, not a {type(circuit).__name__}. For a file, use State.load."
+        )
+    check_integer("The number of qubits", circuit.num_qubits, 1, MAX_QUBITS)
+    unbound = [item.name for item in (*circuit.parameters, *circuit.iter_input_vars())]
+    if unbound:
+        raise InputError(
+            f"The circuit has unbound parameters: {', '.join(unbound[:5])}{', …' * (len(unbound) > 5)}. "
+            "Give them values with assign_parameters."
+        )
+    system = _system_qubits(circuit, qubits)
+    d, n = _dimensions(circuit, len(system), d, n)
+    source = CircuitSource(d, n, _trim(flatten(circuit), system))
+    if is_power_of_two(d):
+        return source
+    if source.preparation().num_qubits <= _MAX_CHECKED_QUBITS:
+        source.factor()  # raises if there is weight on levels ≥ d
+    else:
+        notice(
+            f"The circuit is too wide to check for weight on levels ≥ {d}. The estimates assume there is none."
+        )
+    return source
+
+
+def _system_qubits(circuit: QuantumCircuit, qubits: Sequence[int] | None) -> list[int]:
+    """Positions in `circuit`. After transpilation, `qubits` still counts the original circuit's qubits."""
+    positions = list(range(circuit.num_qubits))
+    if circuit.layout is not None:
+        positions = circuit.layout.final_index_layout(filter_ancillas=True)
+    if qubits is None:
+        return positions
+    try:
+        indices = [circuit.qubits.index(qubit) if qubit in circuit.qubits else qubit for qubit in qubits]
+    except TypeError:
+        raise InputError(f"qubits must be a list of qubit indices, not {qubits!r}.") from None
+    system = [
+        positions[check_integer("Each entry of qubits", index, 0, len(positions) - 1)] for index in indices
+    ]
+    if not system or len(set(system)) != len(system):
+        raise InputError(f"qubits must list each qubit of the system once, not {list(qubits)}.")
+    return system
+
+
+def _dimensions(circuit: QuantumCircuit, width: int, d: int | None, n: int) -> tuple[int, int]:
+    n = check_integer("n", n, 1)
+    if d is None and width % n == 0 and 2 ** (width // n) <= MAX_D:
+        return 2 ** (width // n), n
+    if d is None:
+        problem = f"{width} qubits do not make {n} qudit(s) of at most {MAX_D.bit_length() - 1} qubits each."
+    else:
+        d, n = check_dimensions(d, n)
+        if n * qubits_per_qudit(d) == width:
+            return d, n
+        problem = f"d = {d}, n = {n} needs {n * qubits_per_qudit(d)} qubits, but the system has {width}."
+    used = {
+        circuit.find_bit(bit).index
+        for step in circuit.data
+        if step.name not in _PASSIVE
+        for bit in step.qubits
+    }
+    hint = (
+        f" The qubits in use are {sorted(used)}."
+        if len(used) < min(width, 30) and circuit.layout is None
+        else ""
+    )
+    raise InputError(f"{problem} Change d or n, or name the system with qubits= (--qubits).{hint}")
+
+
+def _bits_in(store: Store) -> set[Clbit]:
+    variables = [node.var for side in (store.lvalue, store.rvalue) for node in expr.iter_vars(side)]
+    registers = [item for item in variables if isinstance(item, ClassicalRegister)]
+    return {item for item in variables if isinstance(item, Clbit)}.union(*registers)
+
+
+def _trim(circuit: QuantumCircuit, system: list[int]) -> QuantumCircuit:
+    """Drop final measurements and unused wires, and move the system to the front."""
+    kept, busy, dropped = [], set(), 0
+    read: set[Clbit] = set()
+    for step in reversed(circuit.data):
+        # A measurement is final only if nothing later touches its qubit or reads its bit.
+        if step.name == "measure" and step.qubits[0] not in busy and step.clbits[0] not in read:
+            dropped += 1
+            continue
+        kept.append(step)
+        if step.name not in _PASSIVE:
+            busy.update(step.qubits)
+        if step.name != "measure":
+            read.update(_bits_in(step.operation) if step.name == "store" else step.clbits)
+    if dropped:
+        notice(f"Dropped {dropped} final measurement{'s' * (dropped > 1)}: the state is taken just before.")
+    front = [circuit.qubits[index] for index in system]
+    busy.difference_update(front)
+    qubits = front + [qubit for qubit in circuit.qubits if qubit in busy]
+    clbits = read.union(*(step.clbits for step in kept))
+    registers = [register for register in circuit.cregs if len(register) and clbits.issuperset(register)]
+
+    out = QuantumCircuit(qubits, [bit for bit in circuit.clbits if bit in clbits], *registers)
+    out.global_phase = circuit.global_phase
+    for variable in circuit.iter_declared_vars():
+        out.add_uninitialized_var(variable)
+    present = set(qubits)
+    for step in reversed(kept):
+        on = [qubit for qubit in step.qubits if qubit in present]
+        if step.name == "barrier" and on:
+            out.append(Barrier(len(on)), on)
+        elif step.name != "barrier" and len(on) == len(step.qubits):
+            out._append(step)
+    return out

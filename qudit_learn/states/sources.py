@@ -1,0 +1,104 @@
+"""The forms in which a state can be known. Each gives arrays for exact work and a circuit for the rest."""
+
+from __future__ import annotations
+
+import io
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._limits import check_map
+from ..phase_space import Points, amplitudes_from_density
+from ..phase_space.transforms import amplitudes_from_factor
+from .encoding import encode
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+def significant_columns(vectors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Scale orthonormal columns by √weight, largest first, dropping those that are only rounding error."""
+    order = np.argsort(-weights, kind="stable")
+    order = order[weights[order] > 1e-13 * weights.max()]
+    return vectors[:, order] * np.sqrt(weights[order])
+
+
+def npy_bytes(array: np.ndarray) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+class Source(ABC):
+    def __init__(self, d: int, n: int) -> None:
+        self.d, self.n = d, n
+
+    @abstractmethod
+    def factor(self) -> np.ndarray:
+        """A matrix A with orthogonal columns and ρ = A A†."""
+
+    @abstractmethod
+    def conjugate(self) -> Source: ...
+
+    @abstractmethod
+    def serialise(self) -> tuple[str, bytes]:
+        """A file suffix, and the contents of such a file."""
+
+    def matrix(self) -> np.ndarray:
+        factor = self.factor()
+        return factor @ factor.conj().T
+
+    def amplitudes(self, points: Points | None) -> np.ndarray:
+        if points is not None:
+            return amplitudes_from_factor(self.factor(), points)
+        check_map(self.d, self.n)
+        return amplitudes_from_density(self.matrix(), self.d, self.n)
+
+    def preparation(self) -> QuantumCircuit:
+        """A circuit with the system on its first n·m qubits."""
+        from ..circuits.preparation import prepare_factor
+
+        return prepare_factor(encode(self.factor(), self.d, self.n))
+
+
+class VectorSource(Source):
+    def __init__(self, d: int, n: int, vector: np.ndarray) -> None:
+        super().__init__(d, n)
+        self._vector = vector
+
+    def factor(self) -> np.ndarray:
+        return self._vector[:, None]
+
+    def conjugate(self) -> Source:
+        return VectorSource(self.d, self.n, self._vector.conj())
+
+    def serialise(self) -> tuple[str, bytes]:
+        return ".npy", npy_bytes(self._vector)
+
+
+class MatrixSource(Source):
+    def __init__(self, d: int, n: int, matrix: np.ndarray) -> None:
+        super().__init__(d, n)
+        self._matrix = matrix
+
+    @cached_property
+    def _factor(self) -> np.ndarray:
+        populations = self._matrix.diagonal().real
+        if np.count_nonzero(self._matrix) == np.count_nonzero(populations):
+            return significant_columns(np.eye(len(populations), dtype=complex), populations)
+        weights, vectors = np.linalg.eigh(self._matrix)
+        return significant_columns(vectors, weights)
+
+    def factor(self) -> np.ndarray:
+        return self._factor
+
+    def matrix(self) -> np.ndarray:
+        return self._matrix.copy()
+
+    def conjugate(self) -> Source:
+        return MatrixSource(self.d, self.n, self._matrix.conj())
+
+    def serialise(self) -> tuple[str, bytes]:
+        return ".npy", npy_bytes(self._matrix)

@@ -1,0 +1,215 @@
+"""The state to be learned."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._limits import (
+    MAX_DATA_FILE_BYTES,
+    MAX_MAP_POINTS,
+    check_array,
+    check_square,
+    fits_map,
+    qubits_per_qudit,
+)
+from ..errors import InputError
+from ..phase_space import Points
+from ..records.files import PathLike, as_path, check_file
+from .encoding import TOLERANCE, dimensions_for_size, occupied_rows
+from .sources import MatrixSource, Source, VectorSource
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+class State:
+    """A state ρ of n qudits of dimension d. Make one with a `from_…` method or with `load`.
+
+    Qudit k sits on qubits km … km+m−1, little-endian, and a vector's index is Σ j_k d^k.
+    """
+
+    def __init__(self, source: Source, name: str = "") -> None:
+        if not isinstance(source, Source):
+            raise InputError(
+                "Make a State with State.from_circuit, from_vector, from_density_matrix or load."
+            )
+        self._source, self._name = source, name
+
+    @classmethod
+    def from_circuit(
+        cls, circuit: QuantumCircuit, d: int | None = None, n: int = 1, *, qubits: Sequence[int] | None = None
+    ) -> State:
+        """The state that `circuit` prepares from |0…0⟩, averaged over any mid-circuit outcomes.
+
+        Final measurements are dropped with a notice. A transpiled circuit is read through its layout.
+
+        Args:
+            circuit: The preparation. It is not changed.
+            d: By default, 2 to the number of qubits in a qudit.
+            n: The number of qudits.
+            qubits: The system, from its lowest bit up. The other qubits are traced out.
+
+        Raises:
+            InputError: d and n do not fit the qubits, there is weight on levels ≥ d, a parameter is
+                unbound, a gate is opaque, or the circuit is past a limit.
+        """
+        from .circuit_source import circuit_source
+
+        return cls(circuit_source(circuit, d, n, qubits), "circuit")
+
+    @classmethod
+    def from_vector(cls, vector: Any, d: int | None = None, n: int = 1) -> State:
+        """A pure state, from an array or a `Statevector` of length d^n, or 2^(nm) with levels ≥ d empty.
+
+        Raises:
+            InputError: the vector is not normalised, contains NaN, or does not fit d and n.
+        """
+        array = check_array("The vector", vector)
+        if array.ndim == 2 and 1 in array.shape:
+            array = array.ravel()
+        if array.ndim != 1:
+            raise InputError(
+                f"A vector has one axis, not shape {array.shape}. See State.from_density_matrix."
+            )
+        d, n = dimensions_for_size(len(array), d, n)
+        norm = np.linalg.norm(array)
+        if not abs(norm - 1) <= TOLERANCE:
+            raise InputError(f"The vector is not normalised: its norm is {norm:.8g}. Divide it by its norm.")
+        array = array[occupied_rows(np.abs(array) ** 2, d, n)]
+        return cls(VectorSource(d, n, array / np.linalg.norm(array)), "vector")
+
+    @classmethod
+    def from_density_matrix(cls, matrix: Any, d: int | None = None, n: int = 1) -> State:
+        """A pure or mixed state, from an array or a `DensityMatrix`.
+
+        Raises:
+            InputError: the matrix is not Hermitian, positive and of trace 1, or does not fit d and n.
+        """
+        array = check_square("The density matrix", matrix)
+        d, n = dimensions_for_size(len(array), d, n)
+        _check_density_size(d, n)
+        if np.abs(array - array.conj().T).max() > TOLERANCE:
+            raise InputError(
+                "The density matrix is not Hermitian. If that is rounding error, pass (ρ + ρ†)/2."
+            )
+        array = (array + array.conj().T) / 2
+        trace = array.trace().real
+        if not abs(trace - 1) <= TOLERANCE:
+            raise InputError(f"The density matrix is not normalised: its trace is {trace:.8g}. Divide by it.")
+        try:
+            np.linalg.cholesky(array + TOLERANCE * np.eye(len(array)))
+        except np.linalg.LinAlgError:
+            raise InputError(
+                f"The density matrix is not positive: it has the eigenvalue {np.linalg.eigvalsh(array)[0]:.3g}. "
+                "Set negative eigenvalues to zero and renormalise."
+            ) from None
+        rows = occupied_rows(array.diagonal().real, d, n)
+        array = array[np.ix_(rows, rows)]
+        return cls(MatrixSource(d, n, array / array.trace().real), "density matrix")
+
+    @classmethod
+    def load(
+        cls, path: PathLike, d: int | None = None, n: int = 1, *, qubits: Sequence[int] | None = None
+    ) -> State:
+        """Read a circuit from .qasm (OpenQASM 2 or 3) or .qpy, or a vector or density matrix from .npy.
+
+        Raises:
+            InputError: the file is missing, malformed or past a limit, or as for the `from_…` methods.
+        """
+        path = as_path(path)
+        suffix = path.suffix.lower()
+        if suffix == ".npy":
+            if qubits is not None:
+                raise InputError("qubits applies to circuits only. Save the reduced density matrix instead.")
+            array = _read_npy(path)
+            square = array.ndim == 2 and 1 not in array.shape
+            state = (cls.from_density_matrix if square else cls.from_vector)(array, d, n)
+        elif suffix in (".qasm", ".qasm2", ".qasm3", ".qpy"):
+            from .circuit_files import read_qasm, read_qpy
+
+            state = cls.from_circuit(
+                read_qpy(path) if suffix == ".qpy" else read_qasm(path), d, n, qubits=qubits
+            )
+        else:
+            raise InputError(f"{path} is not a state file: its name must end in .qasm, .qpy or .npy.")
+        return cls(state._source, path.name)
+
+    @property
+    def d(self) -> int:
+        """The dimension of one qudit."""
+        return self._source.d
+
+    @property
+    def n(self) -> int:
+        """The number of qudits."""
+        return self._source.n
+
+    @property
+    def num_qubits(self) -> int:
+        """n·m, the qubits that encode the system."""
+        return self.n * qubits_per_qudit(self.d)
+
+    def conjugate(self) -> State:
+        """ρ*, in the computational basis. A circuit is conjugated gate by gate."""
+        return State(self._source.conjugate(), f"conjugate of {self._name}")
+
+    def density_matrix(self) -> np.ndarray:
+        """ρ as a d^n × d^n array.
+
+        Raises:
+            InputError: the matrix, or the simulation of the circuit, is past the size limit.
+        """
+        _check_density_size(self.d, self.n)
+        return self._source.matrix()
+
+    def to_circuit(self) -> QuantumCircuit:
+        """A circuit that prepares ρ on its first n·m qubits. Any others are to be traced out."""
+        return self._source.preparation()
+
+    def __repr__(self) -> str:
+        return f"State({self._name!r}, d={self.d}, n={self.n})"
+
+
+def _check_density_size(d: int, n: int) -> None:
+    if not fits_map(d, n):
+        raise InputError(
+            f"A density matrix for d = {d}, n = {n} is past the limit of {MAX_MAP_POINTS:,} entries."
+        )
+
+
+def _read_npy(path: Path) -> np.ndarray:
+    check_file(path, MAX_DATA_FILE_BYTES)
+    try:
+        # Mapping the file checks the header's shape against its real size before anything is allocated.
+        return np.lib.format.open_memmap(path, mode="r")
+    except (ValueError, OSError, EOFError, OverflowError) as error:
+        raise InputError(
+            f"{path} is not a .npy array of numbers ({error}). Write it with numpy.save."
+        ) from error
+
+
+def check_state(name: str, state: Any, like: State | None = None) -> State:
+    if not isinstance(state, State):
+        raise InputError(
+            f"{name} must be a State, not a {type(state).__name__}. "
+            "Wrap it with State.from_circuit, from_vector, from_density_matrix or load."
+        )
+    if like is not None and (state.d, state.n) != (like.d, like.n):
+        raise InputError(
+            f"{name} has d = {state.d}, n = {state.n}, but the state has d = {like.d}, n = {like.n}."
+        )
+    return state
+
+
+def exact_amplitudes(state: State, *, points: Any = None) -> np.ndarray:
+    """y(q, p) = Tr(D(q, p) ρ), as an array indexed [q_0 … q_{n−1}, p_0 … p_{n−1}], or one for each point.
+
+    Raises:
+        InputError: the full map, or the simulation of the circuit, is past the size limit.
+    """
+    state = check_state("state", state)
+    return state._source.amplitudes(None if points is None else Points.parse(points, state.d, state.n))
