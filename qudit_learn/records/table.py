@@ -54,7 +54,7 @@ def read_table(text: str, is_header: Callable[[list[str]], bool], wanted: str) -
     rows = []
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = split_line(line, delimiter)
-        if not any(cells) or cells[0].startswith("#") or (cells[0][:1].isalpha() and _names(cells) == header):
+        if not any(cells) or _REMARK.match(cells[0]) or (cells[0][:1].isalpha() and _names(cells) == header):
             continue
         if any(cells[len(header) :]):
             raise InputError(
