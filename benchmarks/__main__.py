@@ -2,7 +2,7 @@ import importlib
 import logging
 import sys
 
-NAMES = ["aer_overhead"]
+NAMES = ["aer_overhead", "devices"]
 
 if __name__ == "__main__":
     logging.getLogger("qudit_learn").setLevel(logging.ERROR)

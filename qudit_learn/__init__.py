@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .estimators import estimate_squares
     from .experiments.amplitudes import Amplitudes
     from .experiments.learn import bell_circuit, bell_sample, learn
+    from .experiments.runner import Pending, resume
     from .experiments.stored import analyze, load
     from .phase_space import displacement
     from .records import BellRecord
@@ -22,6 +23,7 @@ _HOMES = {
     "estimators": ("estimate_squares",),
     "experiments.amplitudes": ("Amplitudes",),
     "experiments.learn": ("bell_circuit", "bell_sample", "learn"),
+    "experiments.runner": ("Pending", "resume"),
     "experiments.stored": ("analyze", "load"),
     "phase_space": ("displacement",),
     "records": ("BellRecord",),
@@ -33,6 +35,7 @@ __all__ = [
     "BackendError",
     "BellRecord",
     "InputError",
+    "Pending",
     "State",
     "__version__",
     "analyze",
@@ -47,6 +50,7 @@ __all__ = [
     "load",
     "phase_space",
     "plots",
+    "resume",
     "states",
 ]
 

@@ -1,40 +1,32 @@
-import ipaddress
-import socket
-
 import matplotlib
 import numpy as np
 import pytest
 from hypothesis import settings
+
+import tests.loopback  # noqa: F401
 
 matplotlib.use("agg")
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
 
 
-def _require_loopback(host):
-    try:
-        allowed = host in ("localhost", None) or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        allowed = False
-    if not allowed:
-        raise AssertionError(f"Tests may connect to loopback only, not to {host}.")
+@pytest.fixture
+def ibm(tmp_path, monkeypatch):
+    """The loopback service, with the client pointed at it and a scratch folder to work in."""
+    from qiskit_ibm_runtime.accounts import management
 
+    from qudit_learn.backends.ibm import service as our_service
+    from tests.ibm_server import Service
 
-@pytest.fixture(autouse=True)
-def loopback_only(monkeypatch):
-    connect, getaddrinfo = socket.socket.connect, socket.getaddrinfo
-
-    def guarded_connect(self, address):
-        if isinstance(address, tuple):
-            _require_loopback(address[0])
-        return connect(self, address)
-
-    def guarded_getaddrinfo(host, *args, **kwargs):
-        _require_loopback(host)
-        return getaddrinfo(host, *args, **kwargs)
-
-    monkeypatch.setattr(socket.socket, "connect", guarded_connect)
-    monkeypatch.setattr(socket, "getaddrinfo", guarded_getaddrinfo)
+    service = Service()
+    for name, value in service.environment(tmp_path).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.chdir(tmp_path)
+    # The client fixed this path at import, and a developer's own account must never be found.
+    monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "accounts.json"))
+    monkeypatch.setattr(our_service, "RETRY_DELAYS", (0.01, 0.01))
+    yield service
+    service.stop()
 
 
 @pytest.fixture(autouse=True)

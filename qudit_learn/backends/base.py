@@ -7,33 +7,79 @@ from typing import Any
 
 import numpy as np
 
-from ..records.folder import Origin
+from ..records.folder import Origin, RunFolder
 from ..records.rounds import Round
 from ..states import State
+from .cost import RoundCost
+from .profile import Profile
 
 
-@dataclass(frozen=True, eq=False)
-class BellRequest:
-    """Measure state ⊗ partner in the Bell basis."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Request:
+    """One round of measurements on `state`.
+
+    Attributes:
+        purpose: A few words for the user.
+        shots: For each setting, as on a perfect device.
+        outgrow_noise: A device may add shots to make up for its damping.
+        calibrate: Also measure a known state, prepared once ("reference") and three times over ("folded").
+        follow_up: An earlier round is paid for, so make do with fewer tiles rather than refuse.
+    """
 
     state: State
-    partner: State
+    purpose: str
     shots: int
+    outgrow_noise: bool = False
+    calibrate: bool = False
+    follow_up: bool = False
 
 
-Request = BellRequest
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BellRequest(Request):
+    """Measure state ⊗ partner in the Bell basis."""
+
+    partner: State
+
+
+@dataclass(frozen=True)
+class Turn:
+    """Where a round stands in its run."""
+
+    rng: np.random.Generator
+    index: int
+    folder: RunFolder | None
+    wait: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A request that has been checked and compiled, with nothing spent yet."""
+    """A request that has been checked and compiled, with nothing spent yet.
 
-    run: Callable[[np.random.Generator], Round[Any]]
+    `run` returns None if it was told not to wait and the jobs are still queued. `cost` is None if
+    nothing new has to be sent.
+    """
+
+    run: Callable[[Turn], Round[Any] | None]
+    cost: RoundCost | None
 
 
 class Backend(ABC):
+    """`profile` rebuilds the backend in another process, where that is possible."""
+
     origin: Origin
+    profile: Profile | None = None
+    is_device = False  # has known noise, so that calibration is on by default
 
     @abstractmethod
     def prepare(self, request: Request) -> Prepared:
         """Raise `InputError` here, not later, for a request that cannot be run."""
+
+    def recover(self, folder: RunFolder, index: int) -> Prepared | None:
+        """The round's jobs, if some were already written down for sending."""
+        return None
+
+    def check_budget(self, folder: RunFolder | None, seconds: float) -> None:  # noqa: B027
+        """Refuse to go on if this much more time would pass the run's budget."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever is held between rounds."""

@@ -14,7 +14,8 @@ from ..circuits.assembly import REGISTER
 from ..errors import BackendError, InputError
 from ..records.folder import Origin
 from ..records.rounds import Round
-from .base import Backend, Prepared, Request
+from .base import Backend, Prepared, Request, Turn
+from .cost import RoundCost
 from .simulator import noiseless_simulation
 from .workload import build_workload
 
@@ -44,26 +45,27 @@ class DirectBackend(Backend):
         samplers = [
             {
                 role: self.load(task.circuit(role), task.measurement.num_clbits, task.values[0])
-                for role in task.preparations
+                for role in task.roles
             }
             for task in workload.tasks
         ]
-        total = request.shots * sum(len(task.values) * len(task.preparations) for task in workload.tasks)
 
-        def run(rng: np.random.Generator) -> Round[Any]:
-            with progress(f"Running on {self.origin.name}", total) as advance:
+        def run(turn: Turn) -> Round[Any]:
+            with progress(f"Running on {self.origin.name}", request.shots * workload.num_circuits) as advance:
                 bits = [
                     {
-                        role: np.stack([sample(row, request.shots, rng, advance) for row in task.values])[
-                            None
-                        ]
+                        role: np.stack(
+                            [sample(row, request.shots, turn.rng, advance) for row in task.values]
+                        )[None]
                         for role, sample in by_role.items()
                     }
                     for task, by_role in zip(workload.tasks, samplers, strict=True)
                 ]
             return workload.recipe.assemble(bits)
 
-        return Prepared(run)
+        return Prepared(
+            run, RoundCost(purpose=request.purpose, shots=request.shots, circuits=workload.num_circuits)
+        )
 
 
 class AerBackend(DirectBackend):
@@ -99,20 +101,19 @@ class SamplerBackend(DirectBackend):
             compiled = transpile(circuit, self._backend, optimization_level=1, seed_transpiler=0)
         except QiskitError as error:
             raise InputError(f"The circuit cannot be compiled for {self.origin.name}: {error}") from error
-        return lambda *arguments: run_on_sampler(self._sampler, compiled, *arguments)
+        return lambda values, *rest: run_on_sampler(
+            self._sampler,
+            compiled.assign_parameters(dict(zip(circuit.parameters, values, strict=True)), strict=False),
+            *rest,
+        )
 
 
 def run_on_sampler(
-    sampler: Any,
-    circuit: QuantumCircuit,
-    values: np.ndarray,
-    shots: int,
-    rng: np.random.Generator,
-    advance: Advance,
+    sampler: Any, circuit: QuantumCircuit, shots: int, rng: np.random.Generator, advance: Advance
 ) -> np.ndarray:
     try:
         with _reseeded(sampler, int(rng.integers(2**62))):
-            result = sampler.run([(circuit.assign_parameters(values),)], shots=shots).result()
+            result = sampler.run([(circuit,)], shots=shots).result()
         bits = result[0].data[REGISTER].to_bool_array(order="little")
     except Exception as error:  # a sampler from anywhere may raise anything
         raise BackendError(f"{type(sampler).__name__} failed: {error}") from error

@@ -1,5 +1,8 @@
 """Sampling from the exact distribution, with no circuits."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import scipy.fft
 
@@ -10,7 +13,8 @@ from ..records import BellRecord
 from ..records.folder import Origin
 from ..records.rounds import Round
 from ..states import State, exact_amplitudes
-from .base import Backend, Prepared, Request
+from .base import Backend, BellRequest, Prepared, Request
+from .cost import RoundCost
 
 _SMALL_MAP = 2**20
 
@@ -19,19 +23,26 @@ class IdealBackend(Backend):
     origin = Origin(name="ideal", simulated=True, noiseless=True)
 
     def prepare(self, request: Request) -> Prepared:
-        state, partner, shots = request.state, request.partner, request.shots
-        d, n = state.d, state.n
-        if not (fits_map(d, n) and d ** (2 * n) <= _SMALL_MAP):
-            first, second = state._source.factor(), partner._source.factor()
-            if not fits_map(d, n) or first.shape[1] * second.shape[1] == 1:
-                return Prepared(lambda rng: Round({"data": _sample_factors(first, second, d, n, shots, rng)}))
-        cumulative = np.cumsum(_bell_probabilities(state, partner))
+        """With no noise there is nothing to calibrate, so no reference is measured."""
+        assert isinstance(request, BellRequest)
+        sample = _bell_sampler(request.state, request.partner)
+        cost = RoundCost(purpose=request.purpose, shots=request.shots, circuits=1)
+        return Prepared(lambda turn: Round({"data": sample(request.shots, turn.rng)}), cost)
 
-        def run(rng: np.random.Generator) -> Round[BellRecord]:
-            levels = digits(draw(cumulative, shots, rng), d, 2 * n)[:, ::-1]
-            return Round({"data": BellRecord(d, levels[:, n:], levels[:, :n])})
 
-        return Prepared(run)
+def _bell_sampler(state: State, partner: State) -> Callable[[int, np.random.Generator], BellRecord]:
+    d, n = state.d, state.n
+    if not (fits_map(d, n) and d ** (2 * n) <= _SMALL_MAP):
+        first, second = state._source.factor(), partner._source.factor()
+        if not fits_map(d, n) or first.shape[1] * second.shape[1] == 1:
+            return partial(_sample_factors, first, second, d, n)
+    cumulative = np.cumsum(_bell_probabilities(state, partner))
+
+    def sample(shots: int, rng: np.random.Generator) -> BellRecord:
+        levels = digits(draw(cumulative, shots, rng), d, 2 * n)[:, ::-1]
+        return BellRecord(d, levels[:, n:], levels[:, :n])
+
+    return sample
 
 
 def draw(cumulative: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,24 +1,94 @@
 """From what a user passes as `backend=` to a `Backend`."""
 
+import os
+import sys
+from functools import cache
 from typing import Any
 
 from ..errors import InputError
 from .base import Backend
 from .ideal import IdealBackend
+from .profile import Profile, make_profile, read_profile
 
 
-def resolve_backend(backend: Any) -> Backend:
-    if isinstance(backend, str) and backend == "ideal":
+def resolve_backend(backend: Any, options: dict[str, Any] | None = None) -> Backend:
+    """`options` override those of a profile. An option that is None is not given."""
+    given = {name: value for name, value in (options or {}).items() if value is not None}
+    if isinstance(backend, os.PathLike) or (isinstance(backend, str) and backend.lower().endswith(".toml")):
+        backend = read_profile(backend)
+    if isinstance(backend, Profile):
+        resolved = _named(profile := make_profile(backend.model_dump() | given))
+    elif isinstance(backend, str):
+        resolved = _named(profile := make_profile(given | {"backend": backend}))
+    else:
+        resolved = _wrapped(backend, profile := make_profile(given | {"backend": ""}))
+    if profile.backend:
+        resolved.profile = resolved.profile or profile
+    if not resolved.is_device and profile.pairs_per_shot not in (1, "auto"):
+        raise InputError(f"pairs_per_shot tiles a device, and {resolved.origin.name} is none. Try fake_fez.")
+    return resolved
+
+
+def _named(profile: Profile) -> Backend:
+    name = profile.backend
+    if name == "ideal":
         return IdealBackend()
+    if name == "aer":
+        from .direct import AerBackend
+
+        return AerBackend()
+    if name.startswith("fake_"):
+        from .device.local import LocalDevice
+
+        return LocalDevice(fake_device(name), profile)
+    if name == "ibm" or name.startswith("ibm_"):
+        from .ibm.backend import IBMDevice
+        from .ibm.service import connect
+
+        return IBMDevice(connect(profile), profile)
+    raise InputError(
+        f"Unknown backend {name!r}. Use 'aer', 'ideal', a fake device such as 'fake_fez', a real one such as "
+        "'ibm_fez', 'ibm' for the least busy, or the path of a .toml profile."
+    )
+
+
+@cache
+def fake_device(name: str) -> Any:
+    from qiskit_ibm_runtime import fake_provider
+
+    kinds = {
+        getattr(kind, "backend_name", None): kind
+        for kind in vars(fake_provider).values()
+        if isinstance(kind, type)
+    }
+    if name not in kinds:
+        raise InputError(
+            f"There is no device {name!r}. The fake ones are {', '.join(sorted(filter(None, kinds)))}."
+        )
+    return kinds[name]()
+
+
+def _wrapped(backend: Any, profile: Profile) -> Backend:
     from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
     from qiskit.providers import BackendV2
 
-    from .direct import AerBackend, SamplerBackend
+    from .device.local import LocalDevice
+    from .direct import SamplerBackend, backend_of, is_simulator
 
-    if isinstance(backend, BackendV2):
-        return SamplerBackend(BackendSamplerV2(backend=backend))
-    if isinstance(backend, BaseSamplerV2):
-        return SamplerBackend(backend)
-    if backend == "aer":
-        return AerBackend()
-    raise InputError(f"Unknown backend {backend!r}. Use 'aer', 'ideal', a BackendV2 or a V2 sampler.")
+    if not isinstance(backend, BackendV2 | BaseSamplerV2):
+        raise InputError(
+            f"backend must be a name, a profile's path, a BackendV2 or a V2 sampler, not a {type(backend).__name__}."
+        )
+    sampler, device = (None, backend) if isinstance(backend, BackendV2) else (backend, backend_of(backend))
+    runtime = sys.modules.get("qiskit_ibm_runtime")
+    if runtime and isinstance(device, runtime.IBMBackend):
+        from .ibm.backend import IBMDevice
+
+        return IBMDevice(device, profile, getattr(sampler, "mode", None))
+    # Aer's own simulators carry a noise model of their own, which their target does not describe.
+    described = is_simulator(device) and not type(device).__module__.startswith("qiskit_aer")
+    if isinstance(device, BackendV2) and device.target.build_coupling_map() is not None:
+        return LocalDevice(
+            device, profile, sampler or (None if described else BackendSamplerV2(backend=device))
+        )
+    return SamplerBackend(sampler or BackendSamplerV2(backend=device))

@@ -1,5 +1,6 @@
 """A request as circuits that are not yet tied to any backend."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,9 +8,10 @@ from qiskit import QuantumCircuit
 
 from .._limits import qubits_per_qudit
 from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side
-from ..circuits.bell import plain_measurement
+from ..circuits.bell import BellMeasurement, plain_measurement
+from ..circuits.reference import bell_reference
 from ..records.recipe import Recipe
-from .base import Request
+from .base import BellRequest, Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,7 @@ class Task:
     """One measurement circuit, run after each preparation, once for each row of parameter `values`.
 
     The first `size` qubits of every preparation feed the first `size` qubits of the measurement.
+    A "reference" preparation implies the role "folded" too.
     """
 
     measurement: QuantumCircuit
@@ -24,8 +27,17 @@ class Task:
     size: int
     values: np.ndarray = field(default_factory=lambda: np.empty((1, 0)))
 
+    @property
+    def roles(self) -> list[str]:
+        return [*self.preparations, *["folded"] * ("reference" in self.preparations)]
+
+    def named_values(self) -> list[dict[str, float]]:
+        names = [parameter.name for parameter in self.measurement.parameters]
+        return [dict(zip(names, row, strict=True)) for row in self.values.tolist()]
+
     def circuit(self, role: str) -> QuantumCircuit:
-        return prepare_and_measure(self.preparations[role], self.measurement, self.size)
+        preparation = fold(self.preparations["reference"]) if role == "folded" else self.preparations[role]
+        return prepare_and_measure(preparation, self.measurement, self.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +45,32 @@ class Workload:
     recipe: Recipe
     tasks: list[Task]
 
+    @property
+    def num_circuits(self) -> int:
+        return sum(len(task.values) * len(task.roles) for task in self.tasks)
 
-def build_workload(request: Request) -> Workload:
+
+def fold(
+    circuit: QuantumCircuit, translate: Callable[[QuantumCircuit], QuantumCircuit] = lambda same: same
+) -> QuantumCircuit:
+    """G G† G: the same state with three times the noise. Barriers keep it from cancelling."""
+    folded = circuit.copy()
+    for part in (translate(circuit.inverse()), circuit):
+        folded.barrier()
+        folded.compose(part, inplace=True)
+    return folded
+
+
+def build_workload(request: Request, measurement: BellMeasurement | None = None) -> Workload:
+    """`measurement` replaces the plain Bell measurement."""
+    assert isinstance(request, BellRequest)
     state = request.state
-    measurement = plain_measurement(state.d)
+    d, n, m = state.d, state.n, qubits_per_qudit(state.d)
+    measurement = measurement or plain_measurement(d)
     preparations = {"data": side_by_side(state.to_circuit(), request.partner.to_circuit(), state.num_qubits)}
-    circuit = on_each_pair(measurement.circuit, qubits_per_qudit(state.d), state.n)
-    recipe = Recipe(kind="bell", d=state.d, n=state.n, decoder=measurement.decoder)
-    return Workload(recipe, [Task(circuit, preparations, 2 * state.num_qubits)])
+    if request.calibrate:
+        preparations["reference"] = on_each_pair(bell_reference(d), m, n)
+    recipe = Recipe(kind="bell", d=d, n=n, decoder=measurement.decoder, reference=(d - 1, 0))
+    return Workload(
+        recipe, [Task(on_each_pair(measurement.circuit, m, n), preparations, 2 * state.num_qubits)]
+    )

@@ -17,11 +17,21 @@ def measurement_circuit(num_qubits: int, num_bits: int) -> QuantumCircuit:
     return circuit
 
 
-def add_part(whole: QuantumCircuit, part: QuantumCircuit, qubits: Sequence[int], prefix: str) -> None:
-    """Append `part` with classical bits and variables of its own, so that two copies share no randomness."""
-    clbits = {bit: Clbit() for bit in part.clbits}
-    whole.add_bits(list(clbits.values()))
-    for register in part.cregs:
+def add_part(
+    whole: QuantumCircuit,
+    part: QuantumCircuit,
+    qubits: Sequence[int],
+    prefix: str,
+    outcome: Sequence[Clbit] = (),
+) -> None:
+    """Append `part` with classical bits and variables of its own, so that two copies share no randomness.
+
+    The part's first clbits, which make up its outcome register, go to `outcome` if that is given.
+    """
+    fresh = [Clbit() for _ in part.clbits[len(outcome) :]]
+    clbits = dict(zip(part.clbits, [*outcome, *fresh], strict=True))
+    whole.add_bits(fresh)
+    for register in part.cregs[bool(outcome) :]:
         whole.add_register(
             ClassicalRegister(name=prefix + register.name, bits=[clbits[bit] for bit in register])
         )

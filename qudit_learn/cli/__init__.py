@@ -13,7 +13,7 @@ from .console import show_feedback
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (learning.demo, learning.learn, learning.analyze):
+for command in (learning.demo, learning.learn, learning.analyze, learning.resume):
     app.command()(command)
 
 

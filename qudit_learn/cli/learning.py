@@ -1,4 +1,4 @@
-"""The commands `demo`, `learn` and `analyze`."""
+"""The commands `demo`, `learn`, `analyze` and `resume`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +8,7 @@ from typer import Argument, Option
 import qudit_learn as ql
 
 from . import options as opt
-from .output import show_amplitudes
+from .output import show
 
 
 def demo(
@@ -30,8 +30,16 @@ def demo(
     circuit.crx(1.3, 2, 1)
     circuit.p(0.4, 0)
     state = ql.State.from_circuit(circuit)
-    result = ql.learn(state, epsilon=0.2, signs=False, backend=backend, seed=seed, out=out)
-    show_amplitudes(result, as_json=as_json, plot=plot, exact=ql.exact_amplitudes(state))
+    result = ql.learn(
+        state,
+        epsilon=0.2,
+        signs=False,
+        backend=backend,
+        seed=seed,
+        out=out,
+        confirm=opt.ask_before_submitting,
+    )
+    show(result, as_json=as_json, plot=plot, exact=ql.exact_amplitudes(state))
 
 
 def learn(
@@ -45,6 +53,15 @@ def learn(
     signs: Annotated[bool, Option(help="Resolve each amplitude's sign.")] = True,
     points: opt.PointList = None,
     backend: opt.Backend = "aer",
+    mitigate: opt.Mitigate = None,
+    pairs_per_shot: opt.Pairs = None,
+    max_qpu_seconds: opt.Budget = None,
+    dynamical_decoupling: opt.Decoupling = None,
+    twirling: opt.Twirling = None,
+    session: opt.Session = None,
+    dry_run: opt.DryRun = False,
+    wait: opt.Wait = True,
+    yes: opt.Yes = False,
     seed: opt.Seed = None,
     out: opt.Out = None,
     as_json: opt.Json = False,
@@ -62,10 +79,19 @@ def learn(
         signs=signs,
         points=opt.parse_points(points),
         backend=backend,
+        mitigate=mitigate,
         seed=seed,
         out=out,
+        wait=wait,
+        dry_run=dry_run,
+        confirm=None if yes else opt.ask_before_submitting,
+        pairs_per_shot=opt.parse_pairs(pairs_per_shot),
+        max_qpu_seconds=max_qpu_seconds,
+        dynamical_decoupling=dynamical_decoupling,
+        twirling=twirling,
+        session=session,
     )
-    show_amplitudes(result, as_json=as_json, top=top, csv=csv, plot=plot)
+    show(result, as_json=as_json, top=top, csv=csv, plot=plot)
 
 
 def analyze(
@@ -82,4 +108,21 @@ def analyze(
     """Compute amplitudes from stored outcomes, with no backend."""
     opt.check_outputs(plot=plot, csv=csv)
     result = ql.analyze(path, d, n, points=opt.parse_points(points), delta=delta)
-    show_amplitudes(result, as_json=as_json, top=top, csv=csv, plot=plot)
+    show(result, as_json=as_json, top=top, csv=csv, plot=plot)
+
+
+def resume(
+    folder: Annotated[Path, Argument(help="A run folder.")],
+    max_qpu_seconds: Annotated[float | None, Option(help="A new budget for the whole run.")] = None,
+    wait: opt.Wait = True,
+    yes: opt.Yes = False,
+    as_json: opt.Json = False,
+    csv: opt.Csv = None,
+    plot: opt.Plot = None,
+    top: opt.Top = 12,
+) -> None:
+    """Finish a run: fetch the jobs that it sent, and send only what is missing."""
+    opt.check_outputs(plot=plot, csv=csv)
+    confirm = None if yes else opt.ask_before_submitting
+    result = ql.resume(folder, max_qpu_seconds=max_qpu_seconds, wait=wait, confirm=confirm)
+    show(result, as_json=as_json, top=top, csv=csv, plot=plot)

@@ -1,5 +1,6 @@
 """Options that several commands share, and their parsing."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,7 +21,20 @@ PointList = Annotated[
     list[str] | None,
     Option("--point", help="Only this point: q,p or, for n qudits, q0,q1:p0,p1. Repeatable."),
 ]
-Backend = Annotated[str, Option(help="aer or ideal.")]
+Backend = Annotated[
+    str, Option(help="aer, ideal, fake_fez or the like, ibm_fez or the like, ibm, or a .toml profile.")
+]
+Mitigate = Annotated[
+    bool | None, Option(help="Calibrate the measurement's noise. On by default for devices.")
+]
+Pairs = Annotated[str | None, Option(help="Copies of the circuit on a device: a number, or auto.")]
+Budget = Annotated[float | None, Option(help="The most QPU time that the whole run may use. 60 by default.")]
+Decoupling = Annotated[bool | None, Option(help="On a real device. On by default where the circuit allows.")]
+Twirling = Annotated[bool | None, Option(help="On a real device. On by default where the circuit allows.")]
+Session = Annotated[bool | None, Option(help="Hold a real device between rounds. Paid plans only.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Show the cost, and run nothing.")]
+Wait = Annotated[bool, Option(help="Wait for a real device's jobs, or leave them for resume.")]
+Yes = Annotated[bool, Option("--yes", "-y", help="Submit to a real device without asking.")]
 Seed = Annotated[int | None, Option(help="Fixes everything that runs locally.")]
 Out = Annotated[Path | None, Option(help="A new folder to store the run in.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
@@ -54,6 +68,18 @@ def parse_points(texts: list[str] | None) -> list[Any] | None:
         ]
     except ValueError:
         raise InputError("--point takes q,p such as 1,2 or, for n qudits, q0,q1:p0,p1.") from None
+
+
+def parse_pairs(text: str | None) -> int | str | None:
+    return int(text) if text and text.isdecimal() else text
+
+
+def ask_before_submitting(forecast: Any) -> bool:
+    print(f"{forecast}\n\nSubmit? [y/N] ", end="", file=sys.stderr, flush=True)
+    try:
+        return input().strip().lower() in ("y", "yes")
+    except (EOFError, OSError):
+        raise InputError("There is nobody to ask, so nothing was sent. Add --yes to submit.") from None
 
 
 def load_state(file: Path, d: int | None, n: int, qubits: str | None) -> Any:

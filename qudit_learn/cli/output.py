@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -38,8 +39,8 @@ def bound_text(bound: float) -> str:
     return f"{math.ceil(round(bound * 1e4, 4)) / 1e4:.4f}"
 
 
-def show_amplitudes(
-    result: Amplitudes,
+def show(
+    result: Any,
     *,
     as_json: bool = False,
     top: int = 12,
@@ -47,15 +48,23 @@ def show_amplitudes(
     plot: Path | None = None,
     exact: Any = None,
 ) -> None:
+    """Print any result. Amplitudes get a table, and the rest describe themselves."""
+    from ..experiments.amplitudes import Amplitudes
+    from ..experiments.stored import analyze
+    from ..records import BellRecord
+
+    result = analyze(result) if isinstance(result, BellRecord) else result
     if as_json:
-        print(result.to_json(), end="")
-    else:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+    elif isinstance(result, Amplitudes):
         _print_amplitudes(result, top, exact)
-    for caveat in result.caveats:
+    else:
+        print(printable(str(result)))
+    for caveat in getattr(result, "caveats", ()):
         notice(caveat)
-    if csv:
+    if csv and hasattr(result, "to_csv"):
         result.to_csv(csv)
-    if plot:
+    if plot and hasattr(result, "plot"):
         save_plot(result.plot, plot)
 
 
@@ -71,6 +80,7 @@ def _print_amplitudes(result: Amplitudes, top: int, exact: Any) -> None:
         rows.append([*place, estimate, f"{abs(value):.4f}", bound_text(row["error_bound"])])
         if exact is not None:
             rows[-1].append(complex_text(exact[row["q"], row["p"]]))
-    print_table(["q", "p", "y(q,p)", "|y|", "bound", *["exact"] * (exact is not None)], rows)
+        rows[-1].append("flagged" * row["flagged"])
+    print_table(["q", "p", "y(q,p)", "|y|", "bound", *["exact"] * (exact is not None), ""], rows)
     if len(rows) < result.values.size:
         print(f"\nThe {len(rows)} largest of {result.values.size:,} points.")

@@ -31,12 +31,14 @@ class Amplitudes:
         values: The estimates, 0 below Algorithm 1's threshold.
         error_bound: Bounds on |values − y| (up to sign, unless `signed`) that all hold together with
             probability 1 − `delta`.
-        squares: Estimates of y², with no threshold.
+        squares: Estimates of y², with no threshold, and calibrated if mitigation is on.
         squares_error_bound: Bounds on |squares − y²|, under the same probability.
-        epsilon: The precision reached.
+        raw_squares: `squares` before calibration.
+        damping: The factor that calibration found and divided by, or None without calibration.
+        flagged: Points damped too far to recover. Their value is 0, with a bound of 1.
+        epsilon: The precision reached, at the points that are not flagged.
         signed: Whether signs were measured.
         provenance: What ran, and where.
-        caveats: Sentences that belong beside these numbers.
     """
 
     d: int
@@ -45,11 +47,13 @@ class Amplitudes:
     error_bound: np.ndarray
     squares: np.ndarray
     squares_error_bound: np.ndarray
+    raw_squares: np.ndarray
+    damping: np.ndarray | None
+    flagged: np.ndarray
     epsilon: float
     delta: float
     signed: bool
     provenance: Provenance
-    caveats: tuple[str, ...] = ()
     _points: Points | None = None
 
     def __post_init__(self) -> None:
@@ -76,6 +80,24 @@ class Amplitudes:
     def discarded(self) -> int:
         """Shots that left the encoding."""
         return self.provenance.discarded
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """Sentences that belong beside these numbers."""
+        notes = ["Each amplitude is known only up to its sign."] * (not self.signed)
+        if self.damping is not None:
+            notes.append(
+                "The bounds cover neither noise in the state's own preparation nor calibration's model error."
+            )
+        elif self.provenance.tiles:
+            notes.append(
+                "Calibration was off, so the bounds cover shot noise only, and not the device's noise."
+            )
+        if flagged := np.count_nonzero(self.flagged):
+            notes.append(
+                f"{flagged:,} point(s) were damped too far to recover. They are flagged, with a bound of 1."
+            )
+        return (*notes, *self.provenance.caveats())
 
     def __getitem__(self, point: Any) -> complex:
         """y(q, p) for any integers q and p, with the sign that D(q, p) picks up outside 0 … d−1."""
@@ -106,6 +128,9 @@ class Amplitudes:
             "error_bound": self.error_bound.flat[flat],
             "square_re": squares.real,
             "square_im": squares.imag,
+            "raw_square_re": self.raw_squares.flat[flat].real,
+            "raw_square_im": self.raw_squares.flat[flat].imag,
+            "flagged": self.flagged.flat[flat],
         }
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         return [dict(zip(columns, row, strict=True)) for row in rows]

@@ -4,29 +4,28 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from .._limits import Seed, check_fraction, check_shots, resolve_seed
+from .._limits import Seed, check_fraction, check_shots
 from ..backends.base import BellRequest
 from ..backends.resolve import resolve_backend
 from ..errors import InputError
 from ..records import BellRecord
 from ..records.files import PathLike
 from ..states.state import State, check_state
-from .amplitudes import Amplitudes
 from .learning import Learning, stored_points
-from .runner import run
+from .protocol import partner_of
+from .runner import Confirm, run
+from .sampling import BellSampling
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 
-def _bell_request(state: State, partner: State | None, shots: int) -> BellRequest:
+def named_states(state: State, **others: State | None) -> dict[str, State]:
+    """The states of a run by role, after checking that they belong together."""
     state = check_state("state", state)
-    shots = check_shots(shots, state.n)
-    return BellRequest(
-        state, state.conjugate() if partner is None else check_state("partner", partner, state), shots
-    )
+    return {"state": state} | {
+        role: check_state(role, other, state) for role, other in others.items() if other is not None
+    }
 
 
 def bell_circuit(state: State, *, partner: State | None = None) -> QuantumCircuit:
@@ -39,20 +38,32 @@ def bell_circuit(state: State, *, partner: State | None = None) -> QuantumCircui
     """
     from ..backends.workload import build_workload
 
-    return build_workload(_bell_request(state, partner, 1)).tasks[0].circuit("data")
+    states = named_states(state, partner=partner)
+    request = BellRequest(state=state, partner=partner_of(states), shots=1, purpose="")
+    return build_workload(request).tasks[0].circuit("data")
 
 
 def bell_sample(
-    state: State, *, shots: int, partner: State | None = None, backend: Any = "aer", seed: Seed = None
+    state: State,
+    *,
+    shots: int,
+    partner: State | None = None,
+    backend: Any = "aer",
+    seed: Seed = None,
+    out: PathLike | None = None,
+    **options: Any,
 ) -> BellRecord:
-    """Measure state ⊗ partner in the Bell basis. The partner defaults to `state.conjugate()`.
+    """Measure state ⊗ partner in the Bell basis, with no calibration.
+
+    The partner defaults to `state.conjugate()`. The other arguments are as for `learn`.
 
     Raises:
         InputError: an argument is out of range, or the backend cannot hold the experiment.
         BackendError: the backend failed.
     """
-    rng = np.random.default_rng(resolve_seed(seed))
-    return resolve_backend(backend).prepare(_bell_request(state, partner, shots)).run(rng).data
+    states = named_states(state, partner=partner)
+    protocol = BellSampling(d=state.d, n=state.n, shots=check_shots(shots, state.n))
+    return run(protocol, states, resolve_backend(backend, options), seed, out)
 
 
 def learn(
@@ -67,7 +78,11 @@ def learn(
     mitigate: bool | None = None,
     seed: Seed = None,
     out: PathLike | None = None,
-) -> Amplitudes:
+    wait: bool = True,
+    dry_run: bool = False,
+    confirm: Confirm | None = None,
+    **options: Any,
+) -> Any:
     """Estimate y(q, p) = Tr(D(q, p) ρ) from Bell measurements on ρ⊗ρ*.
 
     Raises:
@@ -85,6 +100,10 @@ def learn(
         delta=check_fraction("delta", delta),
         points=stored_points(points, state.d, state.n),
     )
-    if signs or mitigate:
-        raise InputError("Signs and mitigation are not available. Pass signs=False (--no-signs).")
-    return run(protocol, {"state": state}, resolve_backend(backend), seed, out)
+    if signs:
+        raise InputError("Signs are not available. Pass signs=False (--no-signs).")
+    resolved = resolve_backend(backend, options)
+    protocol = protocol.model_copy(
+        update={"mitigate": resolved.is_device if mitigate is None else bool(mitigate)}
+    )
+    return run(protocol, {"state": state}, resolved, seed, out, wait=wait, dry_run=dry_run, confirm=confirm)

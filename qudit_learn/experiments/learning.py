@@ -1,6 +1,5 @@
 """The protocol behind `learn`."""
 
-import math
 from functools import cached_property
 from typing import ClassVar
 
@@ -8,15 +7,12 @@ import numpy as np
 
 from .._limits import check_map, check_shots
 from ..backends.base import BellRequest, Request
-from ..estimators import estimate_squares, shots_from_epsilon
-from ..estimators.roots import take_roots
+from ..estimators import shots_from_epsilon
 from ..phase_space.points import Points, count_points
 from .amplitudes import Amplitudes
-from .protocol import Protocol, Rounds, States
+from .magnitudes import data_delta, magnitudes
+from .protocol import Protocol, Rounds, States, partner_of
 from .provenance import Provenance
-
-# y(0, 0) = 1 for every state, up to rounding in whatever it is compared with.
-_ROUNDING = 1e-9
 
 
 class Learning(Protocol):
@@ -25,6 +21,7 @@ class Learning(Protocol):
     epsilon: float | None = None
     shots: int | None = None
     delta: float = 0.05
+    mitigate: bool = False
     points: list[list[list[int]]] | None = None
 
     @cached_property
@@ -36,30 +33,35 @@ class Learning(Protocol):
             return None
         shots = self.shots
         if self.epsilon is not None:
-            shots = shots_from_epsilon(
-                self.epsilon, count_points(self.d, self.n, self.chosen), delta=self.delta
-            )
-        return BellRequest(states["state"], states["state"].conjugate(), check_shots(shots, self.n))
+            count = count_points(self.d, self.n, self.chosen)
+            shots = shots_from_epsilon(self.epsilon, count, delta=data_delta(self.delta, self.mitigate))
+        return BellRequest(
+            state=states["state"],
+            partner=partner_of(states),
+            purpose="Bell sampling of ρ⊗ρ*",
+            shots=check_shots(shots, self.n),
+            outgrow_noise=self.epsilon is not None and self.mitigate,
+            calibrate=self.mitigate,
+        )
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:
-        squares = estimate_squares(rounds[0].data, points=self.chosen, delta=self.delta)
-        t = max(float(squares.error_bound.flat[0]), (self.epsilon or 0) ** 2 / 3)
-        roots = take_roots(squares, 2 * t)
-        origin = (0,) * (2 * self.n) if self.chosen is None else self.chosen.at_origin
-        roots.values[origin] = 1 if self.chosen is None else self.chosen.signs[origin]
-        roots.error_bound[origin] = _ROUNDING
+        found = magnitudes(rounds[0], self.chosen, self.delta, self.epsilon)
         return Amplitudes(
             d=self.d,
             n=self.n,
-            values=roots.values,
-            error_bound=roots.error_bound,
-            squares=squares.values,
-            squares_error_bound=squares.error_bound,
-            epsilon=math.sqrt(3 * t),
+            values=found.roots.values,
+            error_bound=found.roots.error_bound,
+            squares=found.squares.values,
+            squares_error_bound=found.squares.error_bound,
+            raw_squares=found.raw.values,
+            damping=found.damping.values if found.damping else None,
+            flagged=found.damping.flagged
+            if found.damping
+            else np.broadcast_to(False, found.raw.values.shape),
+            epsilon=found.epsilon,
             delta=self.delta,
             signed=False,
             provenance=provenance,
-            caveats=("Each amplitude is known only up to its sign.", *provenance.caveats()),
             _points=self.chosen,
         )
 

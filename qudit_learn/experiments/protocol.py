@@ -16,6 +16,10 @@ Rounds = Sequence[Round[Any]]
 States = Mapping[str, State]
 
 
+def partner_of(states: States) -> State:
+    return states["partner"] if "partner" in states else states["state"].conjugate()
+
+
 class Protocol(BaseModel):
     """A protocol's fields are its settings, which the run folder stores.
 
@@ -32,6 +36,10 @@ class Protocol(BaseModel):
     @abstractmethod
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
         """What to measure next, or None when the rounds suffice."""
+
+    def later_requests(self, states: States) -> list[Request]:
+        """Stand-ins for the rounds after the first, at their largest, from which to forecast the cost."""
+        return []
 
     @abstractmethod
     def result(self, rounds: Rounds, provenance: Provenance) -> Any:

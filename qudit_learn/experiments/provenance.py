@@ -20,6 +20,8 @@ class Provenance:
         rounds: The number of waits on the backend.
         shots, discarded: Shots on the state, and those of them that left the encoding.
         copies: Copies of ρ or ρ* consumed.
+        tiles: On a device, the physical qubits of each copy of the first round's circuit.
+        job_ids, qpu_seconds: On a real device, the jobs that gave the outcomes, and the time charged.
     """
 
     origin: Origin
@@ -29,6 +31,9 @@ class Provenance:
     shots: int
     discarded: int
     copies: int
+    tiles: tuple[tuple[int, ...], ...]
+    job_ids: tuple[str, ...]
+    qpu_seconds: float | None
 
     @classmethod
     def of(
@@ -43,6 +48,9 @@ class Provenance:
             shots=sum(shots),
             discarded=sum(measured.data.discarded for measured in rounds),
             copies=2 * sum(shots),
+            tiles=tuple(map(tuple, rounds[0].info.get("tiles", [[]])[-1])),
+            job_ids=tuple(name for measured in rounds for name in measured.info.get("job_ids", ())),
+            qpu_seconds=sum(measured.info.get("qpu_seconds", 0) for measured in rounds) or None,
         )
 
     def caveats(self) -> list[str]:
@@ -50,9 +58,18 @@ class Provenance:
         if self.discarded:
             share = self.discarded / self.shots
             notes.append(f"{self.discarded:,} shots ({share:.1%}) left the encoding and were discarded.")
+        if self.tiles and self.origin.simulated:
+            crosstalk = " Tiles are simulated separately, which ignores crosstalk." * (len(self.tiles) > 1)
+            notes.append(f"The noise of {self.origin.name} is simulated: no real device was used.{crosstalk}")
         return notes
 
     def to_dict(self) -> dict[str, Any]:
         fields = {name: value for name, value in vars(self).items() if name != "origin"}
         folder = self.folder and str(self.folder)
-        return {"backend": self.origin.name, "simulated": self.origin.simulated} | fields | {"folder": folder}
+        lists = {"tiles": list(map(list, self.tiles)), "job_ids": list(self.job_ids)}
+        return (
+            {"backend": self.origin.name, "simulated": self.origin.simulated}
+            | fields
+            | lists
+            | {"folder": folder}
+        )

@@ -12,8 +12,9 @@ from .amplitudes import Amplitudes
 from .learning import Learning, stored_points
 from .protocol import Protocol
 from .provenance import Provenance
+from .sampling import BellSampling
 
-_PROTOCOLS: dict[str, type[Protocol]] = {kind.task: kind for kind in (Learning,)}
+_PROTOCOLS: dict[str, type[Protocol]] = {kind.task: kind for kind in (Learning, BellSampling)}
 
 
 def stored_protocol(folder: RunFolder, manifest: Manifest, **changes: Any) -> Protocol:
@@ -24,7 +25,9 @@ def stored_protocol(folder: RunFolder, manifest: Manifest, **changes: Any) -> Pr
 def _result(folder: RunFolder, manifest: Manifest, **changes: Any) -> Any:
     rounds = folder.read_rounds(manifest)
     if not manifest.complete:
-        raise InputError(f"The run in {folder.path} did not finish.")
+        raise InputError(
+            f"The run in {folder.path} is not finished. Continue with: qudit-learn resume {folder.path}"
+        )
     provenance = Provenance.of(rounds, manifest.origin, manifest.seed, folder.path)
     return stored_protocol(folder, manifest, **changes).result(rounds, provenance)
 
@@ -68,6 +71,10 @@ def analyze(
             manifest = folder.read_manifest()
             protocol = stored_protocol(folder, manifest)
             _check_dimensions(protocol, d, n)
+            if isinstance(protocol, BellSampling):
+                manifest = manifest.model_copy(
+                    update={"task": Learning.task, "settings": {"d": protocol.d, "n": protocol.n}}
+                )
             if points is not None:
                 changes["points"] = stored_points(points, protocol.d, protocol.n)
             return _result(folder, manifest, **changes)

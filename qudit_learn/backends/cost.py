@@ -1,0 +1,30 @@
+"""What a round will cost, known before anything is sent."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoundCost:
+    """The fields after `circuits` are None unless the backend is a device, real or fake.
+
+    Attributes:
+        purpose: What the round is for.
+        shots: Shots for each circuit. With several tiles, each shot measures one pair on every tile.
+        circuits: Distinct circuits, calibration and all settings included.
+        tiles: The physical qubits of each copy of the circuit.
+        two_qubit_gates, depth: Of one copy, compiled: the preparation and the measurement.
+        measurement_gates: The two-qubit gates of the measurement alone.
+        damping: The factor by which the measurement's noise is expected to shrink the signal.
+        jobs, qpu_seconds: What the service would be sent, and an estimate of what it would charge.
+    """
+
+    purpose: str
+    shots: int
+    circuits: int
+    tiles: tuple[tuple[int, ...], ...] | None = None
+    two_qubit_gates: int | None = None
+    measurement_gates: int | None = None
+    depth: int | None = None
+    damping: float | None = None
+    jobs: int | None = None
+    qpu_seconds: float | None = None

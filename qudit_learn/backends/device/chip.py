@@ -1,0 +1,117 @@
+"""A device's working qubits and their error rates."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import rustworkx as rx
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
+
+from ...errors import InputError
+
+_DEAD = 0.25  # an error rate from which a coupler or a qubit is of no use
+_DEFAULT_REP_DELAY = 250e-6
+
+
+def _property(target: Target, name: str, qubits: tuple[int, ...], field: str) -> float:
+    properties = target[name].get(qubits) if name in target else None
+    return getattr(properties, field, None) or 0.0
+
+
+class Chip:
+    """Error rates are stored as −ln(1 − error), so that they add along a circuit."""
+
+    def __init__(self, backend: Any) -> None:
+        self.name: str = backend.name
+        self.target: Target = backend.target
+        configuration = backend.configuration() if hasattr(backend, "configuration") else None
+        self.rep_delay: float = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REP_DELAY
+        self.max_shots: int = getattr(configuration, "max_shots", None) or 100_000
+        size = self.target.num_qubits
+
+        def per_qubit(name: str) -> np.ndarray:
+            return np.array([_property(self.target, name, (qubit,), "error") for qubit in range(size)])
+
+        readout, single = per_qubit("measure"), np.maximum(per_qubit("sx"), per_qubit("x"))
+        working = (readout < _DEAD) & (single < _DEAD)
+        coupler = np.ones((size, size))
+        for name in self.target.operation_names:
+            for pair in self.target.qargs_for_operation_name(name) or ():
+                if len(pair) == 2:
+                    error = min(coupler[pair], _property(self.target, name, pair, "error"))
+                    coupler[pair] = coupler[pair[::-1]] = error
+        self.graph: rx.PyGraph = rx.PyGraph()
+        self.graph.add_nodes_from(range(size))
+        usable = np.triu(coupler < _DEAD) & np.outer(working, working)
+        self.graph.add_edges_from_no_data([(int(i), int(j)) for i, j in np.argwhere(usable)])
+        self.graph.remove_nodes_from(np.flatnonzero(~working).tolist())
+        self.readout, self.single, self.coupler = (
+            -np.log1p(-np.minimum(e, 0.99)) for e in (readout, single, coupler)
+        )
+        lifetimes = [(item.t1, item.t2) for item in self.target.qubit_properties or ()] or [
+            (None, None)
+        ] * size
+        self.decay = np.array([(1 / (t1 or math.inf) + 1 / (t2 or math.inf)) / 2 for t1, t2 in lifetimes])
+
+    def restricted(self, qubits: Sequence[int]) -> Target:
+        """The target of these qubits alone, renumbered from 0."""
+        site = {qubit: k for k, qubit in enumerate(qubits)}
+        lifetimes = self.target.qubit_properties and [self.target.qubit_properties[qubit] for qubit in qubits]
+        small = Target(num_qubits=len(qubits), dt=self.target.dt, qubit_properties=lifetimes)
+        for name, table in self.target.items():
+            operation = self.target.operation_from_name(name)
+            if isinstance(operation, type):
+                small.add_instruction(operation, name=name)
+            elif kept := {
+                tuple(map(site.get, on)): value
+                for on, value in table.items()
+                if on and site.keys() >= set(on)
+            }:
+                small.add_instruction(operation, kept, name=name)
+        return small
+
+    def duration(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> float:
+        """Seconds along the longest path, with `circuit` on these qubits and every branch taken."""
+        clock: dict[Any, float] = {}
+        for step in circuit.data:
+            on = [qubits[circuit.find_bit(bit).index] for bit in step.qubits]
+            if step.is_control_flow():
+                length = FEED_FORWARD_SECONDS + max(
+                    self.duration(block, on) for block in step.operation.blocks
+                )
+            elif step.name == "delay":
+                unit = {"dt": self.target.dt or 0, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+                length = (
+                    step.params[0] * unit.get(step.operation.unit, 0) if step.operation.unit in unit else 0
+                )
+            else:
+                length = _property(self.target, step.name, tuple(on), "duration")
+            wires = (*step.qubits, *step.clbits)
+            clock.update(
+                dict.fromkeys(wires, max((clock.get(wire, 0) for wire in wires), default=0) + length)
+            )
+        return max(clock.values(), default=0)
+
+    def check(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
+        """The client sends any circuit at all, so this is the last check before a job is paid for."""
+        for step in circuit.data:
+            on = tuple(qubits[circuit.find_bit(bit).index] for bit in step.qubits)
+            if step.is_control_flow():
+                supported = step.name in self.target
+                for block in step.operation.blocks:
+                    self.check(block, on)
+            elif step.name in ("barrier", "store"):
+                supported = True
+            else:
+                supported = self.target.instruction_supported(step.name, on)
+                supported = supported and (len(on) != 2 or self.graph.has_edge(*on))
+            if not supported:
+                raise InputError(
+                    f"{self.name} cannot run {step.name!r} on qubits {list(on)}. Remove it, or choose another device."
+                )
+
+
+# No target states the wait for a measured bit to reach a gate. This is an assumption.
+FEED_FORWARD_SECONDS = 0.6e-6

@@ -1,0 +1,81 @@
+"""Splitting a round into jobs that fit the limits of IBM's service."""
+
+import math
+from dataclasses import dataclass
+
+from qiskit import QuantumCircuit
+
+from ...errors import InputError
+from ...records.ledger import JobPlan, Pub
+from .routing import Routed, two_qubit_gates
+
+JOB_OVERHEAD_SECONDS = 2.0
+_MAX_TWO_QUBIT_GATES = 5_000_000
+_MAX_BROADCASTS = 2_400
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A task's size: for each shot of one of its circuits, the `seconds` taken and the bits broadcast."""
+
+    task: int
+    roles: list[str]
+    settings: int
+    seconds: float
+    broadcasts: int
+
+
+def count_broadcasts(circuit: QuantumCircuit) -> int:
+    return sum(max(len(step.clbits), 1) for step in circuit.data if step.is_control_flow())
+
+
+def check_dynamic_limits(circuit: QuantumCircuit) -> None:
+    for step in circuit.data:
+        inner = (
+            [inside for block in step.operation.blocks for inside in block.data]
+            if step.is_control_flow()
+            else []
+        )
+        if any(inside.is_control_flow() or inside.name in ("measure", "reset") for inside in inner):
+            raise InputError(
+                "IBM's devices allow no measurement, reset or further control flow inside a branch. Move it out."
+            )
+
+
+def tile_limit(routed: Routed) -> int:
+    """How many tiles one job can hold with all of its circuits."""
+    circuits = [routed.measurement, *routed.preparations.values()]
+    gates = 3 * sum(map(two_qubit_gates, circuits))
+    broadcasts = (len(routed.preparations) + 1) * sum(map(count_broadcasts, circuits))
+    limit = min(_MAX_TWO_QUBIT_GATES // max(gates, 1), _MAX_BROADCASTS // broadcasts if broadcasts else 10**6)
+    if not limit:
+        raise InputError(
+            f"The circuit is past a job's limits of {_MAX_TWO_QUBIT_GATES:,} two-qubit gates and "
+            f"{_MAX_BROADCASTS:,} conditions. Shorten it."
+        )
+    return limit
+
+
+def split_into_jobs(units: list[Unit], shots: int, max_shots: int, max_executions: int) -> list[JobPlan]:
+    """A setting's calibration always shares a job with its data, so that both see the same device."""
+    # Twirling rounds shots up, by less than 64.
+    most = min(max_shots, max_executions // max(len(unit.roles) for unit in units))
+    repeats = math.ceil(shots / (most - 64 if most > 256 and shots > most - 64 else most))
+    each = math.ceil(shots / repeats)
+    charged = each + 64 if each > 256 else each
+    jobs: list[JobPlan] = []
+    executions, broadcasts = max_executions, 0
+    for unit in units * repeats:
+        start, width = 0, len(unit.roles)
+        while start < unit.settings:
+            room = (max_executions - executions) // (width * charged)
+            if room < 1 or broadcasts + width * unit.broadcasts > _MAX_BROADCASTS:
+                jobs.append(JobPlan(shots=each, seconds=JOB_OVERHEAD_SECONDS))
+                room, executions, broadcasts = max(1, max_executions // (width * charged)), 0, 0
+            stop = min(unit.settings, start + room)
+            jobs[-1].pubs += [Pub(task=unit.task, role=role, start=start, stop=stop) for role in unit.roles]
+            jobs[-1].seconds += (stop - start) * width * each * unit.seconds
+            executions += (stop - start) * width * charged
+            broadcasts += width * unit.broadcasts
+            start = stop
+    return jobs

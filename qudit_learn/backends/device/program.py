@@ -1,0 +1,178 @@
+"""A request compiled for one chip: its circuits, their tiles, and what running them will cost."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+
+from ..._feedback import progress
+from ..._limits import check_shots
+from ...circuits.assembly import add_part, measurement_circuit, prepare_and_measure
+from ...errors import InputError
+from ...records.recipe import Recipe
+from ..base import Request
+from ..cost import RoundCost
+from ..profile import Profile
+from ..workload import Task, Workload, build_workload, fold
+from .chip import Chip
+from .jobs import JobPlan, Unit, count_broadcasts, split_into_jobs, tile_limit
+from .placement import Placement, place
+from .routing import BASIS, compile_freely, route_task, two_qubit_gates
+
+_MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
+_MIN_DAMPING = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedTask:
+    """`circuits[k][role]` is the circuit of tile k, on that tile's qubits renumbered from 0."""
+
+    task: Task
+    tiles: list[list[int]]
+    circuits: list[dict[str, QuantumCircuit]]
+
+    def on_chip(self, role: str, chip: Chip) -> QuantumCircuit:
+        """All tiles in one circuit. Its outcome register holds each tile's bits in turn."""
+        bits = self.task.measurement.num_clbits
+        whole = measurement_circuit(chip.target.num_qubits, bits * len(self.tiles))
+        for k, (qubits, circuits) in enumerate(zip(self.tiles, self.circuits, strict=True)):
+            add_part(
+                whole, circuits[role], qubits, f"tile{k}_", outcome=whole.clbits[k * bits : (k + 1) * bits]
+            )
+        chip.check(whole, range(whole.num_qubits))
+        return whole
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """`shots` is for each circuit on the chip, and so for each tile."""
+
+    recipe: Recipe
+    tasks: list[PlacedTask]
+    shots: int
+    jobs: list[JobPlan]
+    cost: RoundCost
+
+
+class Compiler:
+    def __init__(self, chip: Chip, profile: Profile) -> None:
+        self.chip, self.profile = chip, profile
+
+    @cached_property
+    def _is_native(self) -> bool:
+        """Whether the chip runs the routing basis as it is, in both directions."""
+        target = self.chip.target
+        pairs = set(target["cz"]) if "cz" in target else set()
+        return set(BASIS) <= set(target.operation_names) and all(
+            pair and pair[::-1] in pairs for pair in pairs
+        )
+
+    def compile(self, request: Request) -> Program:
+        try:
+            with progress(f"Compiling for {self.chip.name}"):
+                workload, placements = self._best_placements(request)
+                return self._program(request, workload, placements)
+        except QiskitError as error:
+            raise InputError(f"The circuit cannot be compiled for {self.chip.name}: {error}") from error
+
+    def _best_placements(self, request: Request) -> tuple[Workload, list[Placement]]:
+        wanted = self.profile.pairs_per_shot
+        most = max(1, request.shots // _MIN_SHOTS_PER_TILE) if wanted == "auto" else wanted
+
+        def merit(placement: Placement) -> tuple[int, float]:
+            """Signal² for each shot on the chip, once a stated number of tiles is reached."""
+            count = len(placement.tiles)
+            return (0 if wanted == "auto" else count), count * float(placement.quality.mean()) ** 2
+
+        workload = build_workload(request)
+        placements = [
+            max((place(routed, self.chip, most) for routed in route_task(task, self.chip)), key=merit)
+            for task in workload.tasks
+        ]
+        return workload, placements
+
+    def _program(self, request: Request, workload: Workload, placements: list[Placement]) -> Program:
+        wanted, chip = self.profile.pairs_per_shot, self.chip
+        count = min(min(len(placement.tiles), tile_limit(placement.routed)) for placement in placements)
+        if wanted != "auto" and count < wanted and not request.follow_up:
+            raise InputError(
+                f"{chip.name} has room for {count} good copies of this circuit, not {wanted}. "
+                "Ask for fewer, or use pairs_per_shot='auto'."
+            )
+        damping = min(float(placement.damping[:count].mean()) for placement in placements)
+        if request.outgrow_noise and damping < _MIN_DAMPING:
+            raise InputError(
+                f"Only about {damping:.1g} of the signal would survive this measurement on {chip.name}, so no "
+                "epsilon can be reached. Use a smaller d or n, or give shots to run it regardless."
+            )
+        needed = request.shots / damping**2 if request.outgrow_noise else request.shots
+        shots = math.ceil(check_shots(math.ceil(needed), request.state.n) / count)
+        tasks = [
+            self._place(task, placement, count)
+            for task, placement in zip(workload.tasks, placements, strict=True)
+        ]
+
+        units = [
+            Unit(
+                task=index,
+                roles=placed.task.roles,
+                settings=len(placed.task.values),
+                seconds=chip.rep_delay
+                + max(chip.duration(c, placed.tiles[0]) for c in placed.circuits[0].values()),
+                broadcasts=count * max(map(count_broadcasts, placed.circuits[0].values())),
+            )
+            for index, placed in enumerate(tasks)
+        ]
+        jobs = split_into_jobs(units, shots, chip.max_shots, self.profile.max_executions_per_job)
+        deepest = max(range(len(tasks)), key=lambda index: two_qubit_gates(tasks[index].circuits[0]["data"]))
+        circuit = tasks[deepest].circuits[0]["data"]
+        cost = RoundCost(
+            purpose=request.purpose,
+            shots=shots,
+            circuits=workload.num_circuits,
+            tiles=tuple(map(tuple, tasks[deepest].tiles)),
+            two_qubit_gates=two_qubit_gates(circuit),
+            measurement_gates=two_qubit_gates(placements[deepest].routed.measurement),
+            depth=circuit.depth(lambda step: step.name not in ("rz", "barrier")),
+            damping=damping,
+            jobs=len(jobs),
+            qpu_seconds=sum(job.seconds for job in jobs),
+        )
+        info = {
+            "tiles": [placed.tiles for placed in tasks],
+            "two_qubit_gates": cost.two_qubit_gates,
+            "expected_damping": damping,
+            "estimated_qpu_seconds": cost.qpu_seconds,
+        }
+        return Program(workload.recipe.with_info(**info), tasks, shots, jobs, cost)
+
+    def _place(self, task: Task, placement: Placement, count: int) -> PlacedTask:
+        routed, tiles = placement.routed, placement.tiles[:count].tolist()
+        preparations = dict(routed.preparations)
+        if "reference" in preparations:
+            preparations["folded"] = fold(
+                preparations["reference"], lambda inverse: compile_freely(inverse, 1)
+            )
+        routed = replace(routed, preparations=preparations)
+
+        def circuits_for(qubits: list[int]) -> dict[str, QuantumCircuit]:
+            parts = {**routed.preparations, "": routed.measurement}
+            if not self._is_native:
+                target = self.chip.restricted(qubits)
+                parts = {role: compile_freely(part, 1, target=target) for role, part in parts.items()}
+            return {role: prepare_and_measure(parts[role], parts[""], len(qubits)) for role in task.roles}
+
+        circuits = [circuits_for(tiles[0])] * count if self._is_native else list(map(circuits_for, tiles))
+        for circuit in circuits[0].values():
+            self.chip.check(circuit, tiles[0])
+        return PlacedTask(task, tiles, circuits)
+
+
+def bind(circuit: QuantumCircuit, task: Task, values: np.ndarray) -> QuantumCircuit:
+    """Compilation may have removed some of the task's parameters."""
+    return circuit.assign_parameters(
+        dict(zip(task.measurement.parameters, values, strict=True)), strict=False
+    )

@@ -1,0 +1,1 @@
+"""Real IBM devices, through qiskit-ibm-runtime."""

@@ -1,0 +1,50 @@
+"""Backend options, from keywords or a TOML profile."""
+
+import tomllib
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ..errors import InputError
+from ..records.files import PathLike, read_text
+
+
+class Profile(BaseModel):
+    """docs/hardware.md describes each option. None leaves the choice to the circuit at hand."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    backend: str
+    pairs_per_shot: Annotated[int, Field(ge=1)] | Literal["auto"] = 1
+    max_qpu_seconds: Annotated[float, Field(gt=0)] = 60.0
+    dynamical_decoupling: bool | None = None
+    twirling: bool | None = None
+    session: bool = False
+    account: str | None = None
+    instance: str | None = None
+    max_executions_per_job: Annotated[int, Field(ge=100, le=10**7)] = 10**7
+
+
+def make_profile(values: dict[str, Any], source: str = "") -> Profile:
+    if {"token", "apikey", "api_key"} & {key.lower() for key in values}:
+        raise InputError(f"{source}Keep the token out of options: save an account, or set QISKIT_IBM_TOKEN.")
+    try:
+        return Profile(
+            **{key: value.item() if hasattr(value, "item") else value for key, value in values.items()}
+        )
+    except ValidationError as error:
+        # Only names are quoted, never values: a secret may have been put in the wrong place.
+        problems = error.errors()
+        name = problems[0]["loc"][0]
+        if problems[0]["type"] == "extra_forbidden":
+            known = ", ".join(list(Profile.model_fields)[1:])
+            raise InputError(f"{source}{name!r} is not an option. The backend options are {known}.") from None
+        reasons = ", or ".join(problem["msg"].lower() for problem in problems if problem["loc"][0] == name)
+        raise InputError(f"{source}{name}: {reasons}.") from None
+
+
+def read_profile(path: PathLike) -> Profile:
+    try:
+        return make_profile(tomllib.loads(read_text(path, 2**20)), f"{path}: ")
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
