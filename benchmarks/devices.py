@@ -63,7 +63,7 @@ def rehearsal() -> None:
     p_values = []
     for record, program, result in zip(records, programs, results, strict=True):
         other = program.recipe.assemble(
-            [{"data": result.data.outcome.to_bool_array(order="little")[None, None]}]
+            [{"data": [result.data.outcome.to_bool_array(order="little")[None]]}]
         ).data
         table = [np.bincount(8 * each.a[:, 0] + each.b[:, 0], minlength=64) for each in (record, other)]
         p_values.append(scipy.stats.chi2_contingency(table).pvalue)

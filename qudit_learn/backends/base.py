@@ -68,6 +68,7 @@ class Backend(ABC):
 
     origin: Origin
     profile: Profile | None = None
+    forecast_only = False  # nothing will be run, so limits of this computer do not apply
     is_device = False  # has known noise, so that calibration is on by default
 
     @abstractmethod

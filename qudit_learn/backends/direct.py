@@ -17,10 +17,10 @@ from ..records.rounds import Round
 from .base import Backend, Prepared, Request, Turn
 from .cost import RoundCost
 from .simulator import noiseless_simulation
-from .workload import build_workload
+from .workload import bind, build_workload
 
 # (parameter values, shots, generator, progress) -> rows of bits
-Sample = Callable[[np.ndarray, int, np.random.Generator, Advance], np.ndarray]
+Sample = Callable[[dict[str, float], int, np.random.Generator, Advance], np.ndarray]
 
 _SIMULATOR_MODULES = (
     "qiskit_aer",
@@ -37,30 +37,34 @@ def is_simulator(candidate: Any) -> bool:
 
 class DirectBackend(Backend):
     @abstractmethod
-    def load(self, circuit: QuantumCircuit, num_bits: int, example: np.ndarray) -> Sample:
-        """Make a circuit ready to run. `example` is one row of its parameter values."""
+    def load(self, circuit: QuantumCircuit, num_bits: int, example: dict[str, float]) -> Sample:
+        """Make a circuit ready to run. `example` is one setting of its parameters."""
 
     def prepare(self, request: Request) -> Prepared:
         workload = build_workload(request)
         samplers = [
             {
-                role: self.load(task.circuit(role), task.measurement.num_clbits, task.values[0])
+                role: self.load(task.circuit(role), task.measurement.num_clbits, task.named_values()[0])
                 for role in task.roles
             }
             for task in workload.tasks
         ]
 
         def run(turn: Turn) -> Round[Any]:
+            bits = []
             with progress(f"Running on {self.origin.name}", request.shots * workload.num_circuits) as advance:
-                bits = [
-                    {
-                        role: np.stack(
-                            [sample(row, request.shots, turn.rng, advance) for row in task.values]
-                        )[None]
-                        for role, sample in by_role.items()
-                    }
-                    for task, by_role in zip(workload.tasks, samplers, strict=True)
-                ]
+                for task, by_role in zip(workload.tasks, samplers, strict=True):
+                    settings = list(
+                        zip(
+                            task.named_values(), task.shots or [request.shots] * len(task.values), strict=True
+                        )
+                    )
+                    bits.append(
+                        {
+                            role: [sample(*setting, turn.rng, advance)[None] for setting in settings]
+                            for role, sample in by_role.items()
+                        }
+                    )
             return workload.recipe.assemble(bits)
 
         return Prepared(
@@ -71,12 +75,13 @@ class DirectBackend(Backend):
 class AerBackend(DirectBackend):
     origin = Origin(name="aer", simulated=True, noiseless=True)
 
-    def load(self, circuit: QuantumCircuit, num_bits: int, example: np.ndarray) -> Sample:
-        first = noiseless_simulation(circuit.assign_parameters(example), num_bits)
+    def load(self, circuit: QuantumCircuit, num_bits: int, example: dict[str, float]) -> Sample:
+        first = noiseless_simulation(bind(circuit, example), num_bits)
 
-        def sample(values: np.ndarray, shots: int, rng: np.random.Generator, advance: Advance) -> np.ndarray:
-            same = np.array_equal(values, example)
-            simulation = first if same else noiseless_simulation(circuit.assign_parameters(values), num_bits)
+        def sample(
+            values: dict[str, float], shots: int, rng: np.random.Generator, advance: Advance
+        ) -> np.ndarray:
+            simulation = first if values == example else noiseless_simulation(bind(circuit, values), num_bits)
             return simulation.sample(shots, rng, advance)
 
         return sample
@@ -96,16 +101,12 @@ class SamplerBackend(DirectBackend):
             name=getattr(self._backend, "name", type(sampler).__name__), simulated=simulated or None
         )
 
-    def load(self, circuit: QuantumCircuit, num_bits: int, example: np.ndarray) -> Sample:
+    def load(self, circuit: QuantumCircuit, num_bits: int, example: dict[str, float]) -> Sample:
         try:
             compiled = transpile(circuit, self._backend, optimization_level=1, seed_transpiler=0)
         except QiskitError as error:
             raise InputError(f"The circuit cannot be compiled for {self.origin.name}: {error}") from error
-        return lambda values, *rest: run_on_sampler(
-            self._sampler,
-            compiled.assign_parameters(dict(zip(circuit.parameters, values, strict=True)), strict=False),
-            *rest,
-        )
+        return lambda values, *rest: run_on_sampler(self._sampler, bind(compiled, values), *rest)
 
 
 def run_on_sampler(

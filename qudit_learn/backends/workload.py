@@ -1,6 +1,6 @@
 """A request as circuits that are not yet tied to any backend."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,13 +19,15 @@ class Task:
     """One measurement circuit, run after each preparation, once for each row of parameter `values`.
 
     The first `size` qubits of every preparation feed the first `size` qubits of the measurement.
-    A "reference" preparation implies the role "folded" too.
+    A "reference" preparation implies the role "folded" too. Equal `key`s mean equal measurements.
     """
 
     measurement: QuantumCircuit
     preparations: dict[str, QuantumCircuit]
     size: int
+    key: Hashable
     values: np.ndarray = field(default_factory=lambda: np.empty((1, 0)))
+    shots: list[int] | None = None  # for each setting, where they differ
 
     @property
     def roles(self) -> list[str]:
@@ -72,5 +74,18 @@ def build_workload(request: Request, measurement: BellMeasurement | None = None)
         preparations["reference"] = on_each_pair(bell_reference(d), m, n)
     recipe = Recipe(kind="bell", d=d, n=n, decoder=measurement.decoder, reference=(d - 1, 0))
     return Workload(
-        recipe, [Task(on_each_pair(measurement.circuit, m, n), preparations, 2 * state.num_qubits)]
+        recipe,
+        [
+            Task(
+                on_each_pair(measurement.circuit, m, n),
+                preparations,
+                2 * state.num_qubits,
+                (measurement.construction, d, n),
+            )
+        ],
     )
+
+
+def bind(circuit: QuantumCircuit, values: dict[str, float]) -> QuantumCircuit:
+    """By name, since compilation may have dropped some of a task's parameters."""
+    return circuit.assign_parameters([values[parameter.name] for parameter in circuit.parameters])

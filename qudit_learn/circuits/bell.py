@@ -21,6 +21,7 @@ class BellMeasurement:
 
     circuit: QuantumCircuit
     decoder: Decoder
+    construction: str
 
     def decode(self, counts: Any) -> BellRecord:
         """Turn this circuit's counts, or its `BitArray`, into outcomes (a, b).
@@ -42,7 +43,7 @@ def plain_measurement(d: int) -> BellMeasurement:
         circuit.compose(controlled_shift(d), inplace=True)
     circuit.compose(forward, range(m, 2 * m), inplace=True)
     circuit.measure([*range(m), *(m + qubit for qubit in order)], range(2 * m))
-    return BellMeasurement(circuit, Decoder.plain(d))
+    return BellMeasurement(circuit, Decoder.plain(d), "plain")
 
 
 def bell_measurement(d: int, *, dynamic: bool = False) -> BellMeasurement:

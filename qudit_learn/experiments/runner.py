@@ -159,6 +159,7 @@ def run(
     folder = None if out is None else RunFolder(check_unused(out))
     started = _Run(protocol, states, backend, manifest, folder, [], confirm)
     if dry_run:
+        backend.forecast_only = True
         first = started.next_round()
         assert first is not None
         return started.forecast(first)

@@ -12,6 +12,14 @@ from .rounds import Round
 
 CALIBRATION_ROLES = ("reference", "folded")
 
+# For each role, one array for each setting, with the axes (tile, shot, clbit).
+TaskBits = dict[str, list[np.ndarray]]
+
+
+def split_tiles(bits: np.ndarray, tiles: int) -> np.ndarray:
+    """(shot, clbit of the chip) → (tile, shot, clbit of the tile)."""
+    return bits.reshape(len(bits), tiles, -1).swapaxes(0, 1)
+
 
 class Recipe(BaseModel):
     """Plain values only, so that bits fetched by a later process or release decode as they were meant to.
@@ -30,16 +38,15 @@ class Recipe(BaseModel):
     def with_info(self, **info: Any) -> "Recipe":
         return self.model_copy(update={"info": self.info | info})
 
-    def assemble(self, bits: Sequence[dict[str, np.ndarray]]) -> Round[Any]:
-        """`bits[task][role]` has the axes (tile, setting, shot, clbit)."""
-        records, kept = {}, {}
-        for role, array in bits[0].items():
-            records[role], kept[role] = self._bell_record(array, role)
-        return Round(
-            records, self.info | {"decoder": self.decoder.model_dump(mode="json"), "kept_per_tile": kept}
-        )
+    def assemble(self, tasks: Sequence[TaskBits]) -> Round[Any]:
+        info = self.info | {"decoder": self.decoder.model_dump(mode="json")}
+        settings = {role: [bits for task in tasks for bits in task[role]] for role in tasks[0]}
+        found = {role: self._bell_record(bits, role) for role, bits in settings.items()}
+        kept = {role: counts for role, (_, counts) in found.items()}
+        return Round({role: record for role, (record, _) in found.items()}, info | {"kept_per_tile": kept})
 
-    def _bell_record(self, bits: np.ndarray, role: str) -> tuple[BellRecord, list[int]]:
+    def _bell_record(self, settings: list[np.ndarray], role: str) -> tuple[BellRecord, list[int]]:
+        bits = np.concatenate(settings, axis=1)
         a, b = self.decoder(bits.reshape(-1, bits.shape[-1]))
         inside = ((a < self.d) & (b < self.d)).all(axis=1)
         if not inside.all():

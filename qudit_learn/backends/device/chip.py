@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,12 @@ _DEFAULT_REP_DELAY = 250e-6
 def _property(target: Target, name: str, qubits: tuple[int, ...], field: str) -> float:
     properties = target[name].get(qubits) if name in target else None
     return getattr(properties, field, None) or 0.0
+
+
+@lru_cache(maxsize=8)
+def recorded_chip(fake_device: Any) -> "Chip":
+    """For devices whose error rates never change."""
+    return Chip(fake_device)
 
 
 class Chip:

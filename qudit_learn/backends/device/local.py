@@ -3,16 +3,19 @@
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 
-from ..._feedback import progress
+from ..._feedback import Advance, progress
 from ...records.folder import Origin
+from ...records.recipe import TaskBits, split_tiles
 from ...records.rounds import Round
 from ..base import Backend, Prepared, Request, Turn
 from ..direct import is_simulator, run_on_sampler
 from ..profile import Profile
-from .chip import Chip
+from ..workload import bind
+from .chip import Chip, recorded_chip
 from .noise import NoisyTile, check_simulable
-from .program import Compiler, PlacedTask, Program, bind
+from .program import Compiler, PlacedTask, Program
 
 
 class LocalDevice(Backend):
@@ -22,10 +25,16 @@ class LocalDevice(Backend):
 
     def __init__(self, device: Any, profile: Profile, sampler: Any = None) -> None:
         self.origin = Origin(name=device.name, simulated=is_simulator(device) or None)
-        self.compiler, self._sampler = Compiler(Chip(device), profile), sampler
+        self.compiler, self._sampler = (
+            Compiler((recorded_chip if profile.backend else Chip)(device), profile),
+            sampler,
+        )
 
     def prepare(self, request: Request) -> Prepared:
         program = self.compiler.compile(request)
+
+        if self._sampler is None and not self.forecast_only:
+            check_simulable(max(len(placed.tiles[0]) for placed in program.tasks))
 
         def run(turn: Turn) -> Round[Any]:
             total = program.shots * program.cost.circuits * len(program.tasks[0].tiles)
@@ -38,42 +47,37 @@ class LocalDevice(Backend):
         return Prepared(run, program.cost)
 
     def _simulate(
-        self, program: Program, placed: PlacedTask, rng: np.random.Generator, advance: Any
-    ) -> dict[str, np.ndarray]:
-        check_simulable(len(placed.tiles[0]))
-        task, shots = placed.task, program.shots
-        bits: dict[str, list[list[np.ndarray]]] = {role: [] for role in task.roles}
-        for qubits, circuits in zip(placed.tiles, placed.circuits, strict=True):
-            tile = NoisyTile(self.compiler.chip, qubits)
-            for role, circuit in circuits.items():
-                runs = (
-                    tile.simulation(bind(circuit, task, row), task.measurement.num_clbits, shots)
-                    for row in task.values
-                )
-                bits[role].append([simulation.sample(shots, rng, advance) for simulation in runs])
-        return {role: np.array(rows) for role, rows in bits.items()}
+        self, program: Program, placed: PlacedTask, rng: np.random.Generator, advance: Advance
+    ) -> TaskBits:
+        task, num_bits = placed.task, placed.task.measurement.num_clbits
+        tiles = [NoisyTile(self.compiler.chip, qubits) for qubits in placed.tiles]
+
+        def on_every_tile(role: str, values: dict[str, float]) -> np.ndarray:
+            circuits = (bind(by_role[role], values) for by_role in placed.circuits)
+            return np.array(
+                [
+                    tile.sample(c, num_bits, program.shots, rng, advance)
+                    for tile, c in zip(tiles, circuits, strict=True)
+                ]
+            )
+
+        return {role: [on_every_tile(role, values) for values in task.named_values()] for role in task.roles}
 
     def _sample(
-        self, program: Program, placed: PlacedTask, rng: np.random.Generator, advance: Any
-    ) -> dict[str, np.ndarray]:
-        task, tiles = placed.task, len(placed.tiles)
-        bits = {}
-        for role in task.roles:
-            circuit = placed.on_chip(role, self.compiler.chip)
-            rows = [
+        self, program: Program, placed: PlacedTask, rng: np.random.Generator, advance: Advance
+    ) -> TaskBits:
+        tiles = len(placed.tiles)
+
+        def sample(circuit: QuantumCircuit) -> np.ndarray:
+            return split_tiles(
                 run_on_sampler(
-                    self._sampler,
-                    bind(circuit, task, row),
-                    program.shots,
-                    rng,
-                    lambda done: advance(done * tiles),
-                )
-                for row in task.values
-            ]
-            bits[role] = split_tiles(np.array(rows), tiles)
-        return bits
+                    self._sampler, circuit, program.shots, rng, lambda done: advance(done * tiles)
+                ),
+                tiles,
+            )
 
-
-def split_tiles(bits: np.ndarray, tiles: int) -> np.ndarray:
-    """(setting, shot, clbit of the chip) → (tile, setting, shot, clbit of the tile)."""
-    return np.moveaxis(bits.reshape(*bits.shape[:2], tiles, -1), 2, 0)
+        circuits = {role: placed.on_chip(role, self.compiler.chip) for role in placed.task.roles}
+        return {
+            role: [sample(bind(c, values)) for values in placed.task.named_values()]
+            for role, c in circuits.items()
+        }

@@ -1,16 +1,19 @@
 """Aer with a device's noise, built for one tile's qubits only."""
 
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2, Options
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveProbabilities
 from qiskit_aer.noise import NoiseModel
 
-from ...errors import InputError
+from ..._feedback import Advance
+from ...errors import BackendError, InputError
+from ..ideal import draw
 from ..simulator import MAX_STATEVECTOR_QUBITS, Simulation, is_dynamic
 from .chip import Chip
 
@@ -47,16 +50,36 @@ def check_simulable(width: int) -> None:
 
 
 class NoisyTile:
-    def __init__(self, chip: Chip, qubits: Sequence[int]) -> None:
+    def __init__(self, chip: Chip, qubits: list[int]) -> None:
+        self._readout = -np.expm1(-chip.readout[qubits])
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*no QubitProperties")
             self._model = NoiseModel.from_backend(_Patch(chip.restricted(qubits)))
 
-    def simulation(self, circuit: QuantumCircuit, num_bits: int, shots: int) -> Simulation:
+    def sample(
+        self, circuit: QuantumCircuit, num_bits: int, shots: int, rng: np.random.Generator, advance: Advance
+    ) -> np.ndarray:
         """One density matrix serves every shot of a static circuit, but costs as much as 2^width shots."""
         width = circuit.num_qubits
-        exact = (
-            not is_dynamic(circuit) and width <= _MAX_DENSITY_QUBITS and (width <= 6 or 2**width < 4 * shots)
-        )
-        method = "density_matrix" if exact else "statevector"
-        return Simulation(AerSimulator(method=method, noise_model=self._model), circuit, num_bits, not exact)
+        if is_dynamic(circuit) or width > _MAX_DENSITY_QUBITS or (width > 6 and 2**width > 4 * shots):
+            simulator = AerSimulator(method="statevector", noise_model=self._model)
+            return Simulation(simulator, circuit, num_bits, stepwise=True).sample(shots, rng, advance)
+        probabilities, measured = self._final_probabilities(circuit, num_bits)
+        bits = (draw(np.cumsum(probabilities), shots, rng)[:, None] >> np.arange(num_bits) & 1).astype(bool)
+        advance(shots)
+        return bits ^ (rng.random(bits.shape) < self._readout[measured])
+
+    def _final_probabilities(self, circuit: QuantumCircuit, num_bits: int) -> tuple[np.ndarray, list[int]]:
+        """Drawing from these, and flipping bits for readout error, is several times faster than Aer's sampler."""
+        gates, source = circuit.copy_empty_like(), {}
+        for step in circuit.data:
+            if step.name == "measure":
+                source[step.clbits[0]] = circuit.find_bit(step.qubits[0]).index
+            else:
+                gates._append(step)
+        measured = [source[bit] for bit in circuit.clbits[:num_bits]]
+        gates.append(SaveProbabilities(num_bits), measured)
+        result = AerSimulator(method="density_matrix", noise_model=self._model).run(gates, shots=1).result()
+        if not result.success:
+            raise BackendError(f"Aer failed: {result.status}")
+        return np.maximum(result.data(0)["probabilities"], 0), measured

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
@@ -20,7 +19,7 @@ from ..workload import Task, Workload, build_workload, fold
 from .chip import Chip
 from .jobs import JobPlan, Unit, count_broadcasts, split_into_jobs, tile_limit
 from .placement import Placement, place
-from .routing import BASIS, compile_freely, route_task, two_qubit_gates
+from .routing import BASIS, retarget, route_task, translate, two_qubit_gates
 
 _MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
 _MIN_DAMPING = 0.02
@@ -153,26 +152,17 @@ class Compiler:
         routed, tiles = placement.routed, placement.tiles[:count].tolist()
         preparations = dict(routed.preparations)
         if "reference" in preparations:
-            preparations["folded"] = fold(
-                preparations["reference"], lambda inverse: compile_freely(inverse, 1)
-            )
+            preparations["folded"] = fold(preparations["reference"], lambda inverse: translate(inverse, 1))
         routed = replace(routed, preparations=preparations)
 
         def circuits_for(qubits: list[int]) -> dict[str, QuantumCircuit]:
             parts = {**routed.preparations, "": routed.measurement}
             if not self._is_native:
                 target = self.chip.restricted(qubits)
-                parts = {role: compile_freely(part, 1, target=target) for role, part in parts.items()}
+                parts = {role: retarget(part, target) for role, part in parts.items()}
             return {role: prepare_and_measure(parts[role], parts[""], len(qubits)) for role in task.roles}
 
         circuits = [circuits_for(tiles[0])] * count if self._is_native else list(map(circuits_for, tiles))
         for circuit in circuits[0].values():
             self.chip.check(circuit, tiles[0])
         return PlacedTask(task, tiles, circuits)
-
-
-def bind(circuit: QuantumCircuit, task: Task, values: np.ndarray) -> QuantumCircuit:
-    """Compilation may have removed some of the task's parameters."""
-    return circuit.assign_parameters(
-        dict(zip(task.measurement.parameters, values, strict=True)), strict=False
-    )

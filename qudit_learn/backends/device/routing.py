@@ -5,14 +5,15 @@ measurement expects its input, so that all of them share one compiled measuremen
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import rustworkx as rx
-from qiskit import QuantumCircuit, transpile
-from qiskit.transpiler import CouplingMap, PassManager
+from qiskit import QuantumCircuit
+from qiskit.transpiler import CouplingMap, PassManager, Target, generate_preset_pass_manager
 from qiskit.transpiler.passes import SabreSwap
 
 from ...circuits.assembly import prepare_and_measure
@@ -21,17 +22,19 @@ from ...errors import InputError
 from ..workload import Task
 from .chip import Chip
 
+Edges = tuple[tuple[int, int], ...]
+
 BASIS = ["cz", "rz", "sx", "x"]
 _MAX_SHAPES = 4
-_MAX_SEEDS = 12
-_SEARCH_GATES = 4_000  # two-qubit gates routed in the search, for each shape
+_MAX_TRIES = 32
+_SEARCH_GATES = 2_000  # two-qubit gates routed in the search, for each shape
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
     """A connected graph on the sites 0 … width−1, and one place where the chip has it."""
 
-    edges: tuple[tuple[int, int], ...]
+    edges: Edges
     home: tuple[int, ...]
 
     def graph(self) -> rx.PyGraph:
@@ -39,12 +42,6 @@ class Shape:
         graph.add_nodes_from(self.home)
         graph.add_edges_from_no_data(list(self.edges))
         return graph
-
-    def coupling(self) -> CouplingMap:
-        coupling = CouplingMap([*self.edges, *(edge[::-1] for edge in self.edges)])
-        if not self.edges:
-            coupling.add_physical_qubit(0)
-        return coupling
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +71,7 @@ def two_qubit_gates(circuit: QuantumCircuit) -> int:
     return sum(count for key, count in gate_counts(circuit).items() if key[0] == "coupler")
 
 
+@lru_cache(maxsize=32)
 def shapes(chip: Chip, width: int) -> list[Shape]:
     """The longest shape that random growth finds, which packs best, and the most compact ones."""
     rng = np.random.default_rng(0)
@@ -107,20 +105,34 @@ def shapes(chip: Chip, width: int) -> list[Shape]:
     return ordered[-1:] + ordered[:-1][: _MAX_SHAPES - 1]
 
 
-def compile_freely(circuit: QuantumCircuit, level: int = 2, **options: Any) -> QuantumCircuit:
-    """Translate and optimise with every qubit staying where it is, and with no assumption about the input."""
-    if "target" not in options:
-        options["basis_gates"] = BASIS
-    if options.get("target") or options.get("coupling_map"):
-        options["initial_layout"] = list(range(circuit.num_qubits))
-    return transpile(
-        circuit,
-        optimization_level=level,
-        routing_method="none",
+def _coupling(edges: Edges) -> CouplingMap | None:
+    return CouplingMap([*edges, *(edge[::-1] for edge in edges)]) if edges else None
+
+
+@lru_cache(maxsize=128)
+def _pipeline(
+    edges: Edges = (), layout: str | None = None, routing: str = "none", level: int = 2
+) -> PassManager:
+    """Building one of these takes longer than running it on a small circuit. None assumes |0⟩ as input."""
+    return generate_preset_pass_manager(
+        level,
+        basis_gates=BASIS,
+        coupling_map=_coupling(edges),
+        layout_method=layout,
+        routing_method=routing,
         qubits_initially_zero=False,
         seed_transpiler=0,
-        **options,
     )
+
+
+def translate(circuit: QuantumCircuit, level: int = 2) -> QuantumCircuit:
+    """Rewrite in the routing basis, with every qubit staying where it is."""
+    return _pipeline(level=level).run(circuit)
+
+
+def retarget(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    options = {"layout_method": "trivial", "routing_method": "none", "qubits_initially_zero": False}
+    return generate_preset_pass_manager(1, target=target, seed_transpiler=0, **options).run(circuit)
 
 
 def _placed(circuit: QuantumCircuit, sites: Sequence[int], width: int) -> QuantumCircuit:
@@ -144,69 +156,100 @@ def _route_backwards(
     preparation: QuantumCircuit, sites: Sequence[int], shape: Shape, seed: int
 ) -> QuantumCircuit:
     """Route so that qubit k ends on sites[k]. Where it starts does not matter, as all start in |0⟩."""
-    coupling = shape.coupling()
-    backwards = _reversed(_placed(preparation, sites, len(shape.home)))
-    routed = PassManager(SabreSwap(coupling, heuristic="decay", seed=seed, trials=8)).run(backwards)
-    return compile_freely(
-        _placed(_reversed(routed), range(len(shape.home)), len(shape.home)), coupling_map=coupling
+    width = len(shape.home)
+    backwards = _reversed(_placed(preparation, sites, width))
+    if two_qubit_gates(backwards):
+        backwards = PassManager(
+            SabreSwap(_coupling(shape.edges), heuristic="decay", seed=seed, trials=8)
+        ).run(backwards)
+    return translate(_placed(_reversed(backwards), range(width), width))
+
+
+@dataclass(frozen=True, eq=False)
+class _Routing:
+    """A routed circuit, and the sites where each of its qubits starts and ends."""
+
+    circuit: QuantumCircuit
+    starts: list[int]
+    ends: list[int]
+
+
+def _route(circuit: QuantumCircuit, shape: Shape, sites: Sequence[int], *, move: bool) -> _Routing:
+    """Route from `sites` or, if `move`, from a layout that a search finds with `sites` as its random start."""
+    width = len(shape.home)
+    if width == 1:
+        return _Routing(circuit, [0], [0])
+    routed = _pipeline(shape.edges, "sabre" if move else "trivial", "sabre").run(
+        _placed(circuit, sites, width)
+    )
+    starts, ends = routed.layout.initial_index_layout(), routed.layout.final_index_layout()
+    return _Routing(
+        _placed(routed, range(width), width), [starts[k] for k in sites], [ends[k] for k in sites]
     )
 
 
-def _route(
-    circuit: QuantumCircuit, shape: Shape, seed: int, layout: list[int] | None = None
-) -> QuantumCircuit:
-    return transpile(
-        circuit,
-        basis_gates=BASIS,
-        coupling_map=shape.coupling(),
-        initial_layout=layout,
-        optimization_level=2,
-        qubits_initially_zero=False,
-        seed_transpiler=seed,
-    )
+_shortlists: dict[Hashable, list[_Routing]] = {}
+
+
+def _shortlist(task: Task, measurement: QuantumCircuit, shape: Shape) -> list[_Routing]:
+    """The best few routings of a measurement, which later runs in this process reuse."""
+    if (key := (task.key, shape.edges)) not in _shortlists:
+        rng, gates = np.random.default_rng(0), two_qubit_gates(measurement)
+        tries = int(np.clip(_SEARCH_GATES // (gates + 1), 1, _MAX_TRIES)) if gates else 1
+        routings = [
+            _route(
+                measurement,
+                shape,
+                rng.permutation(len(shape.home))[: measurement.num_qubits].tolist(),
+                move=k % 2 == 0,
+            )
+            for k in range(tries)
+        ]
+        _shortlists[key] = sorted(routings, key=lambda routing: two_qubit_gates(routing.circuit))[:4]
+    return _shortlists[key]
 
 
 def route_task(task: Task, chip: Chip) -> Iterator[Routed]:
     """The best routing found on each shape."""
     widest = max(circuit.num_qubits for circuit in task.preparations.values())
-    width = widest + task.measurement.num_qubits - task.size
-    candidates = shapes(chip, width)
-    preparations = {role: compile_freely(flatten(circuit)) for role, circuit in task.preparations.items()}
-    measurement = compile_freely(task.measurement)
+    candidates = shapes(chip, widest + task.measurement.num_qubits - task.size)
+    preparations = {role: translate(flatten(circuit)) for role, circuit in task.preparations.items()}
+    measurement = translate(task.measurement)
     gates = two_qubit_gates(measurement) + two_qubit_gates(preparations["data"])
-    seeds = int(np.clip(_SEARCH_GATES // (gates + 1) // 4, 1, _MAX_SEEDS)) if gates else 1
     for shape in candidates[: 1 + _SEARCH_GATES // (gates + 1)]:
-        yield _route_on_shape(task, measurement, preparations, shape, seeds)
+        yield _route_on_shape(task, measurement, preparations, shape)
 
 
 def _route_on_shape(
-    task: Task, measurement: QuantumCircuit, preparations: dict[str, QuantumCircuit], shape: Shape, seeds: int
+    task: Task, measurement: QuantumCircuit, preparations: dict[str, QuantumCircuit], shape: Shape
 ) -> Routed:
-    width, rng = len(shape.home), np.random.default_rng(0)
-    data = preparations["data"]
-    layouts: list[list[int] | None] = [None] * seeds
-    layouts += [rng.permutation(width)[: measurement.num_qubits].tolist() for _ in range(seeds - 1)]
-    if two_qubit_gates(data):  # a layout that suits the preparation as well
-        ends = _route(prepare_and_measure(data, measurement, task.size), shape, 0).layout.final_index_layout()
-        layouts.insert(0, ends[: task.size] + ends[data.num_qubits :])
-    routings = [_route(measurement, shape, seed, layout) for seed, layout in enumerate(layouts)]
-    shortlist = [routings[0], *sorted(routings[1:], key=two_qubit_gates)[:4]]
+    width, rng, data = len(shape.home), np.random.default_rng(0), preparations["data"]
+    routings = _shortlist(task, measurement, shape)[: 4 if two_qubit_gates(data) else 1]
+    if two_qubit_gates(data):  # also try a layout that suits the preparation
+        whole = prepare_and_measure(data, measurement, task.size)
+        ends = _route(whole, shape, range(whole.num_qubits), move=True).ends
+        routings = [
+            *routings,
+            _route(measurement, shape, ends[: task.size] + ends[data.num_qubits :], move=False),
+        ]
 
-    def with_preparation(routed: QuantumCircuit, preparation: QuantumCircuit) -> QuantumCircuit:
-        sites = routed.layout.initial_index_layout(filter_ancillas=True)
-        free = [site for site in range(width) if site not in sites]
+    def leading_to(routing: _Routing, preparation: QuantumCircuit) -> QuantumCircuit:
+        free = [site for site in range(width) if site not in routing.starts]
         ancillas = preparation.num_qubits - task.size
         attempts = [
             _route_backwards(
-                preparation, sites[: task.size] + rng.permutation(free)[:ancillas].tolist(), shape, seed
+                preparation,
+                routing.starts[: task.size] + rng.permutation(free)[:ancillas].tolist(),
+                shape,
+                seed,
             )
-            for seed in range(min(seeds, 3) if ancillas else 1)
+            for seed in range(4 if ancillas else 1)
         ]
         return min(attempts, key=two_qubit_gates)
 
-    pairs = [(routed, with_preparation(routed, data)) for routed in shortlist]
-    best, routed_data = min(pairs, key=lambda pair: two_qubit_gates(pair[0]) + two_qubit_gates(pair[1]))
-    others = {
-        role: with_preparation(best, circuit) for role, circuit in preparations.items() if role != "data"
-    }
-    return Routed(shape, _placed(best, range(width), width), {"data": routed_data, **others})
+    pairs = [(routing, leading_to(routing, data)) for routing in routings]
+    best, routed_data = min(
+        pairs, key=lambda pair: two_qubit_gates(pair[0].circuit) + two_qubit_gates(pair[1])
+    )
+    others = {role: leading_to(best, circuit) for role, circuit in preparations.items() if role != "data"}
+    return Routed(shape, best.circuit, {"data": routed_data, **others})

@@ -22,8 +22,8 @@ from ...circuits.assembly import REGISTER
 from ...errors import BackendError
 from ...records.folder import RunFolder
 from ...records.ledger import Attempt, JobPlan, Ledger, all_attempts, ledger_name
+from ...records.recipe import split_tiles
 from ...records.rounds import Round
-from ..device.local import split_tiles
 from ..profile import Profile
 from .budget import committed_seconds, share_out
 from .service import describe, patiently
@@ -227,7 +227,7 @@ def _cancel(job: Any) -> None:
 
 
 def _store_bits(folder: RunFolder, attempt: Attempt, result: Any) -> None:
-    """All pubs of a job have equal shots, so its bits make one array for each register width."""
+    """One array for each pub, with the axes (setting, shot, clbit)."""
     arrays = [pub.data[REGISTER].to_bool_array(order="little") for pub in result]
     buffer = io.BytesIO()
     np.savez_compressed(buffer, *(array.reshape(-1, *array.shape[-2:]) for array in arrays))
@@ -246,9 +246,7 @@ def _assemble(folder: RunFolder, ledger: Ledger) -> Round[Any]:
                 pieces[pub.task][pub.role][setting].append(bits)
     tasks = [
         {
-            role: split_tiles(
-                np.array([np.concatenate(parts[setting]) for setting in sorted(parts)]), ledger.tiles
-            )
+            role: [split_tiles(np.concatenate(parts[k]), ledger.tiles) for k in sorted(parts)]
             for role, parts in task.items()
         }
         for task in pieces
