@@ -38,7 +38,7 @@ def calibration() -> None:
 
 
 def tiling() -> None:
-    for signs in (False,):
+    for signs in (False, True):
         one, many = (
             ql.learn(product_state(4, 0), signs=signs, backend="fake_fez", pairs_per_shot=pairs, dry_run=True)
             for pairs in (1, "auto")

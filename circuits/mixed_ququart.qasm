@@ -1,5 +1,5 @@
 // d = 4, mixed: qubit 2 is an environment, and is traced out.
-// qudit-learn learn circuits/mixed_ququart.qasm --qubits 0,1 --no-signs
+// qudit-learn learn circuits/mixed_ququart.qasm --qubits 0,1
 OPENQASM 3.0;
 include "stdgates.inc";
 qubit[3] q;

@@ -1,5 +1,5 @@
 // d = 3: a complex superposition of the levels 0, 1 and 2. Level 3 stays empty.
-// qudit-learn learn circuits/qutrit.qasm -d 3 --no-signs
+// qudit-learn learn circuits/qutrit.qasm -d 3
 OPENQASM 2.0;
 include "qelib1.inc";
 qreg q[2];

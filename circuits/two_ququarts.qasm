@@ -1,5 +1,5 @@
 // d = 4, n = 2: two entangled ququarts, on qubits 0, 1 and on qubits 2, 3.
-// qudit-learn learn circuits/two_ququarts.qasm -d 4 -n 2 --no-signs
+// qudit-learn learn circuits/two_ququarts.qasm -d 4 -n 2
 OPENQASM 2.0;
 include "qelib1.inc";
 qreg q[4];

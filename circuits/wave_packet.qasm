@@ -1,5 +1,5 @@
 // d = 16: a moving, chirped wave packet on a ring of 16 sites.
-// qudit-learn learn circuits/wave_packet.qasm --no-signs
+// qudit-learn learn circuits/wave_packet.qasm
 OPENQASM 2.0;
 include "qelib1.inc";
 qreg q[4];

@@ -10,10 +10,13 @@ if TYPE_CHECKING:
     from . import circuits, estimators, phase_space, plots, states
     from .estimators import estimate_squares
     from .experiments.amplitudes import Amplitudes
+    from .experiments.forecast import Forecast
     from .experiments.learn import bell_circuit, bell_sample, learn
+    from .experiments.planning import Plan, plan
     from .experiments.runner import Pending, resume
+    from .experiments.shadows import Shadow, shadow, shadow_variance
     from .experiments.stored import analyze, load
-    from .phase_space import displacement
+    from .phase_space import Clifford, displacement
     from .records import BellRecord
     from .states import State, exact_amplitudes
 
@@ -23,9 +26,12 @@ _HOMES = {
     "estimators": ("estimate_squares",),
     "experiments.amplitudes": ("Amplitudes",),
     "experiments.learn": ("bell_circuit", "bell_sample", "learn"),
+    "experiments.forecast": ("Forecast",),
+    "experiments.planning": ("Plan", "plan"),
+    "experiments.shadows": ("Shadow", "shadow", "shadow_variance"),
     "experiments.runner": ("Pending", "resume"),
     "experiments.stored": ("analyze", "load"),
-    "phase_space": ("displacement",),
+    "phase_space": ("Clifford", "displacement"),
     "records": ("BellRecord",),
     "states": ("State", "exact_amplitudes"),
 }
@@ -34,8 +40,12 @@ __all__ = [
     "Amplitudes",
     "BackendError",
     "BellRecord",
+    "Clifford",
+    "Forecast",
     "InputError",
     "Pending",
+    "Plan",
+    "Shadow",
     "State",
     "__version__",
     "analyze",
@@ -49,8 +59,11 @@ __all__ = [
     "learn",
     "load",
     "phase_space",
+    "plan",
     "plots",
     "resume",
+    "shadow",
+    "shadow_variance",
     "states",
 ]
 

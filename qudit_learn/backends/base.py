@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class Request:
         outgrow_noise: A device may add shots to make up for its damping.
         calibrate: Also measure a known state, prepared once ("reference") and three times over ("folded").
         follow_up: An earlier round is paid for, so make do with fewer tiles rather than refuse.
+        info: Plain JSON values to store with the outcomes.
     """
 
     state: State
@@ -32,6 +33,12 @@ class Request:
     outgrow_noise: bool = False
     calibrate: bool = False
     follow_up: bool = False
+    info: dict[str, Any] = field(default_factory=dict)
+
+    def copies(self, shots: int) -> int:
+        """The copies of ρ or ρ* consumed, if each setting is measured this often."""
+        bases = getattr(self, "bases", None)
+        return shots * (len(bases) if bases is not None else 1 if "hypothesis" in self.info else 2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +46,17 @@ class BellRequest(Request):
     """Measure state ⊗ partner in the Bell basis."""
 
     partner: State
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BasisRequest(Request):
+    """Measure single copies in each of `bases`.
+
+    `shots_each` asks for fewer than `shots` in some. A device ignores it, since a job's circuits have equal shots.
+    """
+
+    bases: np.ndarray
+    shots_each: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class RoundCost:
-    """The fields after `circuits` are None unless the backend is a device, real or fake.
+    """The fields after `copies` are None unless the backend is a device, real or fake.
 
     Attributes:
         purpose: What the round is for.
         shots: Shots for each circuit. With several tiles, each shot measures one pair on every tile.
         circuits: Distinct circuits, calibration and all settings included.
+        copies: Copies of ρ or ρ* that the round will consume.
         tiles: The physical qubits of each copy of the circuit.
         two_qubit_gates, depth: Of one copy, compiled: the preparation and the measurement.
         measurement_gates: The two-qubit gates of the measurement alone.
@@ -21,6 +22,7 @@ class RoundCost:
     purpose: str
     shots: int
     circuits: int
+    copies: int | None = None
     tiles: tuple[tuple[int, ...], ...] | None = None
     two_qubit_gates: int | None = None
     measurement_gates: int | None = None

@@ -68,7 +68,13 @@ class DirectBackend(Backend):
             return workload.recipe.assemble(bits)
 
         return Prepared(
-            run, RoundCost(purpose=request.purpose, shots=request.shots, circuits=workload.num_circuits)
+            run,
+            RoundCost(
+                purpose=request.purpose,
+                shots=request.shots,
+                circuits=workload.num_circuits,
+                copies=request.copies(request.shots),
+            ),
         )
 
 

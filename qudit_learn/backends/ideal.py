@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -10,10 +11,11 @@ from .._feedback import progress
 from .._limits import CHUNK, fits_map
 from ..phase_space.points import digits
 from ..records import BellRecord
+from ..records.basis import BasisRecord
 from ..records.folder import Origin
 from ..records.rounds import Round
 from ..states import State, exact_amplitudes
-from .base import Backend, BellRequest, Prepared, Request
+from .base import Backend, BasisRequest, BellRequest, Prepared, Request
 from .cost import RoundCost
 
 _SMALL_MAP = 2**20
@@ -24,10 +26,33 @@ class IdealBackend(Backend):
 
     def prepare(self, request: Request) -> Prepared:
         """With no noise there is nothing to calibrate, so no reference is measured."""
-        assert isinstance(request, BellRequest)
-        sample = _bell_sampler(request.state, request.partner)
-        cost = RoundCost(purpose=request.purpose, shots=request.shots, circuits=1)
-        return Prepared(lambda turn: Round({"data": sample(request.shots, turn.rng)}), cost)
+        sample: Callable[[np.random.Generator], Any]
+        if isinstance(request, BasisRequest):
+            request.state._source.check_exact()
+            sample, circuits = partial(_sample_bases, request), len(request.bases)
+        else:
+            assert isinstance(request, BellRequest)
+            sample, circuits = partial(_bell_sampler(request.state, request.partner), request.shots), 1
+        cost = RoundCost(
+            purpose=request.purpose,
+            shots=request.shots,
+            circuits=circuits,
+            copies=request.copies(request.shots),
+        )
+        return Prepared(lambda turn: Round({"data": sample(turn.rng)}, request.info), cost)
+
+
+def _sample_bases(request: BasisRequest, rng: np.random.Generator) -> BasisRecord:
+    state, bases = request.state, request.bases
+    counts = np.full(len(bases), request.shots) if request.shots_each is None else request.shots_each
+    outcomes, done = [], 0
+    with progress("Sampling", len(bases)) as advance:
+        for weights in state._source.basis_probabilities(bases):
+            rows = np.repeat(np.arange(len(weights)), counts[done : done + len(weights)])
+            outcomes.append(draw_from_rows(weights, rows, rng))
+            done += len(weights)
+            advance(len(weights))
+    return BasisRecord(state.d, bases, counts, digits(np.concatenate(outcomes), state.d, state.n))
 
 
 def _bell_sampler(state: State, partner: State) -> Callable[[int, np.random.Generator], BellRecord]:

@@ -8,10 +8,12 @@ from qiskit import QuantumCircuit
 
 from .._limits import qubits_per_qudit
 from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side
+from ..circuits.bases import basis_rotation, with_measurements
 from ..circuits.bell import BellMeasurement, plain_measurement
 from ..circuits.reference import bell_reference
+from ..records import Decoder
 from ..records.recipe import Recipe
-from .base import BellRequest, Request
+from .base import BasisRequest, BellRequest, Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,8 @@ def fold(
 
 def build_workload(request: Request, measurement: BellMeasurement | None = None) -> Workload:
     """`measurement` replaces the plain Bell measurement."""
+    if isinstance(request, BasisRequest):
+        return _basis_workload(request)
     assert isinstance(request, BellRequest)
     state = request.state
     d, n, m = state.d, state.n, qubits_per_qudit(state.d)
@@ -72,7 +76,9 @@ def build_workload(request: Request, measurement: BellMeasurement | None = None)
     preparations = {"data": side_by_side(state.to_circuit(), request.partner.to_circuit(), state.num_qubits)}
     if request.calibrate:
         preparations["reference"] = on_each_pair(bell_reference(d), m, n)
-    recipe = Recipe(kind="bell", d=d, n=n, decoder=measurement.decoder, reference=(d - 1, 0))
+    recipe = Recipe(
+        kind="bell", d=d, n=n, decoder=measurement.decoder, reference=(d - 1, 0), info=request.info
+    )
     return Workload(
         recipe,
         [
@@ -83,6 +89,28 @@ def build_workload(request: Request, measurement: BellMeasurement | None = None)
                 (measurement.construction, d, n),
             )
         ],
+    )
+
+
+def _basis_workload(request: BasisRequest) -> Workload:
+    """One parametrised circuit for each pattern of Fourier gates among the bases."""
+    state, tasks, bases = request.state, [], []
+    patterns, group = np.unique(request.bases[..., 0], axis=0, return_inverse=True)
+    for index, pattern in enumerate(patterns):
+        members = np.flatnonzero(group.ravel() == index)
+        rotation, measured, values = basis_rotation(state.d, request.bases[members])
+        preparations = {"data": state.to_circuit()} | (
+            {"reference": rotation.inverse()} if request.calibrate else {}
+        )
+        shots = None if request.shots_each is None else request.shots_each[members].tolist()
+        key = ("basis", state.d, *pattern.tolist())
+        tasks.append(
+            Task(with_measurements(rotation, measured), preparations, state.num_qubits, key, values, shots)
+        )
+        bases += request.bases[members].tolist()
+    decoder = Decoder.plain(state.d, 1)
+    return Workload(
+        Recipe(kind="bases", d=state.d, n=state.n, decoder=decoder, bases=bases, info=request.info), tasks
     )
 
 

@@ -1,7 +1,16 @@
 """Circuit builders. A qudit is m = ⌈log₂ d⌉ qubits, little-endian."""
 
+from .bases import clifford_circuit, displacement_measurement
 from .bell import BellMeasurement, bell_measurement
 from .conjugation import conjugate
 from .fourier import controlled_shift, qft
 
-__all__ = ["BellMeasurement", "bell_measurement", "conjugate", "controlled_shift", "qft"]
+__all__ = [
+    "BellMeasurement",
+    "bell_measurement",
+    "clifford_circuit",
+    "conjugate",
+    "controlled_shift",
+    "displacement_measurement",
+    "qft",
+]

@@ -7,13 +7,20 @@ import typer
 
 from .._version import __version__
 from ..errors import BackendError, InputError
-from . import learning
+from . import applications, learning
 from .console import show_feedback
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (learning.demo, learning.learn, learning.analyze, learning.resume):
+for command in (
+    learning.demo,
+    learning.learn,
+    learning.analyze,
+    learning.resume,
+    applications.plan,
+    applications.shadow,
+):
     app.command()(command)
 
 

@@ -3,7 +3,7 @@
 import logging
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .._feedback import Advance, logger, progress_display
@@ -62,11 +62,3 @@ def show_feedback() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         progress_display.reset(token)
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Columns are never cut to the terminal's width: a shortened number would be a wrong one."""
-    lines = [list(header), *([printable(str(cell)) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)).rstrip())

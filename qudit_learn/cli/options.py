@@ -24,6 +24,7 @@ PointList = Annotated[
 Backend = Annotated[
     str, Option(help="aer, ideal, fake_fez or the like, ibm_fez or the like, ibm, or a .toml profile.")
 ]
+Partner = Annotated[Path | None, Option(help="A state file that stands in for the conjugate.")]
 Mitigate = Annotated[
     bool | None, Option(help="Calibrate the measurement's noise. On by default for devices.")
 ]
@@ -82,10 +83,28 @@ def ask_before_submitting(forecast: Any) -> bool:
         raise InputError("There is nobody to ask, so nothing was sent. Add --yes to submit.") from None
 
 
+def device_options(
+    pairs: str | None, budget: float | None, dry_run: bool, wait: bool, yes: bool
+) -> dict[str, Any]:
+    confirm = None if yes else ask_before_submitting
+    return {
+        "pairs_per_shot": parse_pairs(pairs),
+        "max_qpu_seconds": budget,
+        "dry_run": dry_run,
+        "wait": wait,
+        "confirm": confirm,
+    }
+
+
 def load_state(file: Path, d: int | None, n: int, qubits: str | None) -> Any:
     from ..states import State
 
     return State.load(file, d, n, qubits=None if qubits is None else parse_integers("--qubits", qubits))
+
+
+def load_like(file: Path | None, d: int | None, n: int, qubits: str | None) -> Any:
+    """A second state, read with the first one's options. An array has no qubits to choose among."""
+    return file and load_state(file, d, n, None if file.suffix.lower() == ".npy" else qubits)
 
 
 def check_outputs(*, plot: Path | None = None, csv: Path | None = None, out: Path | None = None) -> None:

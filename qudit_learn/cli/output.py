@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._feedback import notice
-from .console import print_table, printable
+from ..experiments.text import bound_text, complex_text, table
+from .console import printable
 
 if TYPE_CHECKING:
     from ..experiments.amplitudes import Amplitudes
+    from ..experiments.shadows import Shadow
 
 
 def save_plot(draw: Callable[[], Any], path: Path) -> None:
@@ -30,15 +31,6 @@ def save_plot(draw: Callable[[], Any], path: Path) -> None:
     notice(f"Saved the plot to {path}.")
 
 
-def complex_text(value: complex) -> str:
-    return f"{round(value.real, 4) + 0.0:+.4f}{round(value.imag, 4) + 0.0:+.4f}i"
-
-
-def bound_text(bound: float) -> str:
-    """Rounded up, so that the printed bound is still a bound."""
-    return f"{math.ceil(round(bound * 1e4, 4)) / 1e4:.4f}"
-
-
 def show(
     result: Any,
     *,
@@ -50,6 +42,7 @@ def show(
 ) -> None:
     """Print any result. Amplitudes get a table, and the rest describe themselves."""
     from ..experiments.amplitudes import Amplitudes
+    from ..experiments.shadows import Shadow
     from ..experiments.stored import analyze
     from ..records import BellRecord
 
@@ -58,6 +51,8 @@ def show(
         print(json.dumps(result.to_dict(), allow_nan=False))
     elif isinstance(result, Amplitudes):
         _print_amplitudes(result, top, exact)
+    elif isinstance(result, Shadow):
+        _print_shadow(result, top)
     else:
         print(printable(str(result)))
     for caveat in getattr(result, "caveats", ()):
@@ -72,15 +67,23 @@ def _print_amplitudes(result: Amplitudes, top: int, exact: Any) -> None:
     print(printable(f"d = {result.d}, n = {result.n}, {result.provenance.origin}"))
     print(f"{result.shots:,} shots, {result.copies:,} copies, {result.discarded:,} shots discarded")
     print(f"ε = {result.epsilon:.3g}; all bounds hold together with probability {1 - result.delta:.10g}\n")
-    rows = []
-    for row in result.largest(top):
-        value = complex(row["re"], row["im"])
-        estimate = "0" if not value else complex_text(value) if result.signed else f"±({complex_text(value)})"
-        place = [row[name] if result.n == 1 else ",".join(map(str, row[name])) for name in "qp"]
-        rows.append([*place, estimate, f"{abs(value):.4f}", bound_text(row["error_bound"])])
-        if exact is not None:
-            rows[-1].append(complex_text(exact[row["q"], row["p"]]))
-        rows[-1].append("flagged" * row["flagged"])
-    print_table(["q", "p", "y(q,p)", "|y|", "bound", *["exact"] * (exact is not None), ""], rows)
-    if len(rows) < result.values.size:
-        print(f"\nThe {len(rows)} largest of {result.values.size:,} points.")
+    rows = result.table_rows(top, exact)
+    print(table(rows))
+    if top < result.values.size:
+        print(f"\nThe {top} largest of {result.values.size:,} points.")
+
+
+def _print_shadow(result: Shadow, top: int) -> None:
+    summary = result.to_dict(levels=min(top, 5))
+    print(printable(f"d = {result.d}, {result.provenance.origin}, {result.copies:,} copies"))
+    print(f"The bounds below hold together with probability {1 - summary['delta']:g}\n")
+    rows = [
+        [
+            str(row["i"]),
+            str(row["j"]),
+            complex_text(complex(row["re"], row["im"])),
+            bound_text(row["error_bound"]),
+        ]
+        for row in summary["elements"]
+    ]
+    print(table([["i", "j", "⟨i|ρ|j⟩", "bound"], *rows]))

@@ -1,6 +1,16 @@
 """Outcomes → numbers with error bounds, and the shots that a bound costs. Nothing here sees a state."""
 
 from .bounds import epsilon_from_shots, shots_from_epsilon
+from .multiplicative_weights import Hypothesis, find_hypothesis
+from .reconstruction import Estimate
 from .squares import Estimates, estimate_squares
 
-__all__ = ["Estimates", "epsilon_from_shots", "estimate_squares", "shots_from_epsilon"]
+__all__ = [
+    "Estimate",
+    "Estimates",
+    "Hypothesis",
+    "epsilon_from_shots",
+    "estimate_squares",
+    "find_hypothesis",
+    "shots_from_epsilon",
+]

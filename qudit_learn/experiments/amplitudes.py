@@ -11,11 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._limits import check_integer
+from .._feedback import notice
+from .._limits import check_array, check_integer, check_square
 from ..errors import InputError
+from ..estimators.reconstruction import Estimate, Reconstruction, nearest_density_matrix
+from ..estimators.squares import Estimates
 from ..phase_space.points import Point, Points
 from ..records.files import PathLike, write_text
+from ..states import State
 from .provenance import Provenance
+from .text import bound_text, complex_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,8 +41,10 @@ class Amplitudes:
         raw_squares: `squares` before calibration.
         damping: The factor that calibration found and divided by, or None without calibration.
         flagged: Points damped too far to recover. Their value is 0, with a bound of 1.
-        epsilon: The precision reached, at the points that are not flagged.
+        unresolved: Points whose sign was sought and stayed open. Their bound covers both signs.
+        epsilon: The precision reached, at the points that are neither flagged nor unresolved.
         signed: Whether signs were measured.
+        protocol: "conjugate", "single_copy", or "partner" if another state stood in for ρ*.
         provenance: What ran, and where.
     """
 
@@ -50,9 +57,11 @@ class Amplitudes:
     raw_squares: np.ndarray
     damping: np.ndarray | None
     flagged: np.ndarray
+    unresolved: np.ndarray
     epsilon: float
     delta: float
     signed: bool
+    protocol: str
     provenance: Provenance
     _points: Points | None = None
 
@@ -93,6 +102,12 @@ class Amplitudes:
             notes.append(
                 "Calibration was off, so the bounds cover shot noise only, and not the device's noise."
             )
+        if self.protocol == "partner":
+            notes.append(
+                "A partner stood in for ρ*, so the values are roots of y·y′, where y′ belongs to its conjugate."
+            )
+        if unresolved := np.count_nonzero(self.unresolved):
+            notes.append(f"The sign of {unresolved:,} point(s) is unresolved. Their bounds cover both signs.")
         if flagged := np.count_nonzero(self.flagged):
             notes.append(
                 f"{flagged:,} point(s) were damped too far to recover. They are flagged, with a bound of 1."
@@ -113,6 +128,79 @@ class Amplitudes:
 
     __iter__ = None  # indexing by points must not be mistaken for a sequence
 
+    def _reconstruction(self, *, needs_signs: bool = True, warn: bool = True) -> Reconstruction:
+        if self._points is not None or (needs_signs and not self.signed):
+            raise InputError(
+                "This needs the full map with its signs. Learn again with signs=True and no points."
+            )
+        # With its sign open, a point is best taken as 0.
+        dropped = np.where(self.unresolved, np.abs(self.values), 0)
+        values = np.where(self.unresolved, 0, self.values) if needs_signs else self.values
+        found = Reconstruction(values, self.error_bound - dropped * (1 if needs_signs else 2))
+        if warn and not found.reliable:
+            notice(
+                f"This reconstruction is unreliable: points below the threshold, flagged or with an open sign may hold "
+                f"up to {found.hidden / (found.seen + found.hidden):.0%} of Tr ρ². Use a smaller epsilon, or "
+                "protocol='single_copy', which has no threshold."
+            )
+        return found
+
+    @property
+    def reliable(self) -> bool:
+        """Whether the points set to 0 can hold at most a tenth of Tr ρ². If not, the methods below give a notice."""
+        return self._reconstruction(needs_signs=self.signed, warn=False).reliable
+
+    def density_matrix(self) -> np.ndarray:
+        """The physical state nearest to d^{−n} Σ y D†, in the Frobenius norm.
+
+        Raises:
+            InputError: the result has chosen points only, or no signs. The same goes for the methods below.
+        """
+        return nearest_density_matrix(self._reconstruction().linear)
+
+    @property
+    def density_error_bound(self) -> float:
+        """A bound on the Frobenius distance between `density_matrix()` and ρ."""
+        return self._reconstruction(warn=False).distance
+
+    def expectation(self, operator: Any) -> Estimate:
+        """Tr(Oρ), for any d^n × d^n matrix or Qiskit operator."""
+        return self._reconstruction().expectation(check_square("The operator", operator, self.d**self.n))
+
+    def fidelity(self, target: Any) -> Estimate:
+        """(Tr√(√σ ρ √σ))², where σ is a `State`, a vector or a density matrix. Only a pure σ gets a tight bound."""
+        if not isinstance(target, State):
+            make = State.from_vector if check_array("target", target).ndim == 1 else State.from_density_matrix
+            target = make(target, self.d, self.n)
+        if (target.d, target.n) != (self.d, self.n):
+            raise InputError(
+                f"The target has d = {target.d}, n = {target.n}, not d = {self.d}, n = {self.n}."
+            )
+        return self._reconstruction().fidelity(target._source.factor())
+
+    def purity(self) -> Estimate:
+        """Tr ρ² = d^{−n} Σ|y|². It needs no signs."""
+        return self._reconstruction(needs_signs=False).purity()
+
+    def wigner(self) -> Estimates:
+        """The discrete Wigner function, with the conventions of `phase_space.wigner_function`."""
+        return self._reconstruction().wigner()
+
+    def table_rows(self, top: int = 12, exact: np.ndarray | None = None) -> list[list[str]]:
+        """The largest amplitudes as text, under a header. `exact` adds a column from a full map."""
+        rows = [["q", "p", "y(q,p)", "|y|", "bound", *["exact"] * (exact is not None), ""]]
+        for row in self.largest(top):
+            value, known = complex(row["re"], row["im"]), self.signed and not row["unresolved"]
+            estimate = "0" if not value else complex_text(value) if known else f"±({complex_text(value)})"
+            q, p = np.atleast_1d(row["q"]), np.atleast_1d(row["p"])
+            truth = [] if exact is None else [complex_text(exact[*q, *p])]
+            remark = "flagged" if row["flagged"] else "unresolved" * row["unresolved"]
+            place = [",".join(map(str, index)) for index in (q, p)]
+            rows.append(
+                [*place, estimate, f"{abs(value):.4f}", bound_text(row["error_bound"]), *truth, remark]
+            )
+        return rows
+
     def _points_at(self, flat: np.ndarray) -> Points:
         return Points.from_flat(flat, self.d, self.n) if self._points is None else self._points[flat]
 
@@ -131,6 +219,7 @@ class Amplitudes:
             "raw_square_re": self.raw_squares.flat[flat].real,
             "raw_square_im": self.raw_squares.flat[flat].imag,
             "flagged": self.flagged.flat[flat],
+            "unresolved": self.unresolved.flat[flat],
         }
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         return [dict(zip(columns, row, strict=True)) for row in rows]
@@ -144,7 +233,7 @@ class Amplitudes:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values, with one entry in "amplitudes" for each point."""
-        summary = {name: getattr(self, name) for name in ("d", "n", "epsilon", "delta", "signed")}
+        summary = {name: getattr(self, name) for name in ("d", "n", "epsilon", "delta", "signed", "protocol")}
         rows = self._rows(np.arange(self.values.size))
         return summary | self.provenance.to_dict() | {"caveats": list(self.caveats), "amplitudes": rows}
 
@@ -177,7 +266,9 @@ class Amplitudes:
             return plot_chosen_points(
                 list(map(str, self.points)), self.values, self.error_bound, title=title, ax=ax
             )
-        return plot_amplitudes(self.values, signed=self.signed, centred=centred, title=title, ax=ax)
+        return plot_amplitudes(
+            self.values, signed=self.signed and ~self.unresolved, centred=centred, title=title, ax=ax
+        )
 
     def __repr__(self) -> str:
         return (

@@ -9,7 +9,7 @@ from ..records.folder import Origin
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast:
-    """What a dry run finds. Rounds after the first depend on outcomes, so they are shown at their largest."""
+    """What a dry run finds. Rounds after the first depend on outcomes, so they are sized for the weakest amplitudes."""
 
     origin: Origin
     rounds: tuple[RoundCost, ...]

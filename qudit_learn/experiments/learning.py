@@ -1,23 +1,38 @@
-"""The protocol behind `learn`."""
+"""The protocols behind `learn`."""
 
+import math
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._limits import check_map, check_shots
-from ..backends.base import BellRequest, Request
-from ..estimators import shots_from_epsilon
+from ..backends.base import BasisRequest, BellRequest, Request
+from ..errors import InputError
+from ..estimators import Estimates, epsilon_from_shots, shots_from_epsilon
+from ..estimators.bounds import radius, shots_for_radius
+from ..estimators.calibration import Damping, calibrate
+from ..estimators.signs import shots_for_signs
+from ..estimators.single_copy import basis_means
+from ..phase_space.bases import all_bases, count_bases, cover
 from ..phase_space.points import Points, count_points
 from .amplitudes import Amplitudes
-from .magnitudes import data_delta, magnitudes
+from .magnitudes import Magnitudes, data_delta, fix_origin, magnitudes, measured_damping
 from .protocol import Protocol, Rounds, States, partner_of
 from .provenance import Provenance
+from .sign_rounds import SignPlanner, Signs, prefers_hypothesis, question_batch, round_delta
 
 
-class Learning(Protocol):
-    task: ClassVar[str] = "learn"
+def stored_points(points: object, d: int, n: int) -> list[list[list[int]]] | None:
+    """Check a user's points, or that a full map fits, and give them as the run folder stores them."""
+    if points is None:
+        check_map(d, n)
+        return None
+    parsed = Points.parse(points, d, n)
+    return np.stack([parsed.q, parsed.p], axis=1).tolist()
 
+
+class AmplitudeProtocol(Protocol):
     epsilon: float | None = None
     shots: int | None = None
     delta: float = 0.05
@@ -28,48 +43,211 @@ class Learning(Protocol):
     def chosen(self) -> Points | None:
         return None if self.points is None else Points.parse(self.points, self.d, self.n)
 
+    @property
+    def count(self) -> int:
+        return count_points(self.d, self.n, self.chosen)
+
+    @cached_property
+    def num_bases(self) -> int:
+        return count_bases(self.d, self.n) if self.chosen is None else len(self.bases())
+
+    def bases(self) -> np.ndarray:
+        return all_bases(self.d, self.n) if self.chosen is None else cover(self.chosen)
+
+    def _amplitudes(
+        self, estimates: Estimates, squares: Estimates, damping: Damping | None, **fields: Any
+    ) -> Amplitudes:
+        nowhere = np.broadcast_to(False, estimates.values.shape)
+        fields.setdefault("unresolved", nowhere)
+        return Amplitudes(
+            d=self.d,
+            n=self.n,
+            values=estimates.values,
+            error_bound=estimates.error_bound,
+            squares=squares.values,
+            squares_error_bound=squares.error_bound,
+            damping=damping.values if damping else None,
+            flagged=damping.flagged if damping else nowhere,
+            delta=self.delta,
+            _points=self.chosen,
+            **fields,
+        )
+
+
+class Learning(AmplitudeProtocol):
+    """Algorithm 1 and then, for signs, Algorithms 2 and 3.
+
+    `noiseless` allows the sign test to count on the full signal. `own_partner` is False if the user gave one.
+    """
+
+    task: ClassVar[str] = "learn"
+
+    signs: bool = False
+    sign_method: str = "auto"
+    noiseless: bool = False
+    own_partner: bool = True
+
+    @property
+    def _magnitude_delta(self) -> float:
+        return self.delta / 2 if self.signs else self.delta
+
+    def sign_shots(self, epsilon: float, gain: float = 1.0) -> int:
+        """For one setting, if the weakest point that can be kept is among its points."""
+        signal = gain * epsilon * math.sqrt((1 if self.noiseless else 2) / 3)
+        delta = data_delta(round_delta(self.delta, 1 if gain == 1 else 4), self.mitigate)
+        return shots_for_signs(signal, self.count, delta, noiseless=self.noiseless, calibrated=self.mitigate)
+
+    def bell_shots(self) -> int:
+        delta = data_delta(self._magnitude_delta, self.mitigate)
+        if self.epsilon is not None:
+            return shots_from_epsilon(self.epsilon, self.count, delta=delta)
+        assert self.shots is not None
+        if not self.signs:
+            return self.shots
+        direct = self.num_bases * self.sign_shots(epsilon_from_shots(self.shots, self.count, delta=delta))
+        return self.shots - min(self.shots // 2, self.shots if self.sign_method == "hypothesis" else direct)
+
+    def _magnitudes(self, rounds: Rounds) -> Magnitudes:
+        return magnitudes(rounds[0], self.chosen, self._magnitude_delta, self.epsilon)
+
+    def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
+        if not rounds:
+            return BellRequest(
+                state=states["state"],
+                partner=partner_of(states),
+                purpose="Bell sampling of ρ⊗ρ*",
+                shots=check_shots(self.bell_shots(), self.n),
+                outgrow_noise=self.epsilon is not None and self.mitigate,
+                calibrate=self.mitigate,
+            )
+        if not self.signs:
+            return None
+        found = self._magnitudes(rounds)
+        planner = SignPlanner(
+            state=states["state"],
+            signs=Signs.of(found, self.chosen, rounds, self.delta, self.noiseless),
+            rounds=rounds,
+            epsilon=self.epsilon or found.epsilon,
+            delta=self.delta,
+            noiseless=self.noiseless,
+            calibrate=self.mitigate,
+            budget=self.shots and self.shots - sum(each.data.shots + each.data.discarded for each in rounds),
+        )
+        return planner.next_request(self.sign_method, states.get("hypothesis"))
+
+    def later_requests(self, states: States) -> list[Request]:
+        """Every basis, or else four batches of questions and a hypothesis that is as good as the state."""
+        left = self.shots - self.bell_shots() if self.shots else math.inf
+        if not self.signs or left < 1:
+            return []
+        epsilon, size = self.epsilon or epsilon_from_shots(self.bell_shots(), self.count), self.d**self.n
+        common: dict[str, Any] = {"state": states["state"], "calibrate": self.mitigate, "follow_up": True}
+        common["outgrow_noise"] = self.shots is None
+        requests: list[Request] = []
+        adaptive = self.sign_method == "hypothesis" or (
+            self.sign_method == "auto" and prefers_hypothesis(self.num_bases, epsilon, size)
+        )
+        if "hypothesis" not in states:
+            bases = self.bases()
+            bases = (
+                bases[:: max(1, len(bases) // (4 * (question_batch(size, 0) or 1)))] if adaptive else bases
+            )
+            shots = max(1, int(min(self.sign_shots(epsilon), left / len(bases) / (1 + adaptive))))
+            requests.append(BasisRequest(purpose="Single-copy signs", bases=bases, shots=shots, **common))
+            left -= shots * len(bases)
+        if adaptive:
+            partner = states.get("hypothesis", states["state"]).conjugate()
+            shots = max(1, int(min(self.sign_shots(epsilon, gain=0.8 * epsilon), left)))
+            requests.append(
+                BellRequest(
+                    purpose="Bell sampling of ρ ⊗ hypothesis*",
+                    partner=partner,
+                    shots=shots,
+                    info={"hypothesis": {}},
+                    **common,
+                )
+            )
+        return requests
+
+    def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:
+        found = self._magnitudes(rounds)
+        estimates, fields = found.roots, {}
+        if self.signs:
+            signs = Signs.of(found, self.chosen, rounds, self.delta, self.noiseless)
+            flipped, unresolved = signs.where[signs.votes < 0], signs.where[signs.votes == 0]
+            estimates.values.flat[flipped] *= -1
+            estimates.error_bound.flat[unresolved] += 2 * np.abs(estimates.values.flat[unresolved])
+            fields["unresolved"] = np.zeros(estimates.values.shape, dtype=bool)
+            fields["unresolved"].flat[unresolved] = True
+        return self._amplitudes(
+            estimates,
+            found.squares,
+            found.damping,
+            raw_squares=found.raw.values,
+            epsilon=found.epsilon,
+            signed=self.signs,
+            protocol="conjugate" if self.own_partner else "partner",
+            provenance=provenance,
+            **fields,
+        )
+
+
+class SingleCopyLearning(AmplitudeProtocol):
+    """One round, with equal shots in each of the bases that cover the points."""
+
+    task: ClassVar[str] = "learn_single_copy"
+
+    def shots_each(self) -> int:
+        if self.epsilon is not None:
+            # Uncertain damping widens a calibrated bound, most of all for the largest amplitudes.
+            return shots_for_radius(
+                self.epsilon / (3.5 if self.mitigate else 1),
+                self.count,
+                data_delta(self.delta, self.mitigate),
+            )
+        assert self.shots is not None
+        if self.shots < self.num_bases:
+            raise InputError(
+                f"These points lie in {self.num_bases:,} bases, so give at least that many shots."
+            )
+        return self.shots // self.num_bases
+
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
         if rounds:
             return None
-        shots = self.shots
-        if self.epsilon is not None:
-            count = count_points(self.d, self.n, self.chosen)
-            shots = shots_from_epsilon(self.epsilon, count, delta=data_delta(self.delta, self.mitigate))
-        return BellRequest(
+        check_shots(self.shots_each() * self.num_bases, self.n)
+        return BasisRequest(
             state=states["state"],
-            partner=partner_of(states),
-            purpose="Bell sampling of ρ⊗ρ*",
-            shots=check_shots(shots, self.n),
+            bases=self.bases(),
+            purpose="Single-copy measurements",
+            shots=self.shots_each(),
             outgrow_noise=self.epsilon is not None and self.mitigate,
             calibrate=self.mitigate,
         )
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:
-        found = magnitudes(rounds[0], self.chosen, self.delta, self.epsilon)
-        return Amplitudes(
-            d=self.d,
-            n=self.n,
-            values=found.roots.values,
-            error_bound=found.roots.error_bound,
-            squares=found.squares.values,
-            squares_error_bound=found.squares.error_bound,
-            raw_squares=found.raw.values,
-            damping=found.damping.values if found.damping else None,
-            flagged=found.damping.flagged
-            if found.damping
-            else np.broadcast_to(False, found.raw.values.shape),
-            epsilon=found.epsilon,
-            delta=self.delta,
-            signed=False,
-            provenance=provenance,
-            _points=self.chosen,
+        share = self.delta / len(rounds[0].records)
+        means, shots = basis_means(rounds[0].data, self.chosen)
+        raw = Estimates(means, np.minimum(radius(shots, self.count, share), 1 + np.abs(means)))
+        damping = measured_damping(rounds[0], self.chosen, share)
+        estimates = (
+            Estimates(means.copy(), raw.error_bound) if damping is None else calibrate(raw, damping)[0]
         )
-
-
-def stored_points(points: object, d: int, n: int) -> list[list[list[int]]] | None:
-    """Check a user's points, or that a full map fits, and give them as the run folder stores them."""
-    if points is None:
-        check_map(d, n)
-        return None
-    parsed = Points.parse(points, d, n)
-    return np.stack([parsed.q, parsed.p], axis=1).tolist()
+        fix_origin(estimates, self.chosen)
+        squares = Estimates(
+            estimates.values**2,
+            estimates.error_bound * (2 * np.abs(estimates.values) + estimates.error_bound),
+        )
+        lost = damping.flagged if damping else np.zeros(means.shape, dtype=bool)
+        estimates.values[lost], estimates.error_bound[lost] = 0, 1
+        fix_origin(estimates, self.chosen)
+        return self._amplitudes(
+            estimates,
+            squares,
+            damping,
+            raw_squares=means**2,
+            epsilon=float(estimates.error_bound[~lost].max()) if (~lost).sum() > 1 or not lost.any() else 1.0,
+            signed=True,
+            protocol="single_copy",
+            provenance=provenance,
+        )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..estimators import Estimates, estimate_squares
 from ..estimators.bounds import radius
 from ..estimators.calibration import Damping, calibrate, estimate_damping
 from ..estimators.roots import take_roots
+from ..estimators.single_copy import basis_means
 from ..estimators.squares import bell_means
 from ..phase_space.points import Points, count_points
 from ..records import BellRecord
@@ -33,15 +35,20 @@ def data_delta(delta: float, calibrated: bool) -> float:
     return delta / 3 if calibrated else delta
 
 
-def bell_damping(measured: Round[BellRecord], points: Points | None, delta: float) -> Damping | None:
+def measured_damping(measured: Round[Any], points: Points | None, delta: float) -> Damping | None:
     """Tiles are pooled with equal weight in the data and the references, so each corrects its own share."""
     if "reference" not in measured.records:
         return None
     count = count_points(measured.data.d, measured.data.n, points)
     references = []
     for record in (measured.records[role] for role in CALIBRATION_ROLES):
-        means = bell_means(record, points)
-        references.append(Estimates(means, np.broadcast_to(radius(record.shots, count, delta), means.shape)))
+        bell = isinstance(record, BellRecord)
+        means, shots = (
+            (bell_means(record, points), record.shots)
+            if bell
+            else basis_means(record, points, reference=True)
+        )
+        references.append(Estimates(means, np.broadcast_to(radius(shots, count, delta), means.shape)))
     return estimate_damping(*references)
 
 
@@ -57,7 +64,7 @@ def magnitudes(
     """`epsilon` is the precision that was asked for, if one was. The threshold is never below its ⅔ε²."""
     share = data_delta(delta, "reference" in measured.records)
     raw = estimate_squares(measured.data, points=points, delta=share)
-    damping = bell_damping(measured, points, share)
+    damping = measured_damping(measured, points, share)
     squares, floor = (raw, raw.error_bound.flat[0]) if damping is None else calibrate(raw, damping)
     floor = np.maximum(floor, (epsilon or 0) ** 2 / 3)
     roots = take_roots(squares, 2 * floor)

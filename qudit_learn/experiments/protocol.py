@@ -38,7 +38,7 @@ class Protocol(BaseModel):
         """What to measure next, or None when the rounds suffice."""
 
     def later_requests(self, states: States) -> list[Request]:
-        """Stand-ins for the rounds after the first, at their largest, from which to forecast the cost."""
+        """Stand-ins for the rounds after the first, from which to forecast the cost."""
         return []
 
     @abstractmethod

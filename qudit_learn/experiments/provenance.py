@@ -5,8 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..records import BellRecord
 from ..records.folder import Origin
 from ..records.rounds import Round
+
+
+def _copies_per_shot(measured: Round[Any]) -> int:
+    """A hypothesis is made from its classical description, so it uses up no copy."""
+    return 2 if isinstance(measured.data, BellRecord) and "hypothesis" not in measured.info else 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +26,7 @@ class Provenance:
         rounds: The number of waits on the backend.
         shots, discarded: Shots on the state, and those of them that left the encoding.
         copies: Copies of ρ or ρ* consumed.
+        settings: Single-copy bases measured.
         tiles: On a device, the physical qubits of each copy of the first round's circuit.
         job_ids, qpu_seconds: On a real device, the jobs that gave the outcomes, and the time charged.
     """
@@ -31,6 +38,7 @@ class Provenance:
     shots: int
     discarded: int
     copies: int
+    settings: int
     tiles: tuple[tuple[int, ...], ...]
     job_ids: tuple[str, ...]
     qpu_seconds: float | None
@@ -47,7 +55,10 @@ class Provenance:
             rounds=len(rounds),
             shots=sum(shots),
             discarded=sum(measured.data.discarded for measured in rounds),
-            copies=2 * sum(shots),
+            copies=sum(
+                count * _copies_per_shot(measured) for count, measured in zip(shots, rounds, strict=True)
+            ),
+            settings=sum(len(getattr(measured.data, "bases", ())) for measured in rounds),
             tiles=tuple(map(tuple, rounds[0].info.get("tiles", [[]])[-1])),
             job_ids=tuple(name for measured in rounds for name in measured.info.get("job_ids", ())),
             qpu_seconds=sum(measured.info.get("qpu_seconds", 0) for measured in rounds) or None,

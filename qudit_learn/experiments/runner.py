@@ -67,7 +67,7 @@ class _Run:
         return None if request is None else self.backend.prepare(request)
 
     def forecast(self, prepared: Prepared) -> Forecast:
-        """This round's cost and, at the start of a run, the most that the later ones should need."""
+        """This round's cost and, at the start of a run, what the later ones are likely to need."""
         later = [] if self.rounds else self.protocol.later_requests(self.states)
         costs = [prepared.cost, *(self.backend.prepare(request).cost for request in later)]
         budget = (
@@ -133,6 +133,14 @@ class _Run:
                 self.folder.write_round(len(self.rounds), measured)
             self.rounds.append(measured)
         return True
+
+
+def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Separate the keywords of `run` from those of the backend."""
+    control: dict[str, Any] = {
+        name: options[name] for name in ("wait", "dry_run", "confirm") if name in options
+    }
+    return control, {name: value for name, value in options.items() if name not in control}
 
 
 def run(

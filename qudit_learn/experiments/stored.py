@@ -8,13 +8,15 @@ from ..records import BellRecord, read_counts
 from ..records.files import PathLike, as_path
 from ..records.folder import Manifest, Origin, RunFolder
 from ..records.rounds import Round
-from .amplitudes import Amplitudes
-from .learning import Learning, stored_points
+from .learning import Learning, SingleCopyLearning, stored_points
 from .protocol import Protocol
 from .provenance import Provenance
 from .sampling import BellSampling
+from .shadows import Shadowing
 
-_PROTOCOLS: dict[str, type[Protocol]] = {kind.task: kind for kind in (Learning, BellSampling)}
+_PROTOCOLS: dict[str, type[Protocol]] = {
+    kind.task: kind for kind in (Learning, SingleCopyLearning, BellSampling, Shadowing)
+}
 
 
 def stored_protocol(folder: RunFolder, manifest: Manifest, **changes: Any) -> Protocol:
@@ -49,7 +51,7 @@ def analyze(
     *,
     points: Any = None,
     delta: float | None = None,
-) -> Amplitudes:
+) -> Any:
     """Amplitudes from a run folder, a counts file or a `BellRecord`.
 
     Args:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel
 
+from .basis import BasisRecord
 from .bell import BellRecord
 from .decoder import Decoder
 from .rounds import Round
@@ -26,13 +27,15 @@ class Recipe(BaseModel):
 
     Attributes:
         reference: The outcome (a, b) of the calibration state. It is subtracted from that state's records.
+        bases: For single copies, the basis of each setting, task after task.
     """
 
-    kind: Literal["bell"]
+    kind: Literal["bell", "bases"]
     d: int
     n: int
     decoder: Decoder
     reference: tuple[int, int] = (0, 0)
+    bases: list[list[list[int]]] = []
     info: dict[str, Any] = {}
 
     def with_info(self, **info: Any) -> "Recipe":
@@ -41,9 +44,20 @@ class Recipe(BaseModel):
     def assemble(self, tasks: Sequence[TaskBits]) -> Round[Any]:
         info = self.info | {"decoder": self.decoder.model_dump(mode="json")}
         settings = {role: [bits for task in tasks for bits in task[role]] for role in tasks[0]}
+        if self.kind == "bases":
+            return Round({role: self._basis_record(bits) for role, bits in settings.items()}, info)
         found = {role: self._bell_record(bits, role) for role, bits in settings.items()}
         kept = {role: counts for role, (_, counts) in found.items()}
         return Round({role: record for role, (record, _) in found.items()}, info | {"kept_per_tile": kept})
+
+    def _basis_record(self, settings: list[np.ndarray]) -> BasisRecord:
+        # Shot by shot across the tiles, so that any first few of a setting's shots are a fair sample.
+        rows = [bits.swapaxes(0, 1).reshape(-1, bits.shape[-1]) for bits in settings]
+        (levels,) = self.decoder(np.concatenate(rows))
+        inside = (levels < self.d).all(axis=1)
+        setting = np.repeat(np.arange(len(rows)), list(map(len, rows)))
+        counts = np.bincount(setting[inside], minlength=len(rows))
+        return BasisRecord(self.d, np.array(self.bases), counts, levels[inside], int((~inside).sum()))
 
     def _bell_record(self, settings: list[np.ndarray], role: str) -> tuple[BellRecord, list[int]]:
         bits = np.concatenate(settings, axis=1)

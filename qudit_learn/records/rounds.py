@@ -6,6 +6,7 @@ from typing import Any, BinaryIO, Generic, TypeVar
 
 import numpy as np
 
+from .basis import BasisRecord
 from .bell import BellRecord
 
 Record = TypeVar("Record")
@@ -28,7 +29,7 @@ class Round(Generic[Record]):
         return self.records["data"]
 
 
-_KINDS: dict[str, Any] = {"bell": BellRecord}
+_KINDS: dict[str, Any] = {"bell": BellRecord, "bases": BasisRecord}
 
 
 def write_round(stream: BinaryIO, measured: Round[Any]) -> None:

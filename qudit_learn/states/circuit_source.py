@@ -37,6 +37,9 @@ class CircuitSource(Source):
     def factor(self) -> np.ndarray:
         return self._factor
 
+    def check_exact(self) -> None:
+        self.factor()
+
     def conjugate(self) -> Source:
         return CircuitSource(self.d, self.n, flatten(conjugate(self._circuit)))
 

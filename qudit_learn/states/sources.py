@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import io
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._limits import check_map
+from .._limits import CHUNK, check_map
 from ..phase_space import Points, amplitudes_from_density
-from ..phase_space.transforms import amplitudes_from_factor
+from ..phase_space.bases import diagonal_points, rotate
+from ..phase_space.transforms import amplitudes_from_factor, pick
 from .encoding import encode
 
 if TYPE_CHECKING:
@@ -56,6 +58,16 @@ class Source(ABC):
         check_map(self.d, self.n)
         return amplitudes_from_density(self.matrix(), self.d, self.n)
 
+    def check_exact(self) -> None:  # noqa: B027
+        """Raise now, before any shot is spent, if the exact state is out of reach."""
+
+    def basis_probabilities(self, bases: np.ndarray) -> Iterator[np.ndarray]:
+        """The distribution of outcomes in each basis, for a few bases at a time."""
+        factor = self.factor()
+        step = max(1, CHUNK // factor.size)
+        for low in range(0, len(bases), step):
+            yield (np.abs(rotate(bases[low : low + step], factor.T, self.d)) ** 2).sum(axis=1)
+
     def preparation(self) -> QuantumCircuit:
         """A circuit with the system on its first n·m qubits."""
         from ..circuits.preparation import prepare_factor
@@ -96,6 +108,18 @@ class MatrixSource(Source):
 
     def matrix(self) -> np.ndarray:
         return self._matrix.copy()
+
+    def amplitudes(self, points: Points | None) -> np.ndarray:
+        everywhere = amplitudes_from_density(self._matrix, self.d, self.n)
+        return everywhere if points is None else pick(everywhere, points)
+
+    def basis_probabilities(self, bases: np.ndarray) -> Iterator[np.ndarray]:
+        """Each is the FFT of the amplitudes along a line, which needs no eigenvectors."""
+        d, n, everywhere = self.d, self.n, self.amplitudes(None)
+        step = max(1, CHUNK // d**n // n)
+        for low in range(0, len(bases), step):
+            lines = pick(everywhere, diagonal_points(bases[low : low + step], d)).reshape((-1,) + (d,) * n)
+            yield np.maximum(np.fft.fftn(lines, axes=range(1, n + 1)).real, 0).reshape(len(lines), -1)
 
     def conjugate(self) -> Source:
         return MatrixSource(self.d, self.n, self._matrix.conj())

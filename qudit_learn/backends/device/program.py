@@ -132,6 +132,7 @@ class Compiler:
             purpose=request.purpose,
             shots=shots,
             circuits=workload.num_circuits,
+            copies=request.copies(shots * count),
             tiles=tuple(map(tuple, tasks[deepest].tiles)),
             two_qubit_gates=two_qubit_gates(circuit),
             measurement_gates=two_qubit_gates(placements[deepest].routed.measurement),

@@ -1,0 +1,101 @@
+"""From amplitudes with bounds to a density matrix and to quantities of the state."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..phase_space import amplitudes_from_density, density_from_amplitudes
+from ..phase_space.wigner import wigner_function
+from .squares import Estimates
+
+_MAX_HIDDEN_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value, real where the quantity is, and a bound on its error that holds with probability 1 − δ."""
+
+    value: complex
+    error_bound: float
+
+    def __complex__(self) -> complex:
+        return complex(self.value)
+
+    def __float__(self) -> float:
+        return float(self.value)  # type: ignore[arg-type]
+
+
+def is_hermitian(matrix: np.ndarray) -> bool:
+    return np.allclose(matrix, matrix.conj().T, rtol=0, atol=1e-12 * np.abs(matrix).max())
+
+
+def nearest_density_matrix(matrix: np.ndarray) -> np.ndarray:
+    """The closest state in the Frobenius norm: its eigenvalues are projected onto the probability simplex."""
+    weights, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
+    shift = ((np.cumsum(weights[::-1]) - 1) / np.arange(1, len(weights) + 1)).max()
+    return (vectors * np.maximum(weights - shift, 0)) @ vectors.conj().T
+
+
+class Reconstruction:
+    """Every bound here follows from the amplitudes' bounds, so all of them hold together with those."""
+
+    def __init__(self, values: np.ndarray, bounds: np.ndarray) -> None:
+        self.values, self.bounds = values, bounds
+        self.d, self.n = values.shape[0], values.ndim // 2
+        self.size = self.d**self.n
+        # Σ|y|² = size·Tr ρ² ≤ size, which limits what the zeroed points can hide.
+        zeroed = values == 0
+        self.seen = float((np.abs(values) ** 2).sum()) / self.size
+        self.least = float((np.maximum(np.abs(values) - bounds, 0) ** 2).sum()) / self.size
+        self.hidden = max(0.0, min(float((bounds[zeroed] ** 2).sum()) / self.size, 1 - self.least))
+        self.distance = math.sqrt(float((bounds[~zeroed] ** 2).sum()) / self.size + self.hidden)
+
+    @property
+    def reliable(self) -> bool:
+        return self.hidden <= _MAX_HIDDEN_SHARE * (self.seen + self.hidden)
+
+    @cached_property
+    def linear(self) -> np.ndarray:
+        return density_from_amplitudes(self.values)
+
+    def purity(self) -> Estimate:
+        kept = self.values != 0
+        most = min(
+            1.0, float(((np.abs(self.values) + self.bounds)[kept] ** 2).sum()) / self.size + self.hidden
+        )
+        value = min(self.seen, 1.0)
+        return Estimate(value, max(most - value, value - self.least))
+
+    def expectation(self, operator: np.ndarray) -> Estimate:
+        weights = amplitudes_from_density(operator.conj().T, self.d, self.n).conj() / self.size
+        value = complex((weights * self.values).sum())
+        traceless = float(np.linalg.norm(weights.ravel()[1:])) * math.sqrt(self.size)
+        origin = abs(weights.flat[0]) * self.bounds.flat[0]
+        bound = min(float((np.abs(weights) * self.bounds).sum()), traceless * self.distance + origin)
+        return Estimate(value.real if is_hermitian(operator) else value, bound)
+
+    def fidelity(self, target: np.ndarray) -> Estimate:
+        """`target` is a factor A of the target state A A†."""
+        if target.shape[1] == 1:
+            overlap = self.expectation(target @ target.conj().T)
+            value, bound = min(max(overlap.value.real, 0.0), 1.0), overlap.error_bound
+        else:
+            overlaps = np.linalg.eigvalsh(target.conj().T @ nearest_density_matrix(self.linear) @ target)
+            value = min(float(np.sqrt(np.maximum(overlaps, 0)).sum()) ** 2, 1.0)
+            # Fidelity moves by at most the sine of the Bures angle, which the trace norm bounds.
+            bound = math.sqrt(math.sqrt(self.size) * self.distance)
+        return Estimate(value, min(bound, max(value, 1 - value)))
+
+    def wigner(self) -> Estimates:
+        values = wigner_function(self.linear, self.d, self.n)
+        # A point's operator overlaps every displacement for odd d, and one class of parities for even d.
+        classes = (
+            self.bounds.sum()
+            if self.d % 2
+            else self.bounds.reshape((self.d // 2, 2) * (2 * self.n))
+            .sum(axis=tuple(range(0, 4 * self.n, 2)))
+            .max()
+        )
+        return Estimates(values, np.broadcast_to(classes / self.size**2, values.shape))

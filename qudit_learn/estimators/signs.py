@@ -1,0 +1,48 @@
+"""Choosing between û and −û from a further estimate of y. docs/methods.md gives the argument."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .calibration import Damping
+
+# A kept û is within 15° of ±y. Turning it by 60° more still cannot carry the wrong sign past 90°.
+_MAX_PHASE_ERROR = math.radians(60)
+_POWER = 2.5  # standard deviations allowed above the threshold when noise rules out a guarantee
+_MIN_CALIBRATED_SHOTS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Means of `shots` unit terms each, whose expectation is `gain`·y, damped by the device if it is noisy."""
+
+    means: np.ndarray
+    shots: np.ndarray
+    gain: np.ndarray
+    damping: Damping | None = None
+
+
+def sign_votes(roots: np.ndarray, margins: np.ndarray, evidence: Evidence, delta: float) -> np.ndarray:
+    """+1 or −1 where the sign of û is settled, and 0 where it is open. Any vote is wrong with probability ≤ δ.
+
+    `margins` are lower bounds on the part of ±y along û. They must be 0 if the device damps the signal.
+    """
+    direction = roots * evidence.gain
+    usable = (evidence.shots > 0) & (direction != 0)
+    if evidence.damping is not None:
+        direction = direction * evidence.damping.values
+        usable &= evidence.damping.phase_error < _MAX_PHASE_ERROR
+    along = (evidence.means * np.exp(-1j * np.angle(direction))).real
+    threshold = np.sqrt(2 * math.log(len(roots) / delta) / np.maximum(evidence.shots, 1))
+    margins = margins * np.abs(evidence.gain)
+    # A mean far nearer to 0 than either sign allows contradicts the first round, and settles nothing.
+    usable &= margins - np.abs(along) <= threshold
+    return np.where(usable & (np.abs(along) + margins > threshold), np.sign(along), 0).astype(int)
+
+
+def shots_for_signs(signal: float, count: int, delta: float, *, noiseless: bool, calibrated: bool) -> int:
+    """Shots that settle `count` signs. `signal` is the least margin or, under noise, the least |û·gain|."""
+    threshold = math.sqrt(2 * math.log(count / delta))
+    shots = math.floor(((threshold + _POWER * (not noiseless)) / signal) ** 2) + 1
+    return max(shots, _MIN_CALIBRATED_SHOTS * calibrated)

@@ -1,0 +1,252 @@
+"""`plan`: what each protocol would cost, before there is a state."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from typing import Any
+
+from .._limits import check_dimensions, check_fraction, is_power_of_two, qubits_per_qudit
+from ..backends.base import Backend
+from ..backends.resolve import resolve_backend
+from ..errors import InputError
+from ..estimators.shadows import shadow_shots
+from ..phase_space.bases import prime_factors
+from ..states import State
+from .learning import Learning, SingleCopyLearning, stored_points
+from .protocol import Protocol
+from .runner import run
+from .shadows import Shadowing
+from .sign_rounds import MIN_GAIN, QUESTION_ROUNDS, prefers_hypothesis, question_batch
+from .text import table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option:
+    """One protocol's cost, leaving out the state's own preparation.
+
+    `two_qubit_gates` is for the deepest measurement: all-to-all, or routed if there is a device.
+    `note` says why a device cannot run it.
+    """
+
+    protocol: str
+    signed: bool
+    copies: int
+    qubits: int
+    two_qubit_gates: int
+    rounds: int
+    qpu_seconds: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LowerBound:
+    """One of the paper's bounds. `copies` is None where no number follows from it."""
+
+    applies_to: str
+    scaling: str
+    copies: int | None
+    note: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """`recommendation` is the `protocol` to pass to `learn` for signed amplitudes, and `reason` says why."""
+
+    d: int
+    n: int
+    epsilon: float
+    delta: float
+    backend: str | None
+    options: tuple[Option, ...]
+    lower_bounds: tuple[LowerBound, ...]
+    recommendation: str
+    reason: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def rows(self) -> list[list[str]]:
+        header = ["protocol", "signs", "copies", "qubits", "two-qubit gates", "rounds", "QPU seconds"]
+        return [header] + [
+            [
+                option.protocol,
+                "yes" if option.signed else "no",
+                *(
+                    f"{number:,}"
+                    for number in (option.copies, option.qubits, option.two_qubit_gates, option.rounds)
+                ),
+                "-" if option.qpu_seconds is None else f"{option.qpu_seconds:,.1f}",
+            ]
+            for option in self.options
+        ]
+
+    def remarks(self) -> list[str]:
+        notes = dict.fromkeys(f"{option.protocol}: {option.note}" for option in self.options if option.note)
+        bounds = (
+            f"Lower bound for {bound.applies_to}: {bound.scaling}. {bound.note}"
+            for bound in self.lower_bounds
+        )
+        return [*notes, *bounds, f"Recommended: protocol='{self.recommendation}'. {self.reason}"]
+
+    def heading(self) -> str:
+        device = f", on {self.backend}" if self.backend else ""
+        return f"d = {self.d}, n = {self.n}, ε = {self.epsilon:g}, δ = {self.delta:g}{device}"
+
+    def __str__(self) -> str:
+        return "\n\n".join([self.heading(), table(self.rows()), "\n".join(self.remarks())])
+
+    __repr__ = __str__
+
+
+@cache
+def _gate_counts(d: int) -> tuple[int, int]:
+    """Two-qubit gates for one qudit's Bell measurement, and for its deepest single-copy basis."""
+    from ..backends.device.routing import translate, two_qubit_gates
+    from ..circuits import bell_measurement
+    from ..circuits.fourier import fourier
+
+    m = qubits_per_qudit(d)
+    if is_power_of_two(d) or m <= 5:
+        transform = two_qubit_gates(translate(fourier(d)[0]))
+    else:  # too slow to synthesise here, so this is the known count of the Shannon decomposition
+        transform = math.ceil(23 / 48 * 4**m - 1.5 * 2**m + 4 / 3)
+    layers = 1 if prime_factors(d) == [d] else 2
+    bell = (
+        two_qubit_gates(translate(bell_measurement(d).circuit))
+        if is_power_of_two(d) or m <= 5
+        else 3 * transform + 2 * m * m
+    )
+    return bell, layers * (transform + m * (m - 1))
+
+
+def _sign_cost(protocol: Learning, epsilon: float) -> tuple[int, int]:
+    """Copies and rounds, for the weakest amplitudes that can be kept."""
+    size, each = protocol.d**protocol.n, protocol.sign_shots(epsilon)
+    if not prefers_hypothesis(protocol.num_bases, epsilon, size):
+        # Σ|y|² ≤ d^n limits how many points are kept, and so how many bases they lie in.
+        return min(
+            protocol.num_bases,
+            math.ceil(3 * size / 2 / min(epsilon**2, 1)) if size < 2**500 else protocol.num_bases,
+        ) * each, 1
+    questions = 4 * (question_batch(size, 0) or 1)
+    return questions * each + protocol.sign_shots(epsilon, gain=MIN_GAIN * epsilon), QUESTION_ROUNDS + 1
+
+
+def _on_device(option: Option, protocol: Protocol, backend: Backend) -> Option:
+    from qiskit import QuantumCircuit
+
+    blank = State.from_circuit(
+        QuantumCircuit(protocol.n * qubits_per_qudit(protocol.d)), protocol.d, protocol.n
+    )
+    try:
+        forecast = run(protocol, {"state": blank}, backend, 0, None, dry_run=True)
+    except InputError as error:
+        return replace(option, note=str(error))
+    costs = forecast.rounds
+    return replace(
+        option,
+        copies=sum(cost.copies for cost in costs),
+        qubits=max(len(cost.tiles[0]) for cost in costs),
+        two_qubit_gates=max(cost.measurement_gates for cost in costs),
+        qpu_seconds=forecast.qpu_seconds,
+    )
+
+
+def _lower_bounds(d: int, n: int, epsilon: float, delta: float, everywhere: bool) -> tuple[LowerBound, ...]:
+    # Learning to ε tells a signal of strength 3√2·ε from none, and the proof needs that strength ≤ 0.62.
+    strength, single = 3 * math.sqrt(2) * epsilon, None
+    if n != 1 or not everywhere:
+        note = "It is proven for all points of one qudit, so it gives no number here."
+    elif strength > 0.62:
+        note = "Its proof gives a number only for ε ≤ 0.146."
+    else:
+        single = max(0, math.ceil((1 - 2 * delta) * (d + 1) / strength**2))
+        note = f"Its proof gives at least {single:,} copies here."
+    return (
+        LowerBound(applies_to="any single-copy protocol", scaling="Ω(d/ε²)", copies=single, note=note),
+        LowerBound(
+            applies_to="K copies at once with no conjugate",
+            scaling="Ω(√d/(K²ε²))",
+            copies=None,
+            note="It has no stated constant, and holds for prime d and K ≤ 1/(12ε).",
+        ),
+    )
+
+
+def plan(
+    d: int,
+    *,
+    n: int = 1,
+    epsilon: float,
+    delta: float = 0.05,
+    points: Any = None,
+    backend: Any = None,
+    **options: Any,
+) -> Plan:
+    """Compare the protocols' costs for the same guarantee: every amplitude within ε, with probability 1 − δ.
+
+    With a device, the counts allow for its noise and for calibration, and the comparison is by QPU time.
+    `options` are the backend options of `learn`. Nothing is run.
+
+    Raises:
+        InputError: an argument is out of range.
+    """
+    d, n = check_dimensions(d, n)
+    epsilon, delta = check_fraction("epsilon", epsilon), check_fraction("delta", delta)
+    common: dict[str, Any] = {"d": d, "n": n, "epsilon": epsilon, "delta": delta}
+    common["points"] = None if points is None else stored_points(points, d, n)
+    resolved = resolve_backend("ideal" if backend is None else backend, options)
+    unsigned, signed = (Learning(signs=signs, noiseless=True, **common) for signs in (False, True))
+    single, width = SingleCopyLearning(**common), n * qubits_per_qudit(d)
+    bell_gates, basis_gates = (n * count for count in _gate_counts(d))
+    sign_copies, sign_rounds = _sign_cost(signed, epsilon)
+
+    pairs: dict[str, Any] = {"protocol": "conjugate", "qubits": 2 * width, "two_qubit_gates": bell_gates}
+    singles: dict[str, Any] = {"signed": True, "qubits": width, "two_qubit_gates": basis_gates, "rounds": 1}
+    candidates: list[tuple[Option, Protocol]] = [
+        (
+            Option(
+                signed=True, copies=2 * signed.bell_shots() + sign_copies, rounds=1 + sign_rounds, **pairs
+            ),
+            signed,
+        ),
+        (Option(protocol="single_copy", copies=single.num_bases * single.shots_each(), **singles), single),
+        (Option(signed=False, copies=2 * unsigned.bell_shots(), rounds=1, **pairs), unsigned),
+    ]
+    if n == 1 and prime_factors(d) == [d]:
+        shots = shadow_shots(d + 1, epsilon, delta / single.count)
+        candidates.append(
+            (Option(protocol="shadow", copies=shots, **singles), Shadowing(d=d, n=1, shots=shots))
+        )
+    found = [option for option, _ in candidates]
+    if resolved.is_device:
+        noisy = {"mitigate": True, "noiseless": False}
+        found = [
+            _on_device(
+                option,
+                protocol.model_copy(update={k: v for k, v in noisy.items() if hasattr(protocol, k)}),
+                resolved,
+            )
+            for option, protocol in candidates
+        ]
+
+    timed = any(option.qpu_seconds for option in found[:2])
+    costs = [(option.qpu_seconds or math.inf) if timed else option.copies for option in found[:2]]
+    best = int(costs[1] <= costs[0])
+    reason = "The other does not fit this device."
+    if math.inf not in costs:
+        saving = math.exp(min(math.log(costs[1 - best]) - math.log(costs[best]), 700))
+        reason = f"For signed amplitudes, the other needs {saving:.3g} times the {'QPU time' if timed else 'copies'}."
+    if best and not timed and found[2].copies < found[1].copies:
+        reason += " If signs are not needed, conjugate pairs are cheaper still."
+    return Plan(
+        d=d,
+        n=n,
+        epsilon=epsilon,
+        delta=delta,
+        backend=resolved.origin.name if resolved.is_device else None,
+        options=tuple(found),
+        lower_bounds=_lower_bounds(d, n, epsilon, delta, points is None),
+        recommendation=found[best].protocol,
+        reason=reason,
+    )

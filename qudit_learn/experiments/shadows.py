@@ -1,0 +1,210 @@
+"""Classical shadows from the generalized Clifford group."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._limits import Seed, check_fraction, check_integer, check_map, check_shots, check_square
+from ..backends.base import BasisRequest, Request
+from ..backends.resolve import resolve_backend
+from ..errors import InputError
+from ..estimators.reconstruction import Estimate, is_hermitian
+from ..estimators.shadows import (
+    best_groups,
+    exact_variance,
+    matrix_table,
+    median_of_means,
+    transition_samples,
+)
+from ..phase_space import Clifford
+from ..phase_space.bases import all_bases, prime_factors
+from ..records.basis import BasisRecord
+from ..records.files import PathLike
+from ..states.state import State, check_state, exact_amplitudes
+from .protocol import Protocol, Rounds, States
+from .provenance import Provenance
+
+_MAX_VARIANCE_D = 521  # the formula has d³ terms
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Shadow:
+    """Single-copy outcomes in uniformly random stabiliser bases, from which anything can be estimated later.
+
+    Each bound holds by itself with probability 1 − δ. For M of them together, pass δ/M.
+    """
+
+    _record: BasisRecord
+    provenance: Provenance
+
+    @property
+    def d(self) -> int:
+        return self._record.d
+
+    @property
+    def copies(self) -> int:
+        return self.provenance.copies
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        noisy = ["Shadows are not calibrated, so their bounds do not cover the device's noise."] * bool(
+            self.provenance.tiles
+        )
+        return (*noisy, *self.provenance.caveats())
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        """Shots are stored basis by basis, and each group must be a fair sample of them all."""
+        return np.random.default_rng(self.provenance.seed).permutation(self._record.shots)
+
+    def _estimate(
+        self, samples: np.ndarray, peak: float, trace: complex, delta: float, groups: int | None
+    ) -> Estimate:
+        """`samples` are ⟨b|O₀|b⟩ for the traceless part O₀, and `peak` bounds their variance for any state."""
+        d, shots, delta = self.d, len(samples), check_fraction("delta", delta)
+        if not shots:
+            raise InputError("Every shot left the encoding. Check d, or take more shots.")
+        groups = (
+            min(best_groups(delta), shots) if groups is None else check_integer("groups", groups, 1, shots)
+        )
+        estimate = median_of_means((d + 1) * samples[self._order], (d + 1) * peak, delta, groups)
+        return Estimate(
+            estimate.value + (trace.real if np.isrealobj(samples) else trace) / d,
+            estimate.error_bound + 1e-12 * abs(trace),
+        )
+
+    def expectation(self, matrix: Any, *, delta: float = 0.05, groups: int | None = None) -> Estimate:
+        """Tr(Oρ) for any d×d matrix, by the median of the means of `groups` groups of shots.
+
+        Raises:
+            InputError: the matrix is not d×d, or δ is out of range.
+        """
+        matrix = check_square("The matrix", matrix, self.d)
+        trace = complex(matrix.trace())
+        table = matrix_table(matrix, self._record.bases) - trace / self.d
+        table = table.real if is_hermitian(matrix) else table
+        samples = table[self._record.settings, self._record.outcomes[:, 0]]
+        return self._estimate(samples, float((np.abs(table).max(axis=1) ** 2).sum()), trace, delta, groups)
+
+    def transition(
+        self, i: int, j: int, clifford: Any = None, *, delta: float = 0.05, groups: int | None = None
+    ) -> Estimate:
+        """⟨i|U†ρU|j⟩, where U is a `Clifford`, a unitary matrix, or by default the identity.
+
+        For a Clifford and i ≠ j, one shot has variance below 2 whatever d is.
+
+        Raises:
+            InputError: i or j is not a level, or U does not act on d levels.
+        """
+        d = self.d
+        levels = [check_integer(name, level, 0, d - 1) for name, level in (("i", i), ("j", j))]
+        vectors = (np.arange(d) == np.array(levels)[:, None]).astype(complex)
+        if isinstance(clifford, Clifford):
+            if clifford.d != d:
+                raise InputError(f"The Clifford has d = {clifford.d}, but the shadow has d = {d}.")
+            vectors = clifford.apply(vectors)
+        elif clifford is not None:
+            unitary = check_square("clifford", clifford, d)
+            if not np.allclose(unitary.conj().T @ unitary, np.eye(d), atol=1e-6):
+                raise InputError("clifford must be a Clifford or a unitary matrix.")
+            vectors = unitary.T[levels]
+        samples, peak = transition_samples(vectors[0], vectors[1], self._record)
+        return self._estimate(samples.real if i == j else samples, peak, complex(i == j), delta, groups)
+
+    def to_dict(self, *, levels: int = 8, delta: float = 0.05) -> dict[str, Any]:
+        """The run as plain JSON values, with ⟨i|ρ|j⟩ for the lowest `levels` levels. Those bounds hold together."""
+        pairs = [(i, j) for i in range(min(levels, self.d)) for j in range(i, min(levels, self.d))]
+        estimates = [self.transition(i, j, delta=delta / len(pairs)) for i, j in pairs]
+        elements = [
+            {"i": i, "j": j, "re": found.value.real, "im": found.value.imag, "error_bound": found.error_bound}
+            for (i, j), found in zip(pairs, estimates, strict=True)
+        ]
+        return (
+            {"d": self.d, "delta": delta}
+            | self.provenance.to_dict()
+            | {"caveats": list(self.caveats), "elements": elements}
+        )
+
+    def __repr__(self) -> str:
+        return f"Shadow(d={self.d}, copies={self.copies})"
+
+
+class Shadowing(Protocol):
+    """For prime d, a random Clifford and a measurement amount to one of the d+1 stabiliser bases at random."""
+
+    task: ClassVar[str] = "shadow"
+
+    shots: int
+
+    def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
+        if rounds:
+            return None
+        draws = rng.multinomial(self.shots, np.full(self.d + 1, 1 / (self.d + 1)))
+        return BasisRequest(
+            state=states["state"],
+            purpose="Random stabiliser bases",
+            bases=all_bases(self.d, 1)[draws > 0],
+            shots=int(draws.max()),
+            shots_each=draws[draws > 0],
+            info={"draws": draws.tolist()},
+        )
+
+    def result(self, rounds: Rounds, provenance: Provenance) -> Shadow:
+        """A device runs every basis equally often, so keep only as many shots as were drawn for each."""
+        record, draws = rounds[0].data, np.array(rounds[0].info["draws"])
+        counts = np.zeros_like(draws)
+        counts[draws > 0] = np.minimum(record.counts, draws[draws > 0])
+        rank = np.arange(record.shots) - np.repeat(np.cumsum(record.counts) - record.counts, record.counts)
+        outcomes = record.outcomes[rank < np.repeat(counts[draws > 0], record.counts)]
+        bases = all_bases(self.d, 1)
+        bases[draws > 0] = record.bases
+        return Shadow(BasisRecord(self.d, bases, counts, outcomes), provenance)
+
+
+def _check_prime_qudit(state: State) -> State:
+    state = check_state("state", state)
+    if state.n != 1 or prime_factors(state.d) != [state.d]:
+        raise InputError(
+            f"Clifford shadows need one qudit of prime dimension, not d = {state.d}, n = {state.n}. Only then do the "
+            "stabiliser bases treat every direction alike, as the estimator assumes. Use learn(protocol='single_copy') "
+            "or learn(), which work for every d and also give expectation values, or embed the state in a prime d."
+        )
+    return state
+
+
+def shadow(
+    state: State,
+    *,
+    shots: int,
+    backend: Any = "aer",
+    seed: Seed = None,
+    out: PathLike | None = None,
+    **options: Any,
+) -> Any:
+    """Measure `shots` copies of ρ in random stabiliser bases, with d+1 settings in all. Returns a `Shadow`.
+
+    The other arguments are as for `learn`.
+
+    Raises:
+        InputError: d is not prime, n is not 1, or an argument is out of range.
+        BackendError: the backend failed.
+    """
+    from .runner import run, split_options
+
+    state = _check_prime_qudit(state)
+    control, options = split_options(options)
+    protocol = Shadowing(d=state.d, n=1, shots=check_shots(shots))
+    return run(protocol, {"state": state}, resolve_backend(backend, options), seed, out, **control)
+
+
+def shadow_variance(matrix: Any, state: State) -> float:
+    """The exact variance of one shot's estimate of Tr(Oρ), by the paper's formula.
+
+    Raises:
+        InputError: d is not prime or is past 521, or the matrix is not d×d.
+    """
+    d = check_integer("d", _check_prime_qudit(state).d, 2, _MAX_VARIANCE_D)
+    check_map(d, 1)
+    return exact_variance(check_square("The matrix", matrix, d), exact_amplitudes(state))
