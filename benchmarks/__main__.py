@@ -2,7 +2,7 @@ import importlib
 import logging
 import sys
 
-NAMES = ["aer_overhead", "devices", "sign_cost", "tomography"]
+NAMES = ["aer_overhead", "estimation", "gate_counts", "devices", "sign_cost", "tomography"]
 
 if __name__ == "__main__":
     logging.getLogger("qudit_learn").setLevel(logging.ERROR)

@@ -18,10 +18,11 @@ def circuit_on(qubits: int) -> QuantumCircuit:
 
 
 def ours(qubits: int, options: dict) -> tuple[float, int, float]:
-    import qiskit_aer  # noqa: F401  (imports are timed for neither side)
+    import qiskit_aer  # noqa: F401  (imports and building the circuit are timed for neither side)
 
+    circuit = circuit_on(qubits)
     start = time.perf_counter()
-    state = ql.State.from_circuit(circuit_on(qubits))
+    state = ql.State.from_circuit(circuit)
     result = ql.learn(state, seed=1, **options)
     return (
         time.perf_counter() - start,
@@ -34,19 +35,16 @@ def theirs(qubits: int, copies: int) -> tuple[float, int, float]:
     from qiskit_aer import AerSimulator
     from qiskit_experiments.library import StateTomography
 
+    circuit = circuit_on(qubits)
     start, shots = time.perf_counter(), max(1, copies // 3**qubits)
-    data = (
-        StateTomography(circuit_on(qubits))
-        .run(AerSimulator(), shots=shots, seed_simulator=1)
-        .block_for_results()
-    )
+    data = StateTomography(circuit).run(AerSimulator(), shots=shots, seed_simulator=1).block_for_results()
     rho = data.analysis_results("state", dataframe=True).iloc[0].value.data
     values = amplitudes_from_density(rho, 2**qubits)
     seconds = time.perf_counter() - start
     return (
         seconds,
         shots * 3**qubits,
-        np.abs(values - ql.exact_amplitudes(ql.State.from_circuit(circuit_on(qubits)))).max(),
+        np.abs(values - ql.exact_amplitudes(ql.State.from_circuit(circuit))).max(),
     )
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .experiments.runner import Pending, resume
     from .experiments.shadows import Shadow, shadow, shadow_variance
     from .experiments.stored import analyze, load
+    from .experiments.sweeps import Sweep, sweep
     from .phase_space import Clifford, displacement
     from .records import BellRecord
     from .states import State, exact_amplitudes
@@ -29,6 +30,7 @@ _HOMES = {
     "experiments.forecast": ("Forecast",),
     "experiments.planning": ("Plan", "plan"),
     "experiments.shadows": ("Shadow", "shadow", "shadow_variance"),
+    "experiments.sweeps": ("Sweep", "sweep"),
     "experiments.runner": ("Pending", "resume"),
     "experiments.stored": ("analyze", "load"),
     "phase_space": ("Clifford", "displacement"),
@@ -47,6 +49,7 @@ __all__ = [
     "Plan",
     "Shadow",
     "State",
+    "Sweep",
     "__version__",
     "analyze",
     "bell_circuit",
@@ -65,6 +68,7 @@ __all__ = [
     "shadow",
     "shadow_variance",
     "states",
+    "sweep",
 ]
 
 

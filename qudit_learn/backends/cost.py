@@ -9,7 +9,7 @@ class RoundCost:
 
     Attributes:
         purpose: What the round is for.
-        shots: Shots for each circuit. With several tiles, each shot measures one pair on every tile.
+        shots: Shots for each circuit and setting. With several tiles, each shot measures one pair on every tile.
         circuits: Distinct circuits, calibration and all settings included.
         copies: Copies of ρ or ρ* that the round will consume.
         tiles: The physical qubits of each copy of the circuit.

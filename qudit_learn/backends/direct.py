@@ -1,5 +1,6 @@
 """Backends that run each circuit as it stands: noiseless Aer, and users' own simulators and samplers."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,11 +12,13 @@ from qiskit.exceptions import QiskitError
 
 from .._feedback import Advance, progress
 from ..circuits.assembly import REGISTER
+from ..circuits.bell import BellMeasurement, bell_measurement
 from ..errors import BackendError, InputError
 from ..records.folder import Origin
 from ..records.rounds import Round
-from .base import Backend, Prepared, Request, Turn
+from .base import Backend, BellRequest, Prepared, Request, Turn
 from .cost import RoundCost
+from .profile import Profile
 from .simulator import noiseless_simulation
 from .workload import bind, build_workload
 
@@ -36,15 +39,26 @@ def is_simulator(candidate: Any) -> bool:
 
 
 class DirectBackend(Backend):
+    def __init__(self, options: Profile) -> None:
+        self._options = options
+
+    def _measurement(self, request: Request) -> BellMeasurement | None:
+        """Where no option asks for another, the plain one: it has no ancillas to simulate."""
+        dynamic, failure = bool(self._options.dynamic), self._options.failure_probability
+        if isinstance(request, BellRequest) and (dynamic or failure):
+            return bell_measurement(request.state.d, dynamic=dynamic, failure_probability=failure)
+        return None
+
     @abstractmethod
     def load(self, circuit: QuantumCircuit, num_bits: int, example: dict[str, float]) -> Sample:
         """Make a circuit ready to run. `example` is one setting of its parameters."""
 
     def prepare(self, request: Request) -> Prepared:
-        workload = build_workload(request)
+        workload = build_workload(request, self._measurement(request))
+        shots = math.ceil(request.shots / workload.pooled)
         samplers = [
             {
-                role: self.load(task.circuit(role), task.measurement.num_clbits, task.named_values()[0])
+                role: self.load(task.circuit(role), task.measurement.num_clbits, task.settings[0])
                 for role in task.roles
             }
             for task in workload.tasks
@@ -52,12 +66,10 @@ class DirectBackend(Backend):
 
         def run(turn: Turn) -> Round[Any]:
             bits = []
-            with progress(f"Running on {self.origin.name}", request.shots * workload.num_circuits) as advance:
+            with progress(f"Running on {self.origin.name}", shots * workload.num_circuits) as advance:
                 for task, by_role in zip(workload.tasks, samplers, strict=True):
                     settings = list(
-                        zip(
-                            task.named_values(), task.shots or [request.shots] * len(task.values), strict=True
-                        )
+                        zip(task.settings, task.shots or [shots] * len(task.settings), strict=True)
                     )
                     bits.append(
                         {
@@ -71,9 +83,9 @@ class DirectBackend(Backend):
             run,
             RoundCost(
                 purpose=request.purpose,
-                shots=request.shots,
+                shots=shots,
                 circuits=workload.num_circuits,
-                copies=request.copies(request.shots),
+                copies=request.copies(shots * workload.pooled),
             ),
         )
 
@@ -100,7 +112,8 @@ def backend_of(sampler: Any) -> Any:
 
 
 class SamplerBackend(DirectBackend):
-    def __init__(self, sampler: Any) -> None:
+    def __init__(self, sampler: Any, options: Profile) -> None:
+        super().__init__(options)
         self._sampler, self._backend = sampler, backend_of(sampler)
         simulated = is_simulator(sampler) or is_simulator(self._backend)
         self.origin = Origin(

@@ -19,6 +19,8 @@ class Profile(BaseModel):
     max_qpu_seconds: Annotated[float, Field(gt=0)] = 60.0
     dynamical_decoupling: bool | None = None
     twirling: bool | None = None
+    dynamic: bool | None = None
+    failure_probability: Annotated[float, Field(ge=0, le=0.5)] | None = None
     session: bool = False
     account: str | None = None
     instance: str | None = None

@@ -36,7 +36,7 @@ def _named(profile: Profile) -> Backend:
     if name == "aer":
         from .direct import AerBackend
 
-        return AerBackend()
+        return AerBackend(profile)
     if name.startswith("fake_"):
         from .device.local import LocalDevice
 
@@ -91,4 +91,4 @@ def _wrapped(backend: Any, profile: Profile) -> Backend:
         return LocalDevice(
             device, profile, sampler or (None if described else BackendSamplerV2(backend=device))
         )
-    return SamplerBackend(sampler or BackendSamplerV2(backend=device))
+    return SamplerBackend(sampler or BackendSamplerV2(backend=device), profile)

@@ -1,7 +1,7 @@
 """A request as circuits that are not yet tied to any backend."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -10,7 +10,7 @@ from .._limits import qubits_per_qudit
 from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side
 from ..circuits.bases import basis_rotation, with_measurements
 from ..circuits.bell import BellMeasurement, plain_measurement
-from ..circuits.reference import bell_reference
+from ..circuits.reference import bell_reference, framed_reference, frames, with_mirror
 from ..records import Decoder
 from ..records.recipe import Recipe
 from .base import BasisRequest, BellRequest, Request
@@ -18,7 +18,7 @@ from .base import BasisRequest, BellRequest, Request
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One measurement circuit, run after each preparation, once for each row of parameter `values`.
+    """One measurement circuit, run after each preparation, once for each of the `settings` of its parameters.
 
     The first `size` qubits of every preparation feed the first `size` qubits of the measurement.
     A "reference" preparation implies the role "folded" too. Equal `key`s mean equal measurements.
@@ -28,16 +28,12 @@ class Task:
     preparations: dict[str, QuantumCircuit]
     size: int
     key: Hashable
-    values: np.ndarray = field(default_factory=lambda: np.empty((1, 0)))
+    settings: list[dict[str, float]]
     shots: list[int] | None = None  # for each setting, where they differ
 
     @property
     def roles(self) -> list[str]:
         return [*self.preparations, *["folded"] * ("reference" in self.preparations)]
-
-    def named_values(self) -> list[dict[str, float]]:
-        names = [parameter.name for parameter in self.measurement.parameters]
-        return [dict(zip(names, row, strict=True)) for row in self.values.tolist()]
 
     def circuit(self, role: str) -> QuantumCircuit:
         preparation = fold(self.preparations["reference"]) if role == "folded" else self.preparations[role]
@@ -48,10 +44,11 @@ class Task:
 class Workload:
     recipe: Recipe
     tasks: list[Task]
+    pooled: int = 1  # settings that share the request's shots between them
 
     @property
     def num_circuits(self) -> int:
-        return sum(len(task.values) * len(task.roles) for task in self.tasks)
+        return sum(len(task.settings) * len(task.roles) for task in self.tasks)
 
 
 def fold(
@@ -74,22 +71,22 @@ def build_workload(request: Request, measurement: BellMeasurement | None = None)
     d, n, m = state.d, state.n, qubits_per_qudit(state.d)
     measurement = measurement or plain_measurement(d)
     preparations = {"data": side_by_side(state.to_circuit(), request.partner.to_circuit(), state.num_qubits)}
+    settings = frames(d) if request.calibrate else frames(d)[:1]
+    framed = len(settings) > 1
     if request.calibrate:
-        preparations["reference"] = on_each_pair(bell_reference(d), m, n)
+        preparations["reference"] = on_each_pair(framed_reference(d) if framed else bell_reference(d), m, n)
+    circuit = on_each_pair(with_mirror(measurement.circuit, d) if framed else measurement.circuit, m, n)
     recipe = Recipe(
-        kind="bell", d=d, n=n, decoder=measurement.decoder, reference=(d - 1, 0), info=request.info
+        kind="bell",
+        d=d,
+        n=n,
+        decoder=measurement.decoder,
+        frames=[(frame.mirrored, frame.a, frame.b) for frame in settings],
+        info=request.info | {"construction": measurement.construction},
     )
-    return Workload(
-        recipe,
-        [
-            Task(
-                on_each_pair(measurement.circuit, m, n),
-                preparations,
-                2 * state.num_qubits,
-                (measurement.construction, d, n),
-            )
-        ],
-    )
+    key = (measurement.construction, d, n, framed)
+    task = Task(circuit, preparations, 2 * state.num_qubits, key, [frame.values(d) for frame in settings])
+    return Workload(recipe, [task], pooled=len(settings))
 
 
 def _basis_workload(request: BasisRequest) -> Workload:
@@ -103,9 +100,11 @@ def _basis_workload(request: BasisRequest) -> Workload:
             {"reference": rotation.inverse()} if request.calibrate else {}
         )
         shots = None if request.shots_each is None else request.shots_each[members].tolist()
+        names = [parameter.name for parameter in rotation.parameters]
+        settings = [dict(zip(names, row, strict=True)) for row in values.tolist()]
         key = ("basis", state.d, *pattern.tolist())
         tasks.append(
-            Task(with_measurements(rotation, measured), preparations, state.num_qubits, key, values, shots)
+            Task(with_measurements(rotation, measured), preparations, state.num_qubits, key, settings, shots)
         )
         bases += request.bases[members].tolist()
     decoder = Decoder.plain(state.d, 1)

@@ -1,10 +1,62 @@
-"""The Bell state that calibrates the measurement."""
+"""The Bell states that calibrate the measurement."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit.circuit.library import UniformSuperpositionGate
 
 from .._limits import is_power_of_two, qubits_per_qudit
+
+_MIRROR, _CLOCK, _SHIFT = Parameter("mirror"), Parameter("clock"), Parameter("shift")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One setting of a calibrated round: whether both qudits are mirrored, and the reference state's (a, b)."""
+
+    mirrored: bool
+    a: int
+    b: int
+
+    def values(self, d: int) -> dict[str, float]:
+        angles = {
+            _MIRROR: np.pi * self.mirrored,
+            _CLOCK: 2 * np.pi * self.b / d,
+            _SHIFT: np.pi * (d - 1 - self.a),
+        }
+        return {parameter.name: angle for parameter, angle in angles.items()}
+
+
+def frames(d: int) -> list[Frame]:
+    """What an error does to a carry depends on the input, while calibration assumes one factor for every input.
+
+    Averaging over these settings removes much of that dependence. They need d to be a power of two.
+    """
+    if d == 4:
+        return [Frame(False, 3, 0), Frame(True, 3, 1), Frame(False, 2, 1), Frame(True, 2, 0)]
+    return [Frame(False, d - 1, 0)] + [Frame(True, d - 1, 1)] * (d > 4 and is_power_of_two(d))
+
+
+def with_mirror(measurement: QuantumCircuit, d: int) -> QuantumCircuit:
+    """Optionally send j → −1−j on both qudits first, which turns the outcome (a, b) into (−2−a, −b)."""
+    circuit = measurement.copy_empty_like()
+    circuit.rx(_MIRROR, range(2 * qubits_per_qudit(d)))
+    return circuit.compose(measurement)
+
+
+def framed_reference(d: int) -> QuantumCircuit:
+    """`bell_reference`, with parameters that move it to the (a, b) of each frame."""
+    circuit = bell_reference(d)
+    for bit in range(qubits_per_qudit(d)):
+        circuit.p(2**bit * _CLOCK, bit)
+    if d == 4:  # take 1 from the second qudit
+        circuit.rx(_SHIFT, 2)
+        circuit.h(3)
+        circuit.cp(_SHIFT, 0, 3)
+        circuit.h(3)
+    return circuit
 
 
 def bell_reference(d: int) -> QuantumCircuit:

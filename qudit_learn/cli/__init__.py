@@ -7,7 +7,7 @@ import typer
 
 from .._version import __version__
 from ..errors import BackendError, InputError
-from . import applications, learning
+from . import applications, learning, sweeping
 from .console import show_feedback
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for command in (
     learning.resume,
     applications.plan,
     applications.shadow,
+    sweeping.sweep,
 ):
     app.command()(command)
 

@@ -61,6 +61,7 @@ def learn(
     max_qpu_seconds: opt.Budget = None,
     dynamical_decoupling: opt.Decoupling = None,
     twirling: opt.Twirling = None,
+    dynamic: opt.Dynamic = None,
     session: opt.Session = None,
     dry_run: opt.DryRun = False,
     wait: opt.Wait = True,
@@ -92,6 +93,7 @@ def learn(
         **opt.device_options(pairs_per_shot, max_qpu_seconds, dry_run, wait, yes),
         dynamical_decoupling=dynamical_decoupling,
         twirling=twirling,
+        dynamic=dynamic,
         session=session,
     )
     show(result, as_json=as_json, top=top, csv=csv, plot=plot)

@@ -32,6 +32,7 @@ Pairs = Annotated[str | None, Option(help="Copies of the circuit on a device: a 
 Budget = Annotated[float | None, Option(help="The most QPU time that the whole run may use. 60 by default.")]
 Decoupling = Annotated[bool | None, Option(help="On a real device. On by default where the circuit allows.")]
 Twirling = Annotated[bool | None, Option(help="On a real device. On by default where the circuit allows.")]
+Dynamic = Annotated[bool | None, Option(help="Measure with feed-forward. For powers of two.")]
 Session = Annotated[bool | None, Option(help="Hold a real device between rounds. Paid plans only.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show the cost, and run nothing.")]
 Wait = Annotated[bool, Option(help="Wait for a real device's jobs, or leave them for resume.")]

@@ -21,6 +21,7 @@ class Evidence:
     shots: np.ndarray
     gain: np.ndarray
     damping: Damping | None = None
+    bias: float = 0.0
 
 
 def sign_votes(roots: np.ndarray, margins: np.ndarray, evidence: Evidence, delta: float) -> np.ndarray:
@@ -34,7 +35,7 @@ def sign_votes(roots: np.ndarray, margins: np.ndarray, evidence: Evidence, delta
         direction = direction * evidence.damping.values
         usable &= evidence.damping.phase_error < _MAX_PHASE_ERROR
     along = (evidence.means * np.exp(-1j * np.angle(direction))).real
-    threshold = np.sqrt(2 * math.log(len(roots) / delta) / np.maximum(evidence.shots, 1))
+    threshold = np.sqrt(2 * math.log(len(roots) / delta) / np.maximum(evidence.shots, 1)) + evidence.bias
     margins = margins * np.abs(evidence.gain)
     # A mean far nearer to 0 than either sign allows contradicts the first round, and settles nothing.
     usable &= margins - np.abs(along) <= threshold

@@ -48,7 +48,12 @@ def measured_damping(measured: Round[Any], points: Points | None, delta: float) 
             if bell
             else basis_means(record, points, reference=True)
         )
-        references.append(Estimates(means, np.broadcast_to(radius(shots, count, delta), means.shape)))
+        references.append(
+            Estimates(
+                means,
+                np.broadcast_to(radius(shots, count, delta) + (record.bias if bell else 0), means.shape),
+            )
+        )
     return estimate_damping(*references)
 
 

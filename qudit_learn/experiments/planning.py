@@ -111,11 +111,7 @@ def _gate_counts(d: int) -> tuple[int, int]:
     else:  # too slow to synthesise here, so this is the known count of the Shannon decomposition
         transform = math.ceil(23 / 48 * 4**m - 1.5 * 2**m + 4 / 3)
     layers = 1 if prime_factors(d) == [d] else 2
-    bell = (
-        two_qubit_gates(translate(bell_measurement(d).circuit))
-        if is_power_of_two(d) or m <= 5
-        else 3 * transform + 2 * m * m
-    )
+    bell = two_qubit_gates(translate(bell_measurement(d).circuit))
     return bell, layers * (transform + m * (m - 1))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._feedback import notice
-from .._limits import Seed, resolve_seed
+from .._limits import Seed, qubits_per_qudit, resolve_seed
 from ..backends.base import Backend, Prepared, Turn
 from ..backends.profile import make_profile
 from ..backends.resolve import resolve_backend
@@ -217,15 +217,16 @@ def resume(
             manifest.profile = resolved.profile.model_dump()
             stored.write_manifest(manifest)
         protocol = stored_protocol(stored, manifest)
-        states = {role: _stored_state(stored, entry, protocol) for role, entry in manifest.states.items()}
+        states = {}
+        for role, entry in manifest.states.items():
+            with stored.reading(entry["file"]) as path:
+                states[role] = stored_state(path, protocol.d, protocol.n, entry["name"])
         return _Run(
             protocol, states, resolved, manifest, stored, stored.read_rounds(manifest), confirm, True
         ).finish(wait)
 
 
-def _stored_state(folder: RunFolder, entry: dict[str, Any], protocol: Protocol) -> State:
-    d, n = protocol.d, protocol.n
-    with folder.reading(entry["file"]) as path:
-        return State.load(
-            path, d, n, qubits=range(n * (d - 1).bit_length()) if path.suffix == ".qpy" else None
-        )
+def stored_state(path: Path, d: int, n: int, name: str) -> State:
+    """Read back a state that was serialised, with its system on the first qubits."""
+    qubits = range(n * qubits_per_qudit(d)) if path.suffix == ".qpy" else None
+    return State(State.load(path, d, n, qubits=qubits)._source, name)

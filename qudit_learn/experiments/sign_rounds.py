@@ -1,7 +1,7 @@
 """The rounds after Algorithm 1: what each one settles, and what to ask next. See docs/methods.md."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -101,7 +101,11 @@ def _evidence(measured: Round[Any], points: Points, delta: float) -> Evidence:
     gains[labels[: len(known)]] = values * known.signs
     shots = np.full(len(points), measured.data.shots)
     return Evidence(
-        bell_means(measured.data, points), shots, gains[labels[len(known) :]] * points.signs, damping
+        bell_means(measured.data, points),
+        shots,
+        gains[labels[len(known) :]] * points.signs,
+        damping,
+        measured.data.bias,
     )
 
 
@@ -117,6 +121,7 @@ class SignPlanner:
     noiseless: bool
     calibrate: bool
     budget: int | None
+    _fits: dict[int, State] = field(default_factory=dict)
 
     @cached_property
     def _open(self) -> np.ndarray:
@@ -162,6 +167,11 @@ class SignPlanner:
         return np.abs(self._gains(hypothesis)) >= MIN_GAIN * min(self.epsilon, 1)
 
     def _fit(self, known: int) -> State:
+        if known not in self._fits:
+            self._fits[known] = self._fit_anew(known)
+        return self._fits[known]
+
+    def _fit_anew(self, known: int) -> State:
         """A hypothesis from the signs known at that stage, of the least rank that serves nearly as well."""
         votes, signs, (d, n) = self.signs.history[known], self.signs, (self.state.d, self.state.n)
         settled = votes != 0

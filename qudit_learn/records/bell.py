@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import check_dimensions, check_integer
+from .._limits import check_dimensions, check_integer, check_real
 from ..errors import InputError
 from .decoder import Decoder, weighted_bits
 
@@ -39,6 +39,7 @@ class BellRecord:
         d: The dimension of one qudit.
         a, b: Integer arrays of shape (shots, n).
         discarded: Further shots, not in `a` and `b`, that left the encoding by reading a level ≥ d.
+        failure_probability: How often, at most, an approximate measurement reports a wrong outcome.
 
     Raises:
         InputError: `a` and `b` differ in shape, or hold anything but integers in 0 … d−1.
@@ -48,12 +49,14 @@ class BellRecord:
     a: np.ndarray
     b: np.ndarray
     discarded: int = 0
+    failure_probability: float = 0.0
 
     def __post_init__(self) -> None:
         d, _ = check_dimensions(self.d)
         a, b = frozen_levels("a", self.a, d), frozen_levels("b", self.b, d)
         if a.shape != b.shape:
             raise InputError(f"a and b must have the same shape, not {a.shape} and {b.shape}.")
+        check_real("failure_probability", self.failure_probability, 0, 1)
         self.__dict__.update(d=d, a=a, b=b, discarded=check_integer("discarded", self.discarded, 0))
 
     @classmethod
@@ -75,18 +78,25 @@ class BellRecord:
         """The number of shots kept."""
         return len(self.a)
 
+    @property
+    def bias(self) -> float:
+        """How far wrong outcomes can move a mean of terms of modulus 1."""
+        return 2 * self.failure_probability
+
     def __repr__(self) -> str:
         return f"BellRecord(d={self.d}, n={self.n}, shots={self.shots}, discarded={self.discarded})"
 
 
-def keep_encoded(d: int, a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> BellRecord:
+def keep_encoded(
+    d: int, a: np.ndarray, b: np.ndarray, weights: np.ndarray, failure_probability: float = 0.0
+) -> BellRecord:
     """Repeat each row by its weight, and count the rows with a level ≥ d as discarded."""
     inside = ((a < d) & (b < d)).all(axis=1)
     rows = np.repeat(np.flatnonzero(inside), weights[inside])
-    return BellRecord(d, a[rows], b[rows], int(weights[~inside].sum()))
+    return BellRecord(d, a[rows], b[rows], int(weights[~inside].sum()), failure_probability)
 
 
 def decode_counts(counts: Any, decoder: Decoder, n: int) -> BellRecord:
     bits, weights = weighted_bits(counts, n * decoder.width, n)
     a, b = decoder(bits)
-    return keep_encoded(decoder.d, a, b, weights)
+    return keep_encoded(decoder.d, a, b, weights, min(1.0, n * decoder.failure_probability))

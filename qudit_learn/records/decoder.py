@@ -15,13 +15,19 @@ Polynomial = tuple[tuple[int, ...], ...]
 
 
 class Decoder(BaseModel):
-    """Turns each qudit's `width` bits into numbers: `outputs[i][k]` is bit k of number i."""
+    """Turns each qudit's `width` bits into numbers: `outputs[i][k]` is bit k of number i.
+
+    With `phase_bits` = t, the last number x is an estimate of a phase, and stands for x·d/2^t, rounded.
+    `failure_probability` bounds how often that is wrong.
+    """
 
     model_config = ConfigDict(frozen=True)
 
     d: int
     width: int
     outputs: tuple[tuple[Polynomial, ...], ...]
+    phase_bits: int = 0
+    failure_probability: float = 0.0
 
     @classmethod
     def plain(cls, d: int, numbers: int = 2) -> "Decoder":
@@ -40,7 +46,22 @@ class Decoder(BaseModel):
                 for term in polynomial:
                     bit ^= columns[list(term)].all(axis=0)
                 number |= bit.astype(np.int64) << k
+        if self.phase_bits:
+            numbers[-1] = np.rint(numbers[-1] / 2**self.phase_bits * self.d) % self.d
         return numbers
+
+
+def polynomials_of(table: np.ndarray, first_bit: int = 0) -> tuple[Polynomial, ...]:
+    """A polynomial for each bit of `table[x]`, where x is the number on the clbits from `first_bit` up."""
+    width, coefficients = len(table).bit_length() - 1, table.copy()
+    for k in range(width):
+        halves = coefficients.reshape(-1, 2, 2**k)
+        halves[:, 1] ^= halves[:, 0]
+    terms = [tuple(first_bit + k for k in range(width) if x >> k & 1) for x in range(len(table))]
+    return tuple(
+        tuple(terms[x] for x in np.flatnonzero(coefficients >> bit & 1))
+        for bit in range(int(table.max()).bit_length())
+    )
 
 
 def bits_from_integers(outcomes: list[int], width: int) -> np.ndarray:

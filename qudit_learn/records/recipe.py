@@ -26,7 +26,8 @@ class Recipe(BaseModel):
     """Plain values only, so that bits fetched by a later process or release decode as they were meant to.
 
     Attributes:
-        reference: The outcome (a, b) of the calibration state. It is subtracted from that state's records.
+        frames: For each setting of a Bell round, whether outcomes were mirrored to (−2−a, −b), and the
+            reference state's own (a, b). Both are undone here.
         bases: For single copies, the basis of each setting, task after task.
     """
 
@@ -34,7 +35,7 @@ class Recipe(BaseModel):
     d: int
     n: int
     decoder: Decoder
-    reference: tuple[int, int] = (0, 0)
+    frames: list[tuple[bool, int, int]] = []
     bases: list[list[list[int]]] = []
     info: dict[str, Any] = {}
 
@@ -60,13 +61,17 @@ class Recipe(BaseModel):
         return BasisRecord(self.d, np.array(self.bases), counts, levels[inside], int((~inside).sum()))
 
     def _bell_record(self, settings: list[np.ndarray], role: str) -> tuple[BellRecord, list[int]]:
-        bits = np.concatenate(settings, axis=1)
-        a, b = self.decoder(bits.reshape(-1, bits.shape[-1]))
-        inside = ((a < self.d) & (b < self.d)).all(axis=1)
-        if not inside.all():
-            a, b = a[inside], b[inside]
-        if role in CALIBRATION_ROLES:
-            a, b = (a - self.reference[0]) % self.d, (b - self.reference[1]) % self.d
-        return BellRecord(self.d, a, b, len(inside) - len(a)), inside.reshape(len(bits), -1).sum(
+        parts = []
+        for bits, (mirrored, *reference) in zip(settings, self.frames, strict=True):
+            levels = self.decoder(bits.reshape(-1, bits.shape[-1]))
+            if mirrored or role in CALIBRATION_ROLES:
+                plain = np.array([-2, 0])[:, None, None] - levels if mirrored else levels
+                offset = np.array(reference)[:, None, None] * (role in CALIBRATION_ROLES)
+                levels = np.where(levels < self.d, (plain - offset) % self.d, self.d)
+            parts.append(levels.reshape(2, len(bits), -1, self.n))
+        a, b = np.concatenate(parts, axis=2)
+        inside = ((a < self.d) & (b < self.d)).all(axis=2)
+        failure = min(1.0, self.n * self.decoder.failure_probability)
+        return BellRecord(self.d, a[inside], b[inside], int((~inside).sum()), failure), inside.sum(
             axis=1
         ).tolist()

@@ -1,6 +1,8 @@
 """A state given by a circuit: choosing its qubits, and trimming what does not prepare it."""
 
+import hashlib
 import io
+import re
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -46,10 +48,31 @@ class CircuitSource(Source):
     def preparation(self) -> QuantumCircuit:
         return self._circuit.copy()
 
+    def fingerprint(self) -> str:
+        """QPY holds names that Qiskit makes up afresh in each process, so it cannot serve."""
+        return hashlib.sha256(repr(_description(self._circuit)).encode()).hexdigest()
+
     def serialise(self) -> tuple[str, bytes]:
         buffer = io.BytesIO()
         qpy.dump(self._circuit, buffer)
         return ".qpy", buffer.getvalue()
+
+
+def _description(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return value.tobytes()
+    if not isinstance(value, QuantumCircuit):
+        return re.sub(r"uid=\d+|UUID\([^)]*\)", "", repr(value))
+    return [
+        (
+            step.name,
+            [value.find_bit(bit).index for bit in (*step.qubits, *step.clbits)],
+            [_description(item) for item in step.operation.params],
+            [_description(getattr(step.operation, name, None)) for name in ("condition", "target", "rvalue")],
+            _description(list(step.operation.cases())) if step.name == "switch_case" else None,
+        )
+        for step in value.data
+    ]
 
 
 def circuit_source(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -47,6 +48,10 @@ class Source(ABC):
     @abstractmethod
     def serialise(self) -> tuple[str, bytes]:
         """A file suffix, and the contents of such a file."""
+
+    def fingerprint(self) -> str:
+        """Equal for equal definitions of a state, in any process."""
+        return hashlib.sha256(self.serialise()[1]).hexdigest()
 
     def matrix(self) -> np.ndarray:
         factor = self.factor()

@@ -59,7 +59,7 @@ def test_the_reference_is_a_bell_state(d):
         (4, 1, 2, "fake_sherbrooke"),
         (6, 1, 1, "fake_miami"),
         (8, 1, 1, "fake_fez"),
-        (2, 2, 1, "fake_fez"),
+        (4, 2, 1, "fake_fez"),
     ],
 )
 def test_compiled_circuits_are_exact(without_noise, d, n, rank, device, rng):

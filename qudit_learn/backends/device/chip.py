@@ -1,7 +1,7 @@
 """A device's working qubits and their error rates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -79,9 +79,12 @@ class Chip:
                 small.add_instruction(operation, kept, name=name)
         return small
 
-    def duration(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> float:
-        """Seconds along the longest path, with `circuit` on these qubits and every branch taken."""
+    def _timeline(
+        self, circuit: QuantumCircuit, qubits: Sequence[int]
+    ) -> Iterator[tuple[Any, list[float], float]]:
+        """Each step, run as early as it can be, with how long its qubits waited for it and when it ends."""
         clock: dict[Any, float] = {}
+        units = {"dt": self.target.dt or 0, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
         for step in circuit.data:
             on = [qubits[circuit.find_bit(bit).index] for bit in step.qubits]
             if step.is_control_flow():
@@ -89,17 +92,28 @@ class Chip:
                     self.duration(block, on) for block in step.operation.blocks
                 )
             elif step.name == "delay":
-                unit = {"dt": self.target.dt or 0, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-                length = (
-                    step.params[0] * unit.get(step.operation.unit, 0) if step.operation.unit in unit else 0
-                )
+                length = step.params[0] * units[step.operation.unit] if step.operation.unit in units else 0
             else:
                 length = _property(self.target, step.name, tuple(on), "duration")
-            wires = (*step.qubits, *step.clbits)
-            clock.update(
-                dict.fromkeys(wires, max((clock.get(wire, 0) for wire in wires), default=0) + length)
-            )
-        return max(clock.values(), default=0)
+            start = max((clock.get(wire, 0) for wire in (*step.qubits, *step.clbits)), default=0)
+            yield step, [start - clock.get(qubit, start) for qubit in step.qubits], start + length
+            clock.update(dict.fromkeys((*step.qubits, *step.clbits), start + length))
+            if step.is_control_flow():  # the qubits idle while the condition is on its way
+                clock.update(dict.fromkeys(step.qubits, start + length - FEED_FORWARD_SECONDS))
+
+    def duration(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> float:
+        """Seconds along the longest path, with `circuit` on these qubits and every branch taken."""
+        return max((end for _, _, end in self._timeline(circuit, qubits)), default=0)
+
+    def with_idle_time(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> QuantumCircuit:
+        """The circuit with its waits written as delays, during which a simulated qubit decays."""
+        padded = circuit.copy_empty_like()
+        for step, waits, _ in self._timeline(circuit, qubits):
+            for qubit, wait in zip(step.qubits, waits, strict=True):
+                if wait > 1e-8:
+                    padded.delay(wait, qubit, unit="s")
+            padded._append(step)
+        return padded
 
     def check(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
         """The client sends any circuit at all, so this is the last check before a job is paid for."""

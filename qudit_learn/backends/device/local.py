@@ -61,7 +61,7 @@ class LocalDevice(Backend):
                 ]
             )
 
-        return {role: [on_every_tile(role, values) for values in task.named_values()] for role in task.roles}
+        return {role: [on_every_tile(role, values) for values in task.settings] for role in task.roles}
 
     def _sample(
         self, program: Program, placed: PlacedTask, rng: np.random.Generator, advance: Advance
@@ -78,6 +78,5 @@ class LocalDevice(Backend):
 
         circuits = {role: placed.on_chip(role, self.compiler.chip) for role in placed.task.roles}
         return {
-            role: [sample(bind(c, values)) for values in placed.task.named_values()]
-            for role, c in circuits.items()
+            role: [sample(bind(c, values)) for values in placed.task.settings] for role, c in circuits.items()
         }

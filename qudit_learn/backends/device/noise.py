@@ -51,6 +51,7 @@ def check_simulable(width: int) -> None:
 
 class NoisyTile:
     def __init__(self, chip: Chip, qubits: list[int]) -> None:
+        self._chip, self._qubits = chip, qubits
         self._readout = -np.expm1(-chip.readout[qubits])
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*no QubitProperties")
@@ -61,6 +62,8 @@ class NoisyTile:
     ) -> np.ndarray:
         """One density matrix serves every shot of a static circuit, but costs as much as 2^width shots."""
         width = circuit.num_qubits
+        if is_dynamic(circuit):  # waiting for a measurement takes far longer than any gate
+            circuit = self._chip.with_idle_time(circuit, self._qubits)
         if is_dynamic(circuit) or width > _MAX_DENSITY_QUBITS or (width > 6 and 2**width > 4 * shots):
             simulator = AerSimulator(method="statevector", noise_model=self._model)
             return Simulation(simulator, circuit, num_bits, stepwise=True).sample(shots, rng, advance)

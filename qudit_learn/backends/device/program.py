@@ -10,9 +10,10 @@ from qiskit.exceptions import QiskitError
 from ..._feedback import progress
 from ..._limits import check_shots
 from ...circuits.assembly import add_part, measurement_circuit, prepare_and_measure
+from ...circuits.bell import constructions
 from ...errors import InputError
 from ...records.recipe import Recipe
-from ..base import Request
+from ..base import BellRequest, Request
 from ..cost import RoundCost
 from ..profile import Profile
 from ..workload import Task, Workload, build_workload, fold
@@ -86,12 +87,24 @@ class Compiler:
             count = len(placement.tiles)
             return (0 if wanted == "auto" else count), count * float(placement.quality.mean()) ** 2
 
-        workload = build_workload(request)
-        placements = [
-            max((place(routed, self.chip, most) for routed in route_task(task, self.chip)), key=merit)
-            for task in workload.tasks
-        ]
-        return workload, placements
+        def best_for(workload: Workload) -> tuple[Workload, list[Placement]]:
+            routings = (route_task(task, self.chip) for task in workload.tasks)
+            return workload, [
+                max((place(routed, self.chip, most) for routed in each), key=merit) for each in routings
+            ]
+
+        if not isinstance(request, BellRequest):
+            return best_for(build_workload(request))
+        dynamic, failure = bool(self.profile.dynamic), self.profile.failure_probability
+        candidates, refusals = [], []
+        for measurement in constructions(request.state.d, dynamic=dynamic, failure_probability=failure):
+            try:
+                candidates.append(best_for(build_workload(request, measurement)))
+            except InputError as refusal:  # one with no ancilla may still fit
+                refusals.append(refusal)
+        if not candidates:
+            raise refusals[-1]
+        return max(candidates, key=lambda candidate: merit(candidate[1][0]))
 
     def _program(self, request: Request, workload: Workload, placements: list[Placement]) -> Program:
         wanted, chip = self.profile.pairs_per_shot, self.chip
@@ -108,7 +121,7 @@ class Compiler:
                 "epsilon can be reached. Use a smaller d or n, or give shots to run it regardless."
             )
         needed = request.shots / damping**2 if request.outgrow_noise else request.shots
-        shots = math.ceil(check_shots(math.ceil(needed), request.state.n) / count)
+        shots = math.ceil(check_shots(math.ceil(needed), request.state.n) / count / workload.pooled)
         tasks = [
             self._place(task, placement, count)
             for task, placement in zip(workload.tasks, placements, strict=True)
@@ -118,7 +131,7 @@ class Compiler:
             Unit(
                 task=index,
                 roles=placed.task.roles,
-                settings=len(placed.task.values),
+                settings=len(placed.task.settings),
                 seconds=chip.rep_delay
                 + max(chip.duration(c, placed.tiles[0]) for c in placed.circuits[0].values()),
                 broadcasts=count * max(map(count_broadcasts, placed.circuits[0].values())),
@@ -132,7 +145,7 @@ class Compiler:
             purpose=request.purpose,
             shots=shots,
             circuits=workload.num_circuits,
-            copies=request.copies(shots * count),
+            copies=request.copies(shots * count * workload.pooled),
             tiles=tuple(map(tuple, tasks[deepest].tiles)),
             two_qubit_gates=two_qubit_gates(circuit),
             measurement_gates=two_qubit_gates(placements[deepest].routed.measurement),

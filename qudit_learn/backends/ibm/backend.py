@@ -60,7 +60,7 @@ class IBMDevice(Backend):
                 purpose=request.purpose,
                 recipe=program.recipe,
                 tiles=len(program.tasks[0].tiles),
-                values=[placed.task.named_values() for placed in program.tasks],
+                values=[placed.task.settings for placed in program.tasks],
                 jobs=program.jobs,
                 **{name: static if value is None else value for name, value in options.items()},
             )

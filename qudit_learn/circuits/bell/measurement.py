@@ -1,0 +1,29 @@
+"""What every construction returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from ...records import BellRecord, Decoder
+from ...records.bell import decode_counts
+
+
+@dataclass(frozen=True, eq=False)
+class BellMeasurement:
+    """A circuit, the decoder that reads its bits, and the name of its construction.
+
+    ρ enters on qubits 0 … m−1 and its partner on the next m. Any further qubits start in |0⟩.
+    """
+
+    circuit: QuantumCircuit
+    decoder: Decoder
+    construction: str
+
+    def decode(self, counts: Any) -> BellRecord:
+        """Turn this circuit's counts, or its `BitArray`, into outcomes (a, b).
+
+        Raises:
+            InputError: the outcomes do not have this circuit's number of bits.
+        """
+        return decode_counts(counts, self.decoder, 1)

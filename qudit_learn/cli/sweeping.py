@@ -1,0 +1,79 @@
+"""The command `sweep`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import qudit_learn as ql
+
+from ..experiments.text import table
+from . import options as opt
+from .console import printable
+from .output import show
+
+
+def sweep(
+    states: Annotated[list[str], Argument(metavar="STATE...", help="State files, or 'random' for any d.")],
+    out: Annotated[Path, Option(help="The sweep's folder. Cells already in it are skipped.")],
+    d: Annotated[str | None, Option("-d", help="Dimensions, as 3,5,8.")] = None,
+    n: opt.Qudits = 1,
+    qubits: opt.Qubits = None,
+    shots: Annotated[str, Option(help="Numbers of shots, as 1000,10000.")] = "10000",
+    backend: Annotated[str, Option(help="Simulators or profiles, as ideal,fake_fez.")] = "ideal",
+    seed: Annotated[str, Option("--seed", "--seeds", help="Seeds, as 0-9.")] = "0",
+    signs: Annotated[bool, Option(help="Resolve each amplitude's sign.")] = True,
+    protocol: Annotated[str, Option(help="conjugate or single_copy.")] = "conjugate",
+    mitigate: opt.Mitigate = None,
+    workers: Annotated[int | None, Option(help="Local processes. By default, one for each core.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+    ] = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Learn over a grid of states, d, shots, backends and seeds, and compare with the exact values."""
+    dimensions = None if d is None else opt.parse_integers("-d", d)
+
+    def entry(name: str) -> Any:
+        if name == "random":
+            return partial(ql.states.random_state, n=n, seed=0)
+        read = partial(opt.load_state, Path(name), n=n, qubits=qubits)
+        return read if dimensions else read(None)
+
+    result = ql.sweep(
+        {name: entry(name) for name in states},
+        d=dimensions,
+        shots=opt.parse_integers("--shots", shots),
+        backends=backend.split(","),
+        seeds=opt.parse_integers("--seed", seed),
+        out=out,
+        scheduler=scheduler,
+        workers=workers,
+        signs=signs,
+        protocol=protocol,
+        mitigate=mitigate,
+    )
+    if as_json:
+        show(result, as_json=True)
+        return
+    columns = [
+        "state",
+        "d",
+        "shots",
+        "backend",
+        "seed",
+        "epsilon",
+        "worst_error",
+        "worst_square_error",
+        "within_bounds",
+    ]
+    rows = [
+        [f"{row[name]:.4f}" if isinstance(row[name], float) else str(row[name]) for name in columns]
+        for row in result.rows
+    ]
+    print(
+        printable(
+            f"{table([columns, *rows])}\n\nAll backends are simulated. Every column is in {out / 'results.csv'}."
+        )
+    )

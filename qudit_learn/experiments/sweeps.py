@@ -1,0 +1,275 @@
+"""Grids of runs, on any `concurrent.futures.Executor`."""
+
+import csv
+import hashlib
+import io
+import itertools
+import json
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, as_completed
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._feedback import progress
+from .._limits import check_integer, check_shots
+from ..backends.profile import make_profile, read_profile
+from ..errors import BackendError, InputError
+from ..records.files import PathLike, as_path, write_text
+from ..records.folder import RunFolder
+from ..states.state import State, check_state, exact_amplitudes
+from .learn import learn
+from .runner import stored_state
+
+_MAX_CELLS = 100_000
+_MARKER = "sweep.json"
+_OPTIONS = ("delta", "signs", "points", "mitigate", "protocol", "sign_method", "pairs_per_shot", "dynamic")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """One row for each cell, in the order of the grid. `row["cell"]` names its run folder under `folder/cells`."""
+
+    folder: Path
+    rows: tuple[dict[str, Any], ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"folder": str(self.folder), "rows": list(self.rows)}
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        buffer = io.StringIO()
+        writer = csv.DictWriter(buffer, list(self.rows[0]), lineterminator="\n")
+        writer.writeheader()
+        # A spreadsheet would run a name that looks like a formula.
+        writer.writerows(
+            row | {"state": "'" * row["state"].startswith(tuple("=+-@\t\r")) + row["state"]}
+            for row in self.rows
+        )
+        if path is not None:
+            write_text(path, buffer.getvalue())
+        return buffer.getvalue()
+
+    def __repr__(self) -> str:
+        return f"Sweep({str(self.folder)!r}, cells={len(self.rows)})"
+
+
+def _run_cell(cell: dict[str, Any], file_name: str, contents: bytes) -> dict[str, bytes]:
+    """Runs on a worker, which may share no disk with the caller: files go out and come back as bytes."""
+    with tempfile.TemporaryDirectory() as scratch:
+        source, out = Path(scratch, file_name), Path(scratch, "run")
+        source.write_bytes(contents)
+        state, profile = (
+            stored_state(source, cell["d"], cell["n"], cell["state"]),
+            make_profile(cell["profile"]),
+        )
+        result = learn(
+            state, shots=cell["shots"], backend=profile, seed=cell["seed"], out=out, **cell["options"]
+        )
+        exact = exact_amplitudes(state, points=result.points)
+        errors = np.abs(result.values - exact)
+        errors = errors if result.signed else np.minimum(errors, np.abs(result.values + exact))
+        summary = {
+            "epsilon": result.epsilon,
+            "copies": result.copies,
+            "worst_error": float(errors.max()),
+            "worst_bound": float(result.error_bound.max()),
+            "within_bounds": bool((errors <= result.error_bound).all()),
+            "worst_square_error": float(np.abs(result.squares - exact**2).max()),
+            "worst_raw_square_error": float(np.abs(result.raw_squares - exact**2).max()),
+        }
+        files = {
+            path.relative_to(out).as_posix(): path.read_bytes()
+            for path in out.rglob("[!.]*")
+            if path.is_file()
+        }
+    return files | {"summary.json": json.dumps(summary).encode()}
+
+
+def _as_list(name: str, values: Any) -> list[Any]:
+    single = isinstance(values, str | os.PathLike) or not isinstance(values, Iterable)
+    listed = [values] if single else list(itertools.islice(values, _MAX_CELLS + 1))
+    if not listed:
+        raise InputError(f"{name} is empty. Give at least one value.")
+    return listed
+
+
+def _states_by_dimension(states: Any, dimensions: list[Any]) -> Iterator[tuple[str, State]]:
+    if not isinstance(states, Mapping) or not states:
+        raise InputError("states must map names to States, or to functions that take d and return a State.")
+    for name, entry in states.items():
+        if callable(entry) and dimensions == [None]:
+            raise InputError(f"The state {name!r} is a function of d, so give d.")
+        for state in map(entry, dimensions) if callable(entry) else [entry]:
+            yield str(name), check_state(f"states[{name!r}]", state)
+
+
+def _local_profile(backend: Any) -> dict[str, Any]:
+    if not isinstance(backend, str | os.PathLike):
+        raise InputError("A sweep's backends are names or profiles, which any worker can rebuild.")
+    profile = (
+        read_profile(backend)
+        if str(backend).lower().endswith(".toml")
+        else make_profile({"backend": backend})
+    )
+    if profile.backend not in ("aer", "ideal") and not profile.backend.startswith("fake_"):
+        raise InputError(
+            f"A sweep runs on 'aer', 'ideal' and fake devices, not on {profile.backend!r}. "
+            "A real device needs learn, which keeps to a budget and can be resumed."
+        )
+    return profile.model_dump(exclude_defaults=True)
+
+
+@contextmanager
+def _default_executor(scheduler: str | None, workers: int | None) -> Iterator[Executor]:
+    if scheduler is None:
+        from loky import (
+            ProcessPoolExecutor,  # unlike the standard one, it needs no __main__ guard in a script
+        )
+
+        pool = ProcessPoolExecutor(workers)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. In a clone of qudit-learn, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        client = Client(scheduler, set_as_default=False, timeout=15)
+    except (OSError, ValueError) as error:
+        raise BackendError(f"Could not reach the Dask scheduler at {scheduler}: {error}") from error
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def sweep(
+    states: Mapping[str, State | Callable[[int], State]],
+    *,
+    shots: int | Iterable[int],
+    out: PathLike,
+    d: int | Iterable[int] | None = None,
+    backends: Any = "ideal",
+    seeds: int | Iterable[int] = 0,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Sweep:
+    """Run `learn` on every combination of state, d, shots, backend and seed, and compare with the exact values.
+
+    Each cell is stored as a run folder when it arrives, and is skipped when the sweep is run again, also with a
+    larger grid. A cell's result depends on its own settings alone, never on the workers.
+
+    Args:
+        states: By name, a `State`, or a function that makes one for each d.
+        shots, d, backends, seeds: One value or several. Backends are simulators, by name or profile.
+        out: A new folder, or that of an earlier sweep.
+        executor: By default, `workers` local processes.
+        scheduler: The address of a Dask scheduler, in place of `executor`.
+        options: Passed to `learn`: delta, signs, points, mitigate, protocol, sign_method, pairs_per_shot, dynamic.
+
+    Raises:
+        InputError: an argument is out of range, in the grid or in one of its cells.
+        BackendError: a cell failed. All other cells have been stored.
+    """
+    if unknown := sorted(set(options) - set(_OPTIONS)):
+        raise InputError(f"A sweep has no option {unknown[0]!r}. It takes {', '.join(_OPTIONS)}.")
+    if executor is not None and scheduler is not None:
+        raise InputError("Give an executor or a scheduler, not both.")
+    workers = None if workers is None else check_integer("workers", workers, 1)
+    options = json.loads(
+        json.dumps({k: v for k, v in options.items() if v is not None}, default=lambda array: array.tolist())
+    )
+    named = list(_states_by_dimension(states, _as_list("d", d)))
+    axes = (
+        [check_shots(count) for count in _as_list("shots", shots)],
+        [_local_profile(backend) for backend in _as_list("backends", backends)],
+        [check_integer("A seed", seed, 0) for seed in _as_list("seeds", seeds)],
+    )
+    if len(named) * np.prod([float(len(axis)) for axis in axes]) > _MAX_CELLS:
+        raise InputError(f"The grid is past the limit of {_MAX_CELLS:,} cells. Split it.")
+
+    cells: dict[str, tuple[dict[str, Any], str, bytes]] = {}
+    for name, state in named:
+        (suffix, contents), fingerprint = state._source.serialise(), state._source.fingerprint()
+        for count, profile, seed in itertools.product(*axes):
+            cell = {
+                "state": name,
+                "d": state.d,
+                "n": state.n,
+                "shots": count,
+                "profile": profile,
+                "seed": seed,
+                "options": options,
+            }
+            key = hashlib.sha256(json.dumps([cell, fingerprint], sort_keys=True).encode()).hexdigest()[:16]
+            cells[key] = cell, "state" + suffix, contents
+
+    folder = RunFolder(out)
+    if (
+        folder.path.exists()
+        and not (folder.path / _MARKER).exists()
+        and (not folder.path.is_dir() or any(folder.path.glob("[!.]*")))
+    ):
+        raise InputError(f"{folder.path} exists and is not a sweep. Choose a new folder.")
+    with folder.locked(), ExitStack() as stack:
+        write_text(folder.path / _MARKER, json.dumps({"format": "qudit-learn sweep", "format_version": 1}))
+        missing = {key: task for key, task in cells.items() if not (folder.path / "cells" / key).exists()}
+        if missing:
+            _collect(
+                executor or stack.enter_context(_default_executor(scheduler, workers)),
+                missing,
+                folder.path / "cells",
+            )
+        result = Sweep(folder.path, tuple(_row(folder, key, cell) for key, (cell, _, _) in cells.items()))
+        result.to_csv(folder.path / "results.csv")
+    return result
+
+
+def _row(folder: RunFolder, key: str, cell: dict[str, Any]) -> dict[str, Any]:
+    place = {name: cell[name] for name in ("state", "d", "n", "shots")}
+    with folder.reading(f"cells/{key}/summary.json") as path:
+        return (
+            place
+            | {"backend": cell["profile"]["backend"], "seed": cell["seed"]}
+            | json.loads(path.read_bytes())
+            | {"cell": key}
+        )
+
+
+def _collect(executor: Executor, tasks: dict[str, Any], destination: Path) -> None:
+    futures = {executor.submit(_run_cell, *task): key for key, task in tasks.items()}
+    failures: list[tuple[str, BaseException]] = []
+    destination.mkdir(exist_ok=True)
+    try:
+        with progress("Sweeping", len(futures)) as advance:
+            for future in as_completed(futures):
+                key = futures.pop(future)
+                if error := future.exception():
+                    failures.append((key, error))
+                else:  # a cell appears under its name only when it is whole
+                    staging = RunFolder(as_path(tempfile.mkdtemp(prefix=".", dir=destination)))
+                    for name, contents in future.result().items():
+                        staging.write_bytes(name, contents)
+                    staging.path.chmod(destination.stat().st_mode)
+                    staging.path.rename(destination / key)
+                advance(1)
+    finally:
+        for future in futures:
+            future.cancel()
+    if failures:
+        key, error = min(failures, key=lambda failure: failure[0])
+        cell = tasks[key][0]
+        raise (InputError if isinstance(error, InputError) else BackendError)(
+            f"{len(failures)} of {len(tasks)} cells failed, and the others are stored. For {cell['state']!r} with "
+            f"d = {cell['d']} on {cell['profile']['backend']}: {error}"
+        ) from error
