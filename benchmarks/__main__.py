@@ -2,7 +2,16 @@ import importlib
 import logging
 import sys
 
-NAMES = ["aer_overhead", "estimation", "gate_counts", "devices", "sign_cost", "tomography"]
+NAMES = [
+    "aer_overhead",
+    "estimation",
+    "gate_counts",
+    "devices",
+    "sign_cost",
+    "tomography",
+    "detection",
+    "advantage",
+]
 
 if __name__ == "__main__":
     logging.getLogger("qudit_learn").setLevel(logging.ERROR)

@@ -22,7 +22,7 @@ def product_state(d: int, seed: int) -> ql.State:
 
 
 def calibration() -> None:
-    for d in (3, 4, 5, 8):
+    for d in (3, 4, 5, 6, 7, 8):
         errors = []
         for seed in range(10):
             state = product_state(d, seed)

@@ -3,6 +3,7 @@
 from unittest import mock
 
 from qiskit import QuantumCircuit, transpile
+from qiskit_qudits import QuditQuantumCircuit
 
 import qudit_learn as ql
 from qudit_learn.backends.device import noise
@@ -18,8 +19,15 @@ def count(circuit: QuantumCircuit) -> int:
     return two_qubit_gates(transpile(circuit, basis_gates=["cz", "rz", "sx", "x"], **options))
 
 
+def peer_count(d: int) -> int:
+    circuit = QuditQuantumCircuit(2, dim=d)
+    circuit.sumx(1, 0)
+    circuit.hdg(1)
+    return count(circuit.to_qubit_circuit())
+
+
 def counts() -> None:
-    print("| d | plain | bell_measurement | routed on FakeFez | dynamic |")
+    print("| d | qiskit-qudits | plain | bell_measurement | routed on FakeFez | dynamic |")
     for d in (3, 4, 5, 6, 7, 8, 16, 1024):
         state = product_state(d, 0)
         routed = ql.learn(
@@ -27,7 +35,10 @@ def counts() -> None:
         ).rounds[0]
         dynamic = "-" if d & (d - 1) else count(bell_measurement(d, dynamic=True).circuit)
         plain, best = count(plain_measurement(d).circuit), count(bell_measurement(d).circuit)
-        print(f"| {d} | {plain} | {best} | {routed.measurement_gates} | {dynamic} |", flush=True)
+        print(
+            f"| {d} | {peer_count(d) if d <= 16 else '-'} | {plain} | {best} | {routed.measurement_gates} | {dynamic} |",
+            flush=True,
+        )
     for d in (31, 33, 1021):
         exact, estimated = (bell_measurement(d, failure_probability=failure).circuit for failure in (0, 0.01))
         print(

@@ -8,23 +8,37 @@ from .errors import BackendError, InputError
 
 if TYPE_CHECKING:
     from . import circuits, estimators, phase_space, plots, states
+    from .backends.gaussian import sample_gaussian
     from .estimators import estimate_squares
+    from .estimators.homodyne import estimate_bosonic_squares
+    from .experiments.advantage import Advantage, advantage
     from .experiments.amplitudes import Amplitudes
+    from .experiments.detect import detect
+    from .experiments.detection import Detection
     from .experiments.forecast import Forecast
     from .experiments.learn import bell_circuit, bell_sample, learn
     from .experiments.planning import Plan, plan
     from .experiments.runner import Pending, resume
+    from .experiments.sensing import estimate_wavevector
     from .experiments.shadows import Shadow, shadow, shadow_variance
     from .experiments.stored import analyze, load
     from .experiments.sweeps import Sweep, sweep
     from .phase_space import Clifford, displacement
     from .records import BellRecord
+    from .records.homodyne import HomodyneRecord
     from .states import State, exact_amplitudes
 
 # Names load on first use, so that `--help` and `analyze` never wait for Qiskit.
 _SUBPACKAGES = ("circuits", "estimators", "phase_space", "plots", "states")
 _HOMES = {
+    "backends.gaussian": ("sample_gaussian",),
     "estimators": ("estimate_squares",),
+    "estimators.homodyne": ("estimate_bosonic_squares",),
+    "experiments.advantage": ("Advantage", "advantage"),
+    "experiments.detect": ("detect",),
+    "experiments.detection": ("Detection",),
+    "experiments.sensing": ("estimate_wavevector",),
+    "records.homodyne": ("HomodyneRecord",),
     "experiments.amplitudes": ("Amplitudes",),
     "experiments.learn": ("bell_circuit", "bell_sample", "learn"),
     "experiments.forecast": ("Forecast",),
@@ -39,11 +53,14 @@ _HOMES = {
 }
 
 __all__ = [
+    "Advantage",
     "Amplitudes",
     "BackendError",
     "BellRecord",
     "Clifford",
+    "Detection",
     "Forecast",
+    "HomodyneRecord",
     "InputError",
     "Pending",
     "Plan",
@@ -51,12 +68,16 @@ __all__ = [
     "State",
     "Sweep",
     "__version__",
+    "advantage",
     "analyze",
     "bell_circuit",
     "bell_sample",
     "circuits",
+    "detect",
     "displacement",
+    "estimate_bosonic_squares",
     "estimate_squares",
+    "estimate_wavevector",
     "estimators",
     "exact_amplitudes",
     "learn",
@@ -65,6 +86,7 @@ __all__ = [
     "plan",
     "plots",
     "resume",
+    "sample_gaussian",
     "shadow",
     "shadow_variance",
     "states",

@@ -23,6 +23,7 @@ class Request:
         shots: For each setting, as on a perfect device.
         outgrow_noise: A device may add shots to make up for its damping.
         calibrate: Also measure a known state, prepared once ("reference") and three times over ("folded").
+        against_mixed: Also measure the maximally mixed state ("mixed"), with the same compiled measurement.
         follow_up: An earlier round is paid for, so make do with fewer tiles rather than refuse.
         info: Plain JSON values to store with the outcomes.
     """
@@ -32,6 +33,7 @@ class Request:
     shots: int
     outgrow_noise: bool = False
     calibrate: bool = False
+    against_mixed: bool = False
     follow_up: bool = False
     info: dict[str, Any] = field(default_factory=dict)
 

@@ -9,12 +9,13 @@ import scipy.fft
 
 from .._feedback import progress
 from .._limits import CHUNK, fits_map
-from ..phase_space.points import digits
+from ..phase_space.points import Points, digits, half_turns, modular_dot
 from ..records import BellRecord
 from ..records.basis import BasisRecord
 from ..records.folder import Origin
 from ..records.rounds import Round
 from ..states import State, exact_amplitudes
+from ..states.signal_source import SignalSource
 from .base import Backend, BasisRequest, BellRequest, Prepared, Request
 from .cost import RoundCost
 
@@ -57,6 +58,12 @@ def _sample_bases(request: BasisRequest, rng: np.random.Generator) -> BasisRecor
 
 def _bell_sampler(state: State, partner: State) -> Callable[[int, np.random.Generator], BellRecord]:
     d, n = state.d, state.n
+    if isinstance(state._source, SignalSource) or isinstance(partner._source, SignalSource):
+        sources = state._source, partner._source.conjugate()
+        support = next(source.support for source in sources if isinstance(source, SignalSource))
+        return partial(
+            _sample_sparse, support, sources[0].amplitudes(support) * sources[1].amplitudes(support)
+        )
     if not (fits_map(d, n) and d ** (2 * n) <= _SMALL_MAP):
         first, second = state._source.factor(), partner._source.factor()
         if not fits_map(d, n) or first.shape[1] * second.shape[1] == 1:
@@ -68,6 +75,21 @@ def _bell_sampler(state: State, partner: State) -> Callable[[int, np.random.Gene
         return BellRecord(d, levels[:, n:], levels[:, :n])
 
     return sample
+
+
+def _sample_sparse(points: Points, moments: np.ndarray, shots: int, rng: np.random.Generator) -> BellRecord:
+    """By rejection, from P(a, b) ∝ 1 + Σ moment·ω^{bq−ap}."""
+    d, n = points.d, points.n
+    frequencies, ceiling = np.hstack([-points.p, points.q]), 1 + np.abs(moments).sum()
+    parts, missing = [], shots
+    while missing > 0:
+        size = min(int(1.2 * ceiling * missing) + 8, CHUNK // max(len(moments), n) + 1)
+        outcomes = rng.integers(d, size=(size, 2 * n))
+        weights = 1 + (half_turns(2 * modular_dot(outcomes, frequencies, d), d) @ moments).real
+        parts.append(outcomes[rng.random(size) * ceiling < weights][:missing])
+        missing -= len(parts[-1])
+    a, b = np.hsplit(np.concatenate(parts), 2)
+    return BellRecord(d, a, b)
 
 
 def draw(cumulative: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:

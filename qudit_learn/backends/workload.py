@@ -10,7 +10,8 @@ from .._limits import qubits_per_qudit
 from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side
 from ..circuits.bases import basis_rotation, with_measurements
 from ..circuits.bell import BellMeasurement, plain_measurement
-from ..circuits.reference import bell_reference, framed_reference, frames, with_mirror
+from ..circuits.mixtures import entangled_pair
+from ..circuits.reference import bell_reference, framed_reference, frames, with_frame
 from ..records import Decoder
 from ..records.recipe import Recipe
 from .base import BasisRequest, BellRequest, Request
@@ -75,13 +76,15 @@ def build_workload(request: Request, measurement: BellMeasurement | None = None)
     framed = len(settings) > 1
     if request.calibrate:
         preparations["reference"] = on_each_pair(framed_reference(d) if framed else bell_reference(d), m, n)
-    circuit = on_each_pair(with_mirror(measurement.circuit, d) if framed else measurement.circuit, m, n)
+    if request.against_mixed:
+        preparations["mixed"] = side_by_side(entangled_pair(d, n), entangled_pair(d, n), state.num_qubits)
+    circuit = on_each_pair(with_frame(measurement.circuit, d) if framed else measurement.circuit, m, n)
     recipe = Recipe(
         kind="bell",
         d=d,
         n=n,
         decoder=measurement.decoder,
-        frames=[(frame.mirrored, frame.a, frame.b) for frame in settings],
+        frames=[(frame.mirrored, frame.a, frame.b, frame.cycle) for frame in settings],
         info=request.info | {"construction": measurement.construction},
     )
     key = (measurement.construction, d, n, framed)
@@ -99,6 +102,8 @@ def _basis_workload(request: BasisRequest) -> Workload:
         preparations = {"data": state.to_circuit()} | (
             {"reference": rotation.inverse()} if request.calibrate else {}
         )
+        if request.against_mixed:
+            preparations["mixed"] = entangled_pair(state.d, state.n)
         shots = None if request.shots_each is None else request.shots_each[members].tolist()
         names = [parameter.name for parameter in rotation.parameters]
         settings = [dict(zip(names, row, strict=True)) for row in values.tolist()]

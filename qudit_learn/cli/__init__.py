@@ -20,6 +20,8 @@ for command in (
     learning.resume,
     applications.plan,
     applications.shadow,
+    applications.detect,
+    applications.advantage,
     sweeping.sweep,
 ):
     app.command()(command)

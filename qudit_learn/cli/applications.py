@@ -1,5 +1,6 @@
-"""The commands `plan` and `shadow`."""
+"""The commands `plan`, `shadow`, `detect` and `advantage`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -49,3 +50,68 @@ def shadow(
         opt.load_state(file, d, 1, qubits), shots=shots, backend=backend, seed=seed, out=out, **options
     )
     show(result, as_json=as_json)
+
+
+def detect(
+    file: opt.StateFile,
+    d: opt.Dimension = None,
+    n: opt.Qudits = 1,
+    qubits: opt.Qubits = None,
+    shots: Annotated[int, Option(help="Pairs to measure or, for single_copy, copies.")] = 10_000,
+    alpha: Annotated[float, Option(help="The chance of a false alarm, over the whole search.")] = 0.01,
+    protocol: Annotated[str, Option(help="conjugate, single_copy or two_copies.")] = "conjugate",
+    adaptive: Annotated[
+        bool | None, Option(help="For single_copy. On by default, except on devices.")
+    ] = None,
+    partner: opt.Partner = None,
+    points: opt.PointList = None,
+    backend: opt.Backend = "aer",
+    pairs_per_shot: opt.Pairs = None,
+    max_qpu_seconds: opt.Budget = None,
+    dry_run: opt.DryRun = False,
+    wait: opt.Wait = True,
+    yes: opt.Yes = False,
+    seed: opt.Seed = None,
+    out: opt.Out = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Test whether the state in FILE holds a signal, or is maximally mixed."""
+    result = ql.detect(
+        opt.load_state(file, d, n, qubits),
+        shots=shots,
+        alpha=alpha,
+        protocol=protocol,
+        adaptive=adaptive,
+        partner=opt.load_like(partner, d, n, qubits),
+        points=opt.parse_points(points),
+        backend=backend,
+        seed=seed,
+        out=out,
+        **opt.device_options(pairs_per_shot, max_qpu_seconds, dry_run, wait, yes),
+    )
+    show(result, as_json=as_json)
+
+
+def advantage(
+    d: Annotated[str, Option("-d", help="Dimensions.")] = "3,7,31,127,509",
+    epsilon: Annotated[str, Option(help="Strengths of the signal, up to 0.707.")] = "0.7,0.6",
+    backend: Annotated[str, Option(help="Simulators, as ideal,aer,fake_boston.")] = "ideal",
+    max_circuit_d: Annotated[int, Option(help="Backends that run circuits skip any larger d.")] = 8,
+    trials: Annotated[int, Option(help="Runs of detect for each row.")] = 200,
+    seed: opt.Seed = 0,
+    workers: opt.Workers = None,
+    plot: opt.Plot = Path("qudit-learn-advantage.png"),
+    as_json: opt.Json = False,
+) -> None:
+    """Measure and plot the copies that each protocol needs to detect a signal, against d."""
+    opt.check_outputs(plot=plot)
+    result = ql.advantage(
+        opt.parse_integers("-d", d),
+        epsilon=opt.parse_reals("--epsilon", epsilon),
+        backends=backend.split(","),
+        max_circuit_d=max_circuit_d,
+        trials=trials,
+        seed=seed,
+        workers=workers,
+    )
+    show(result, as_json=as_json, plot=plot)

@@ -42,6 +42,7 @@ Out = Annotated[Path | None, Option(help="A new folder to store the run in.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
 Csv = Annotated[Path | None, Option(help="Write every amplitude to this CSV file.")]
 Plot = Annotated[Path | None, Option(help="Save a plot to this .png, .pdf or .svg file.")]
+Workers = Annotated[int | None, Option(help="Local processes. By default, one for each core.")]
 Top = Annotated[int, Option(min=1, help="How many rows the table shows.")]
 
 
@@ -58,6 +59,13 @@ def parse_integers(option: str, text: str) -> list[int]:
     except (ValueError, OverflowError):
         raise InputError(f"{option} takes whole numbers such as 0,1,4 or 0-3, not {text!r}.") from None
     return numbers
+
+
+def parse_reals(option: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers such as 0.7,0.6, not {text!r}.") from None
 
 
 def parse_points(texts: list[str] | None) -> list[Any] | None:

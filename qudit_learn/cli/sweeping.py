@@ -15,7 +15,12 @@ from .output import show
 
 
 def sweep(
-    states: Annotated[list[str], Argument(metavar="STATE...", help="State files, or 'random' for any d.")],
+    states: Annotated[
+        list[str],
+        Argument(
+            metavar="STATE...", help="State files, or a family for any d: random, stabilizer or signal."
+        ),
+    ],
     out: Annotated[Path, Option(help="The sweep's folder. Cells already in it are skipped.")],
     d: Annotated[str | None, Option("-d", help="Dimensions, as 3,5,8.")] = None,
     n: opt.Qudits = 1,
@@ -26,7 +31,7 @@ def sweep(
     signs: Annotated[bool, Option(help="Resolve each amplitude's sign.")] = True,
     protocol: Annotated[str, Option(help="conjugate or single_copy.")] = "conjugate",
     mitigate: opt.Mitigate = None,
-    workers: Annotated[int | None, Option(help="Local processes. By default, one for each core.")] = None,
+    workers: opt.Workers = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
     ] = None,
@@ -35,9 +40,15 @@ def sweep(
     """Learn over a grid of states, d, shots, backends and seeds, and compare with the exact values."""
     dimensions = None if d is None else opt.parse_integers("-d", d)
 
+    families = {
+        "random": partial(ql.states.random_state, n=n, seed=0),
+        "stabilizer": partial(ql.states.stabilizer_state, n=n, seed=0),
+        "signal": partial(ql.states.noisy_signal, q=[1] * n, p=[1] * n, epsilon=0.7),
+    }
+
     def entry(name: str) -> Any:
-        if name == "random":
-            return partial(ql.states.random_state, n=n, seed=0)
+        if name in families:
+            return families[name]
         read = partial(opt.load_state, Path(name), n=n, qubits=qubits)
         return read if dimensions else read(None)
 

@@ -21,6 +21,8 @@ from ..records.folder import Manifest, RunFolder, check_unused
 from ..records.ledger import all_attempts
 from ..records.rounds import Round
 from ..states import State
+from ..states.signal_source import SignalSource
+from ..states.signals import signal_state
 from .forecast import Forecast
 from .protocol import Protocol, States
 from .provenance import Provenance
@@ -89,7 +91,9 @@ class _Run:
         stack.enter_context(self.folder.locked())
         check_unused(self.folder.path)
         for role, state in self.states.items():
-            suffix, contents = state._source.serialise()
+            suffix, contents = state._stored_form(
+                runs_circuits=self.backend.origin.name != "ideal"
+            ).serialise()
             self.folder.write_bytes(role + suffix, contents)
             self.manifest.states[role] = {"file": role + suffix, "name": state._name}
         self.folder.write_manifest(self.manifest)
@@ -228,5 +232,7 @@ def resume(
 
 def stored_state(path: Path, d: int, n: int, name: str) -> State:
     """Read back a state that was serialised, with its system on the first qubits."""
+    if path.suffix == ".json":
+        return signal_state(SignalSource.from_json(path.read_bytes(), d, n), name)
     qubits = range(n * qubits_per_qudit(d)) if path.suffix == ".qpy" else None
     return State(State.load(path, d, n, qubits=qubits)._source, name)

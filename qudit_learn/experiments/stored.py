@@ -12,10 +12,12 @@ from .learning import Learning, SingleCopyLearning, stored_points
 from .protocol import Protocol
 from .provenance import Provenance
 from .sampling import BellSampling
+from .search import PairSearch, SingleCopySearch
 from .shadows import Shadowing
 
 _PROTOCOLS: dict[str, type[Protocol]] = {
-    kind.task: kind for kind in (Learning, SingleCopyLearning, BellSampling, Shadowing)
+    kind.task: kind
+    for kind in (Learning, SingleCopyLearning, BellSampling, Shadowing, PairSearch, SingleCopySearch)
 }
 
 

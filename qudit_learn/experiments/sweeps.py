@@ -9,7 +9,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,10 +23,10 @@ from ..errors import BackendError, InputError
 from ..records.files import PathLike, as_path, write_text
 from ..records.folder import RunFolder
 from ..states.state import State, check_state, exact_amplitudes
+from .executors import MAX_CELLS, as_list, default_executor
 from .learn import learn
 from .runner import stored_state
 
-_MAX_CELLS = 100_000
 _MARKER = "sweep.json"
 _OPTIONS = ("delta", "signs", "points", "mitigate", "protocol", "sign_method", "pairs_per_shot", "dynamic")
 
@@ -90,14 +90,6 @@ def _run_cell(cell: dict[str, Any], file_name: str, contents: bytes) -> dict[str
     return files | {"summary.json": json.dumps(summary).encode()}
 
 
-def _as_list(name: str, values: Any) -> list[Any]:
-    single = isinstance(values, str | os.PathLike) or not isinstance(values, Iterable)
-    listed = [values] if single else list(itertools.islice(values, _MAX_CELLS + 1))
-    if not listed:
-        raise InputError(f"{name} is empty. Give at least one value.")
-    return listed
-
-
 def _states_by_dimension(states: Any, dimensions: list[Any]) -> Iterator[tuple[str, State]]:
     if not isinstance(states, Mapping) or not states:
         raise InputError("states must map names to States, or to functions that take d and return a State.")
@@ -122,33 +114,6 @@ def _local_profile(backend: Any) -> dict[str, Any]:
             "A real device needs learn, which keeps to a budget and can be resumed."
         )
     return profile.model_dump(exclude_defaults=True)
-
-
-@contextmanager
-def _default_executor(scheduler: str | None, workers: int | None) -> Iterator[Executor]:
-    if scheduler is None:
-        from loky import (
-            ProcessPoolExecutor,  # unlike the standard one, it needs no __main__ guard in a script
-        )
-
-        pool = ProcessPoolExecutor(workers)
-        try:
-            yield pool
-        finally:
-            pool.shutdown(kill_workers=True)
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'A scheduler needs Dask. In a clone of qudit-learn, run: pip install ".[cluster]"'
-        ) from None
-    try:
-        client = Client(scheduler, set_as_default=False, timeout=15)
-    except (OSError, ValueError) as error:
-        raise BackendError(f"Could not reach the Dask scheduler at {scheduler}: {error}") from error
-    with client:
-        yield client.get_executor(pure=False)
 
 
 def sweep(
@@ -189,19 +154,23 @@ def sweep(
     options = json.loads(
         json.dumps({k: v for k, v in options.items() if v is not None}, default=lambda array: array.tolist())
     )
-    named = list(_states_by_dimension(states, _as_list("d", d)))
+    named = list(_states_by_dimension(states, as_list("d", d)))
     axes = (
-        [check_shots(count) for count in _as_list("shots", shots)],
-        [_local_profile(backend) for backend in _as_list("backends", backends)],
-        [check_integer("A seed", seed, 0) for seed in _as_list("seeds", seeds)],
+        [check_shots(count) for count in as_list("shots", shots)],
+        [_local_profile(backend) for backend in as_list("backends", backends)],
+        [check_integer("A seed", seed, 0) for seed in as_list("seeds", seeds)],
     )
-    if len(named) * np.prod([float(len(axis)) for axis in axes]) > _MAX_CELLS:
-        raise InputError(f"The grid is past the limit of {_MAX_CELLS:,} cells. Split it.")
+    if len(named) * np.prod([float(len(axis)) for axis in axes]) > MAX_CELLS:
+        raise InputError(f"The grid is past the limit of {MAX_CELLS:,} cells. Split it.")
 
     cells: dict[str, tuple[dict[str, Any], str, bytes]] = {}
     for name, state in named:
-        (suffix, contents), fingerprint = state._source.serialise(), state._source.fingerprint()
+        forms = {}
+        for runs_circuits in {profile["backend"] != "ideal" for profile in axes[1]}:
+            source = state._stored_form(runs_circuits=runs_circuits)
+            forms[runs_circuits] = *source.serialise(), source.fingerprint()
         for count, profile, seed in itertools.product(*axes):
+            suffix, contents, fingerprint = forms[profile["backend"] != "ideal"]
             cell = {
                 "state": name,
                 "d": state.d,
@@ -226,7 +195,7 @@ def sweep(
         missing = {key: task for key, task in cells.items() if not (folder.path / "cells" / key).exists()}
         if missing:
             _collect(
-                executor or stack.enter_context(_default_executor(scheduler, workers)),
+                executor or stack.enter_context(default_executor(scheduler, workers)),
                 missing,
                 folder.path / "cells",
             )

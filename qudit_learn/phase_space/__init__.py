@@ -1,6 +1,8 @@
 """Displacement operators, the Bell basis, and the transforms between ρ and its amplitudes."""
 
 from .clifford import Clifford
+from .commutation import Commutation, commuting_partners
+from .grid import grid_displacement, grid_positions
 from .operators import bell_state, displacement, fourier_matrix, observable
 from .points import Points
 from .transforms import amplitudes_from_density, density_from_amplitudes
@@ -8,12 +10,16 @@ from .wigner import wigner_function
 
 __all__ = [
     "Clifford",
+    "Commutation",
     "Points",
     "amplitudes_from_density",
     "bell_state",
+    "commuting_partners",
     "density_from_amplitudes",
     "displacement",
     "fourier_matrix",
+    "grid_displacement",
+    "grid_positions",
     "observable",
     "wigner_function",
 ]

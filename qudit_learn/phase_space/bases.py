@@ -61,18 +61,22 @@ def rotated(bases: np.ndarray, q: np.ndarray, p: np.ndarray, d: int) -> tuple[np
     return q, p
 
 
+def unrotated(bases: np.ndarray, p: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray]:
+    """The (q, p) that each basis rotates to exactly Z^p."""
+    q = np.zeros_like(p)
+    for layer in (2, 1):
+        if (applies := bases[..., 0] >= layer).any():
+            q, p = (
+                np.where(applies, p, q),
+                np.where(applies, -(q + shear(bases[..., layer], d) * p) % (2 * d), p),
+            )
+    return q, p
+
+
 def diagonal_points(bases: np.ndarray, d: int) -> Points:
     """The d^n points of each basis in turn. Point number Σ P_k d^k of a basis is rotated to exactly Z^P."""
     n = bases.shape[1]
-    p = np.broadcast_to(digits(np.arange(d**n), d, n), (len(bases), d**n, n))
-    q = np.zeros_like(p)
-    for layer in (2, 1):
-        applies = bases[:, None, :, 0] >= layer
-        if applies.any():
-            q, p = (
-                np.where(applies, p, q),
-                np.where(applies, -(q + shear(bases[:, None, :, layer], d) * p) % (2 * d), p),
-            )
+    q, p = unrotated(bases[:, None], np.broadcast_to(digits(np.arange(d**n), d, n), (len(bases), d**n, n)), d)
     return Points(d, q.reshape(-1, n), p.reshape(-1, n))
 
 

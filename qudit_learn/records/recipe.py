@@ -26,8 +26,8 @@ class Recipe(BaseModel):
     """Plain values only, so that bits fetched by a later process or release decode as they were meant to.
 
     Attributes:
-        frames: For each setting of a Bell round, whether outcomes were mirrored to (−2−a, −b), and the
-            reference state's own (a, b). Both are undone here.
+        frames: For each setting of a Bell round, whether outcomes were mirrored to (−2−a, −b), the
+            reference state's own (a, b), and a number that was added to every a. All are undone here.
         bases: For single copies, the basis of each setting, task after task.
     """
 
@@ -35,7 +35,7 @@ class Recipe(BaseModel):
     d: int
     n: int
     decoder: Decoder
-    frames: list[tuple[bool, int, int]] = []
+    frames: list[tuple[bool, int, int, int]] = []
     bases: list[list[list[int]]] = []
     info: dict[str, Any] = {}
 
@@ -62,11 +62,12 @@ class Recipe(BaseModel):
 
     def _bell_record(self, settings: list[np.ndarray], role: str) -> tuple[BellRecord, list[int]]:
         parts = []
-        for bits, (mirrored, *reference) in zip(settings, self.frames, strict=True):
+        for bits, (mirrored, *reference, cycle) in zip(settings, self.frames, strict=True):
             levels = self.decoder(bits.reshape(-1, bits.shape[-1]))
-            if mirrored or role in CALIBRATION_ROLES:
+            if mirrored or cycle or role in CALIBRATION_ROLES:
                 plain = np.array([-2, 0])[:, None, None] - levels if mirrored else levels
                 offset = np.array(reference)[:, None, None] * (role in CALIBRATION_ROLES)
+                offset[0] += cycle
                 levels = np.where(levels < self.d, (plain - offset) % self.d, self.d)
             parts.append(levels.reshape(2, len(bits), -1, self.n))
         a, b = np.concatenate(parts, axis=2)

@@ -1,6 +1,30 @@
-"""`State`, file loading, and ready-made families of states."""
+"""`State`, file loading, and ready-made families of states. docs/states.md gives each one's route to ρ*."""
 
-from .random import random_state
+from .evolution import time_evolved
+from .hamiltonians import eigenstate_mixture, gibbs_state, grid_hamiltonian
+from .oscillator import cat_state, coherent_state, fock_state, gkp_state, squeezed_state
+from .random import random_state, stabilizer_state
+from .sensors import mirrored_photon, sensor_photon
+from .signals import maximally_mixed, noisy_signal, signal_sum
 from .state import State, exact_amplitudes
 
-__all__ = ["State", "exact_amplitudes", "random_state"]
+__all__ = [
+    "State",
+    "cat_state",
+    "coherent_state",
+    "eigenstate_mixture",
+    "exact_amplitudes",
+    "fock_state",
+    "gibbs_state",
+    "gkp_state",
+    "grid_hamiltonian",
+    "maximally_mixed",
+    "mirrored_photon",
+    "noisy_signal",
+    "random_state",
+    "sensor_photon",
+    "signal_sum",
+    "squeezed_state",
+    "stabilizer_state",
+    "time_evolved",
+]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from .._limits import (
     MAX_DATA_FILE_BYTES,
+    MAX_EXACT_AMPLITUDES,
     MAX_MAP_POINTS,
     check_array,
     check_square,
@@ -32,12 +34,13 @@ class State:
     Qudit k sits on qubits km … km+m−1, little-endian, and a vector's index is Σ j_k d^k.
     """
 
-    def __init__(self, source: Source, name: str = "") -> None:
+    def __init__(self, source: Source, name: str = "", circuit: Callable[[], Any] | None = None) -> None:
         if not isinstance(source, Source):
             raise InputError(
                 "Make a State with State.from_circuit, from_vector, from_density_matrix or load."
             )
-        self._source, self._name = source, name
+        # `circuit` builds a shorter preparation than the source's general one.
+        self._source, self._name, self._circuit = source, name, circuit
 
     @classmethod
     def from_circuit(
@@ -155,7 +158,15 @@ class State:
 
     def conjugate(self) -> State:
         """ρ*, in the computational basis. A circuit is conjugated gate by gate."""
-        return State(self._source.conjugate(), f"conjugate of {self._name}")
+
+        def circuit() -> QuantumCircuit:
+            from ..circuits import conjugate
+
+            return conjugate(self.to_circuit())
+
+        return State(
+            self._source.conjugate(), f"conjugate of {self._name}", circuit if self._circuit else None
+        )
 
     def density_matrix(self) -> np.ndarray:
         """ρ as a d^n × d^n array.
@@ -168,10 +179,28 @@ class State:
 
     def to_circuit(self) -> QuantumCircuit:
         """A circuit that prepares ρ on its first n·m qubits. Any others are to be traced out."""
-        return self._source.preparation()
+        return (self._circuit or self._source.preparation)()
+
+    def _stored_form(self, *, runs_circuits: bool) -> Source:
+        """What to keep, so that a resumed run prepares the state just as the first rounds did."""
+        if not (runs_circuits and self._circuit):
+            return self._source
+        from ..circuits.flattening import flatten
+        from .circuit_source import CircuitSource
+
+        return CircuitSource(self.d, self.n, flatten(self._circuit()))
 
     def __repr__(self) -> str:
         return f"State({self._name!r}, d={self.d}, n={self.n})"
+
+
+def named(state: State, name: str) -> State:
+    return State(state._source, name, state._circuit)
+
+
+def check_vector_size(d: int, n: int) -> None:
+    if n * math.log2(d) > math.log2(MAX_EXACT_AMPLITUDES):
+        raise InputError(f"A vector of {d}^{n} entries is past the limit of {MAX_EXACT_AMPLITUDES:,}.")
 
 
 def _check_density_size(d: int, n: int) -> None:

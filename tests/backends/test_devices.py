@@ -82,7 +82,7 @@ def test_a_preparation_with_feed_forward(without_noise):
         ql.learn(ql.State.from_circuit(circuit, qubits=[0]), signs=False, backend="fake_miami")
 
 
-@pytest.mark.parametrize(("d", "gain"), [(4, 5), (8, 3)])
+@pytest.mark.parametrize(("d", "gain"), [(3, 3), (4, 5), (8, 3)])
 def test_calibration_cuts_the_worst_error(d, gain):
     state = product_state(d)
     result = ql.learn(state, shots=200_000, signs=False, backend="fake_fez", seed=0)

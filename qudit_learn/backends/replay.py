@@ -1,0 +1,56 @@
+"""Many short runs on one state from one long one, so that its circuits are compiled and simulated only once."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..phase_space.bases import all_bases
+from ..records import BellRecord
+from ..records.basis import BasisRecord
+from ..records.rounds import Round
+from .base import Backend, BasisRequest, Prepared, Request, Turn
+
+
+class ReplayBackend(Backend):
+    """Deals each run a fresh random draw, without replacement, from `stock` shots of each circuit.
+
+    It serves requests that differ only in their shots and bases, and no run may ask for more than the stock.
+    """
+
+    def __init__(self, backend: Backend, stock: int) -> None:
+        self.origin, self._backend, self._stock = backend.origin, backend, stock
+        self._measured: Round[Any] | None = None
+        self._order, self._dealt = np.arange(0), 0
+
+    def prepare(self, request: Request) -> Prepared:
+        def run(turn: Turn) -> Round[Any]:
+            if self._measured is None:
+                whole = replace(request, shots=self._stock, info={})
+                if isinstance(whole, BasisRequest):
+                    whole = replace(whole, bases=all_bases(whole.state.d, whole.state.n))
+                self._measured = self._backend.prepare(whole).run(turn)
+                assert self._measured is not None
+            if not turn.index:
+                self._order, self._dealt = turn.rng.permutation(self._stock), 0
+            # A record lists its kept shots only, so the numbers past them stand for the discarded ones.
+            shots = self._order[self._dealt : self._dealt + request.shots]
+            self._dealt += request.shots
+            roles = ["data", *["mixed"] * request.against_mixed]
+            return Round(
+                {role: _deal(self._measured.records[role], shots, request) for role in roles}, request.info
+            )
+
+        return Prepared(run, None)
+
+
+def _deal(record: Any, shots: np.ndarray, request: Request) -> Any:
+    if not isinstance(request, BasisRequest):
+        kept = shots[shots < record.shots]
+        return BellRecord(record.d, record.a[kept], record.b[kept], len(shots) - len(kept))
+    position = (request.bases[:, None] == record.bases).all(axis=(2, 3)).argmax(axis=1)
+    inside = shots < record.counts[position, None]
+    rows = ((np.cumsum(record.counts) - record.counts)[position, None] + shots)[inside]
+    return BasisRecord(
+        record.d, request.bases, inside.sum(axis=1), record.outcomes[rows], int((~inside).sum())
+    )

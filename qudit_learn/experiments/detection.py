@@ -1,0 +1,72 @@
+"""The result of `detect`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..phase_space.points import Point
+from .provenance import Provenance
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Detection:
+    """A test of whether a state differs from the maximally mixed one.
+
+    Attributes:
+        p_value: At most the chance that the maximally mixed state looks this strong at any point searched.
+        point: The strongest (q, p). It has a twin at (−q, −p), and without a signal it is only noise.
+        strength: The size of the mean there: about |y|² for conjugate pairs, and |y| for single copies. It has no
+            bound and is not calibrated, and being the largest biases it upwards. `learn` measures it properly.
+        against_mixed: Whether the test was against a measured maximally mixed state, not the ideal one.
+    """
+
+    d: int
+    n: int
+    p_value: float
+    alpha: float
+    point: Point
+    strength: float
+    protocol: str
+    against_mixed: bool
+    provenance: Provenance
+
+    @property
+    def signal(self) -> bool:
+        """Whether p ≤ α. False does not show that the state is maximally mixed."""
+        return self.p_value <= self.alpha
+
+    @property
+    def copies(self) -> int:
+        """Copies of the state or its partner consumed. A pair counts as two."""
+        return self.provenance.copies
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        notes = []
+        if self.against_mixed:
+            notes.append(
+                "The test is against as many shots on a measured maximally mixed state. Structure that noise adds in "
+                "the state's own preparation counts as a signal."
+            )
+        elif not self.provenance.origin.noiseless:
+            notes.append(
+                "No maximally mixed reference was measured, so the backend's noise can pass for a signal."
+            )
+        if self.protocol == "two_copies" and self.d > 2:
+            notes.append("ρ⊗ρ sees y(q, p)·y(−q, p), so it is blind to a lone signal at a generic point.")
+        return (*notes, *self.provenance.caveats())
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("signal", "p_value", "alpha", "strength", "d", "n", "protocol", "against_mixed")
+        point = [list(part) if isinstance(part, tuple) else part for part in self.point]
+        summary = {name: getattr(self, name) for name in names} | {"point": point}
+        return summary | self.provenance.to_dict() | {"caveats": list(self.caveats)}
+
+    def __str__(self) -> str:
+        return (
+            f"{'Signal' if self.signal else 'No signal'} detected: p = {self.p_value:.3g}, against α = {self.alpha:g}\n"
+            f"Strongest point: (q, p) = {self.point}, with a mean of size {self.strength:.3f}\n"
+            f"d = {self.d}, n = {self.n}, protocol {self.protocol}, {self.copies:,} copies, {self.provenance.origin}"
+        )
+
+    def __repr__(self) -> str:
+        return f"Detection(signal={self.signal}, p_value={self.p_value:.3g}, point={self.point}, copies={self.copies})"

@@ -1,0 +1,46 @@
+"""The axes of a grid of independent runs, and where those runs go."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import BackendError, InputError
+
+MAX_CELLS = 100_000
+
+
+def as_list(name: str, values: Any) -> list[Any]:
+    single = isinstance(values, str | os.PathLike) or not isinstance(values, Iterable)
+    listed = [values] if single else list(itertools.islice(values, MAX_CELLS + 1))
+    if not listed:
+        raise InputError(f"{name} is empty. Give at least one value.")
+    return listed
+
+
+@contextmanager
+def default_executor(scheduler: str | None, workers: int | None) -> Iterator[Executor]:
+    if scheduler is None:
+        # Unlike the standard pool, this one needs no __main__ guard in a script.
+        from loky import ProcessPoolExecutor
+
+        pool = ProcessPoolExecutor(workers)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. In a clone of qudit-learn, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        client = Client(scheduler, set_as_default=False, timeout=15)
+    except (OSError, ValueError) as error:
+        raise BackendError(f"Could not reach the Dask scheduler at {scheduler}: {error}") from error
+    with client:
+        yield client.get_executor(pure=False)

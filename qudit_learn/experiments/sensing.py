@@ -1,0 +1,75 @@
+"""A photon's wavevector from its learned amplitudes."""
+
+import numpy as np
+
+from .._limits import CHUNK
+from ..errors import InputError
+from ..estimators import Estimate
+from ..phase_space import Points
+from ..states.sensors import check_length
+from .amplitudes import Amplitudes
+
+_STEPS_PER_CYCLE = 128
+_MAX_SHIFTS = 48
+_MAX_D = 2**14
+
+
+def estimate_wavevector(result: Amplitudes, *, length: float = 1.0) -> Estimate:
+    """Fit the k of `states.sensor_photon`, with an unknown background, to the amplitudes y(q, 0).
+
+    The bound covers every k that agrees with the amplitudes' own bounds, so it holds whenever they do and the
+    state is such a photon. Where a mirror has a tilt, the fit lies between the two arrays' wavevectors.
+
+    Raises:
+        InputError: the result has no signs or no point (q, 0), or no plane wave agrees with it.
+    """
+    length = check_length(length)
+    if not isinstance(result, Amplitudes) or result.n != 1 or not result.signed or result.d > _MAX_D:
+        raise InputError(
+            f"This needs learn's result for one qudit with d ≤ {_MAX_D:,}, and with signs=True: the squares alone "
+            "cannot tell k from k + d/(2·length)."
+        )
+    d, points = result.d, result._points
+    values, bounds = (
+        array[:, 0] if points is None else array for array in (result.values, result.error_bound)
+    )
+    points = points or Points(d, np.arange(d)[:, None], np.zeros((d, 1), dtype=np.int64))
+    usable = np.flatnonzero((points.p[:, 0] % d == 0) & ~points.at_origin)
+    if not len(usable):
+        raise InputError(
+            "The result has no point (q, 0) with q ≠ 0. Add (1, 0), (2, 0), (4, 0), … to points."
+        )
+    usable = usable[np.argsort(points.q[usable, 0] % d)]
+    if len(usable) > _MAX_SHIFTS:  # small shifts fix the cycle, and large ones the place within it
+        usable = usable[np.unique(np.geomspace(1, len(usable), _MAX_SHIFTS).astype(int) - 1)]
+    shifts, values = points.q[usable, 0] % d / d, (values * points.signs)[usable]
+    cycles = np.arange(-d * _STEPS_PER_CYCLE // 2, d * _STEPS_PER_CYCLE // 2) / _STEPS_PER_CYCLE
+    # An amplitude moves by at most π for each cycle, which covers the gaps in this grid.
+    bounds = bounds[usable] + np.pi / 2 / _STEPS_PER_CYCLE
+    chunks = np.array_split(cycles, 1 + len(cycles) * len(shifts) // CHUNK)
+    misfit, allowed = np.hstack([_compare(chunk, shifts, values, bounds) for chunk in chunks])
+    if not allowed.any():
+        raise InputError(
+            "No plane wave agrees with these amplitudes within their bounds. The state is not one photon with a "
+            "uniform background, or the mirror is too far off."
+        )
+    best = cycles[np.argmin(np.where(allowed, misfit, np.inf))]
+    spread = np.abs(cycles[allowed > 0] - best).max()
+    # The two ends of the range are the same state, so a fit at one end also allows the other.
+    spread = d if allowed[0] else spread + 0.5 / _STEPS_PER_CYCLE
+    return Estimate(float(best / length), float(spread / length))
+
+
+def _compare(cycles: np.ndarray, shifts: np.ndarray, values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """For each wave: its weighted misfit, and whether some visibility puts it within every bound."""
+    turns = 2j * np.pi * cycles[:, None]
+    waves = np.exp(turns * shifts) * (
+        1 - shifts + shifts * np.exp(-turns)
+    )  # the second part wraps round the array
+    sizes, overlaps = np.maximum(np.abs(waves) ** 2, 1e-30), (waves.conj() * values).real
+    room = overlaps**2 - sizes * (np.abs(values) ** 2 - bounds**2)
+    low, high = ((overlaps + sign * np.sqrt(np.maximum(room, 0))) / sizes for sign in (-1, 1))
+    allowed = (room >= 0).all(axis=1) & (low.max(axis=1, initial=0) <= high.min(axis=1, initial=1))
+    size, overlap = sizes @ bounds**-2.0, overlaps @ bounds**-2.0
+    visibility = np.clip(overlap / size, 0, 1)
+    return np.array([visibility**2 * size - 2 * visibility * overlap, allowed])
