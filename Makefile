@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint notebooks bench check-notebooks check-install check-oldest
 
 demo: $(VENV)/.installed
 	$(BIN)/qudit-learn demo
@@ -15,8 +15,21 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+notebooks: $(VENV)/.installed-notebooks
+	$(BIN)/jupyter lab notebooks
+
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks
+
+check-notebooks: $(VENV)/.installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q --nbmake notebooks -W default
+	$(BIN)/pytest -q -m slow
+
+check-install: $(VENV)/.installed-dev
+	$(BIN)/python tools/check_install.py wheel git
+
+check-oldest: $(VENV)/.installed-dev
+	$(BIN)/python tools/check_install.py oldest
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .phase_space import Clifford, displacement
     from .records import BellRecord
     from .records.homodyne import HomodyneRecord
+    from .report import write_report
     from .states import State, exact_amplitudes
 
 # Names load on first use, so that `--help` and `analyze` never wait for Qiskit.
@@ -49,6 +50,7 @@ _HOMES = {
     "experiments.stored": ("analyze", "load"),
     "phase_space": ("Clifford", "displacement"),
     "records": ("BellRecord",),
+    "report": ("write_report",),
     "states": ("State", "exact_amplitudes"),
 }
 
@@ -91,6 +93,7 @@ __all__ = [
     "shadow_variance",
     "states",
     "sweep",
+    "write_report",
 ]
 
 

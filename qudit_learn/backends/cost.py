@@ -1,6 +1,7 @@
 """What a round will cost, known before anything is sent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,3 +31,4 @@ class RoundCost:
     damping: float | None = None
     jobs: int | None = None
     qpu_seconds: float | None = None
+    _lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)

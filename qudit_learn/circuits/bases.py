@@ -95,7 +95,7 @@ def clifford_circuit(clifford: Clifford) -> QuantumCircuit:
     """The Clifford on the levels below d, up to a global phase."""
     d, m = clifford.d, qubits_per_qudit(clifford.d)
     circuit, qubits = QuantumCircuit(m), list(range(m))
-    for index, (s, u) in enumerate(clifford.layers()):
+    for index, (s, u) in enumerate(clifford._layers()):
         qubits = _append_fourier(circuit, qubits, d) if index else qubits
         if s:
             _append_phases(circuit, qubits, _quadratic_angles(np.array(s), d).tolist(), d)

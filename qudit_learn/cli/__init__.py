@@ -18,6 +18,7 @@ for command in (
     learning.learn,
     learning.analyze,
     learning.resume,
+    learning.report,
     applications.plan,
     applications.shadow,
     applications.detect,

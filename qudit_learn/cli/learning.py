@@ -1,5 +1,6 @@
-"""The commands `demo`, `learn`, `analyze` and `resume`."""
+"""The commands `demo`, `learn`, `analyze`, `resume` and `report`."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ from typer import Argument, Option
 import qudit_learn as ql
 
 from . import options as opt
+from .console import printable
 from .output import show
 
 
@@ -38,7 +40,7 @@ def demo(
         out=out,
         confirm=opt.ask_before_submitting,
     )
-    show(result, as_json=as_json, plot=plot, exact=ql.exact_amplitudes(state))
+    show(result, as_json=as_json, top=6, plot=plot, exact=ql.exact_amplitudes(state))
 
 
 def learn(
@@ -131,3 +133,15 @@ def resume(
     confirm = None if yes else opt.ask_before_submitting
     result = ql.resume(folder, max_qpu_seconds=max_qpu_seconds, wait=wait, confirm=confirm)
     show(result, as_json=as_json, top=top, csv=csv, plot=plot)
+
+
+def report(
+    folder: Annotated[Path, Argument(help="A run folder.")],
+    out: Annotated[
+        Path | None, Option(help="The page to write. By default, report.html in the folder.")
+    ] = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Write one self-contained HTML page about a run, and print its path."""
+    path = str(ql.write_report(folder, out))
+    print(json.dumps({"report": path}) if as_json else printable(path))

@@ -8,9 +8,7 @@ from typer import Argument, Option
 
 import qudit_learn as ql
 
-from ..experiments.text import table
 from . import options as opt
-from .console import printable
 from .output import show
 
 
@@ -65,26 +63,4 @@ def sweep(
         protocol=protocol,
         mitigate=mitigate,
     )
-    if as_json:
-        show(result, as_json=True)
-        return
-    columns = [
-        "state",
-        "d",
-        "shots",
-        "backend",
-        "seed",
-        "epsilon",
-        "worst_error",
-        "worst_square_error",
-        "within_bounds",
-    ]
-    rows = [
-        [f"{row[name]:.4f}" if isinstance(row[name], float) else str(row[name]) for name in columns]
-        for row in result.rows
-    ]
-    print(
-        printable(
-            f"{table([columns, *rows])}\n\nAll backends are simulated. Every column is in {out / 'results.csv'}."
-        )
-    )
+    show(result, as_json=as_json)

@@ -3,14 +3,14 @@
 from .bounds import epsilon_from_shots, shots_from_epsilon
 from .multiplicative_weights import Hypothesis, find_hypothesis
 from .reconstruction import Estimate
-from .squares import Estimates, estimate_squares
+from .squares import Estimates
+from .squares import estimate_squares as estimate_squares
 
 __all__ = [
     "Estimate",
     "Estimates",
     "Hypothesis",
     "epsilon_from_shots",
-    "estimate_squares",
     "find_hypothesis",
     "shots_from_epsilon",
 ]

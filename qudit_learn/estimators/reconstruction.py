@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._display import bound_text, complex_text
 from ..phase_space import amplitudes_from_density, density_from_amplitudes
 from ..phase_space.wigner import wigner_function
 from .squares import Estimates
@@ -19,6 +20,10 @@ class Estimate:
 
     value: complex
     error_bound: float
+
+    def __str__(self) -> str:
+        value = complex_text(self.value) if isinstance(self.value, complex) else f"{self.value:.4f}"
+        return f"{value} ± {bound_text(self.error_bound)}"
 
     def __complex__(self) -> complex:
         return complex(self.value)

@@ -80,5 +80,5 @@ def estimate_squares(record: BellRecord, *, points: Any = None, delta: float = 0
         raise InputError(f"The record has no shots ({record.discarded:,} left the encoding). Check d.")
     chosen = None if points is None else Points.parse(points, record.d, record.n)
     values = bell_means(record, chosen)
-    bound = radius(record.shots, count_points(record.d, record.n, chosen), delta) + record.bias
+    bound = radius(record.shots, count_points(record.d, record.n, chosen), delta) + record._bias
     return Estimates(values, np.broadcast_to(bound, values.shape))

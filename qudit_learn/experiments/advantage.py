@@ -13,8 +13,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._display import Displayed, Summary
 from .._feedback import progress
-from .._limits import MAX_SHOTS, Seed, check_fraction, check_integer, check_map, check_real, resolve_seed
+from .._limits import (
+    MAX_MAP_POINTS,
+    MAX_SHOTS,
+    Seed,
+    check_fraction,
+    check_integer,
+    check_real,
+    resolve_seed,
+)
 from ..backends.base import Backend
 from ..backends.replay import ReplayBackend
 from ..backends.resolve import resolve_backend
@@ -24,7 +33,6 @@ from ..states import noisy_signal
 from .executors import as_list, default_executor
 from .runner import run
 from .search import PairSearch, Search, SingleCopySearch
-from .text import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +49,7 @@ def single_copy_floor(d: int, epsilon: float, power: float, alpha: float) -> flo
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Advantage:
+class Advantage(Displayed):
     """One row for each backend, ε, d and protocol. Every backend is a simulator.
 
     A row has `copies`, with the 95% interval `low` to `high`. Where the search gave up, `copies` and `high` are None
@@ -57,7 +65,7 @@ class Advantage:
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"rows": list(self.rows)}
 
-    def table_rows(self) -> list[list[str]]:
+    def _summary(self) -> Summary:
         def place(row: dict[str, Any]) -> tuple[Any, ...]:
             return row["backend"], row["epsilon"], row["d"]
 
@@ -69,21 +77,18 @@ class Advantage:
                 ratio = f"{row['copies'] / pairs[place(row)]:.3g}" if pairs.get(place(row)) else ""
                 found = [f"{row['copies']:,}", f"{row['low']:,} to {row['high']:,}", ratio]
             lines.append([*map(str, place(row)), row["protocol"], *found])
-        return lines
+        return Summary([self._heading()], lines)
 
-    def heading(self) -> str:
+    def _heading(self) -> str:
         return f"Copies to detect (1 + εE)/d at an unknown point {self.power:.0%} of the time, at α = {self.alpha:g}"
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Draw copies against d, with one panel, or one of the axes in `ax`, for each ε."""
         from ..plots.advantage import plot_advantage
 
-        return plot_advantage(self.rows, title=self.heading(), ax=ax)
+        return plot_advantage(self.rows, title=self._heading(), ax=ax)
 
-    def __str__(self) -> str:
-        return f"{self.heading()}\n\n{table(self.table_rows())}"
-
-    __repr__ = __str__
+    __repr__ = Displayed.__str__
 
 
 def _measure(cell: dict[str, Any], alpha: float, power: float, trials: int, seed: int) -> dict[str, Any]:
@@ -165,8 +170,9 @@ def advantage(
     Raises:
         InputError: an argument is out of range.
     """
-    dimensions = sorted({check_integer("d", value, 2) for value in as_list("d", d)})
-    check_map(dimensions[-1], 1)
+    dimensions = sorted(
+        {check_integer("d", value, 2, math.isqrt(MAX_MAP_POINTS)) for value in as_list("d", d)}
+    )
     strengths = [check_real("epsilon", value, 0.1, 1 / math.sqrt(2)) for value in as_list("epsilon", epsilon)]
     names = [_check_simulator(name) for name in as_list("backends", backends)]
     largest = check_integer("max_circuit_d", max_circuit_d, 2, _MAX_CIRCUIT_D)

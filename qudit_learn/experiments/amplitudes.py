@@ -11,23 +11,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._display import Displayed, Summary, bound_text, complex_text
 from .._feedback import notice
 from .._limits import check_array, check_integer, check_square
 from ..errors import InputError
 from ..estimators.reconstruction import Estimate, Reconstruction, nearest_density_matrix
 from ..estimators.squares import Estimates
 from ..phase_space.points import Point, Points
+from ..records import BellRecord
 from ..records.files import PathLike, write_text
-from ..states import State
+from ..states import State, exact_amplitudes
+from ..states.state import check_state
 from .provenance import Provenance
-from .text import bound_text, complex_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Amplitudes:
+class Amplitudes(Displayed):
     """Estimates of y(q, p) = Tr(D(q, p) ρ).
 
     Every array is read-only, and is indexed [q_0 … q_{n−1}, p_0 … p_{n−1}] or has one entry per chosen point.
@@ -45,6 +47,7 @@ class Amplitudes:
         epsilon: The precision reached, at the points that are neither flagged nor unresolved.
         signed: Whether signs were measured.
         protocol: "conjugate", "single_copy", or "partner" if another state stood in for ρ*.
+        record: The first round's Bell outcomes, or None for single copies.
         provenance: What ran, and where.
     """
 
@@ -63,6 +66,7 @@ class Amplitudes:
     signed: bool
     protocol: str
     provenance: Provenance
+    record: BellRecord | None = None
     _points: Points | None = None
 
     def __post_init__(self) -> None:
@@ -112,7 +116,7 @@ class Amplitudes:
             notes.append(
                 f"{flagged:,} point(s) were damped too far to recover. They are flagged, with a bound of 1."
             )
-        return (*notes, *self.provenance.caveats())
+        return (*notes, *self.provenance._caveats())
 
     def __getitem__(self, point: Any) -> complex:
         """y(q, p) for any integers q and p, with the sign that D(q, p) picks up outside 0 … d−1."""
@@ -186,8 +190,8 @@ class Amplitudes:
         """The discrete Wigner function, with the conventions of `phase_space.wigner_function`."""
         return self._reconstruction().wigner()
 
-    def table_rows(self, top: int = 12, exact: np.ndarray | None = None) -> list[list[str]]:
-        """The largest amplitudes as text, under a header. `exact` adds a column from a full map."""
+    def _summary(self, top: int = 8, exact: np.ndarray | None = None) -> Summary:
+        """The largest amplitudes. `exact` adds a column from a full map."""
         rows = [["q", "p", "y(q,p)", "|y|", "bound", *["exact"] * (exact is not None), ""]]
         for row in self.largest(top):
             value, known = complex(row["re"], row["im"]), self.signed and not row["unresolved"]
@@ -199,7 +203,14 @@ class Amplitudes:
             rows.append(
                 [*place, estimate, f"{abs(value):.4f}", bound_text(row["error_bound"]), *truth, remark]
             )
-        return rows
+        lines = [
+            f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
+            f"{self.shots:,} shots, {self.copies:,} copies, {self.discarded:,} shots discarded",
+            f"ε = {self.epsilon:.3g}; all bounds hold together with probability {1 - self.delta:.10g}",
+        ]
+        return Summary(
+            lines, rows, [f"The {top} largest of {self.values.size:,} points."] * (top < self.values.size)
+        )
 
     def _points_at(self, flat: np.ndarray) -> Points:
         return Points.from_flat(flat, self.d, self.n) if self._points is None else self._points[flat]
@@ -252,6 +263,10 @@ class Amplitudes:
         writer.writerows(cells if self.n == 1 else ([*q, *p, *rest] for q, p, *rest in cells))
         return _exported(buffer.getvalue(), path)
 
+    @property
+    def _title(self) -> str:
+        return f"d = {self.d}{f', n = {self.n}' * (self.n > 1)}, ε = {self.epsilon:.2g}\n{self.provenance.origin}"
+
     def plot(self, *, centred: bool = True, ax: Any = None) -> Figure:
         """Draw the magnitude and phase over phase space, or the magnitudes of the chosen points.
 
@@ -261,7 +276,7 @@ class Amplitudes:
         """
         from ..plots.phase_map import plot_amplitudes, plot_chosen_points
 
-        title = f"d = {self.d}{f', n = {self.n}' * (self.n > 1)}, ε = {self.epsilon:.2g}, {self.provenance.origin}"
+        title = self._title
         if self.points is not None:
             return plot_chosen_points(
                 list(map(str, self.points)), self.values, self.error_bound, title=title, ax=ax
@@ -269,6 +284,39 @@ class Amplitudes:
         return plot_amplitudes(
             self.values, signed=self.signed and ~self.unresolved, centred=centred, title=title, ax=ax
         )
+
+    def plot_against(self, state: State, *, ax: Any = None) -> Figure:
+        """Draw each estimate, with its bound, against the exact amplitude of `state`."""
+        from ..plots import plot_against_exact
+
+        exact = exact_amplitudes(check_state("state", state, self), points=self._points)
+        return plot_against_exact(
+            self.values, self.error_bound, exact, signed=self.signed, title=self._title, ax=ax
+        )
+
+    def plot_wigner(self, *, centred: bool = True, ax: Any = None) -> Figure:
+        """Draw `wigner()`."""
+        from ..plots import plot_wigner
+
+        return plot_wigner(self.wigner().values, centred=centred, title=self._title, ax=ax)
+
+    def plot_damping(self, *, centred: bool = True, ax: Any = None) -> Figure:
+        """Draw what calibration found.
+
+        Raises:
+            InputError: the run was not calibrated, or has chosen points only.
+        """
+        from ..plots import plot_damping
+
+        if self.damping is None or self._points is not None:
+            raise InputError(
+                "This needs a calibrated full map. Learn on a device, with mitigate on and no points."
+            )
+        return plot_damping(self.damping, self.flagged, centred=centred, title=self._title, ax=ax)
+
+    def plot_tiles(self, *, ax: Any = None) -> Figure:
+        """Draw the first round's tiles on the device."""
+        return self.provenance.plot_tiles(ax=ax)
 
     def __repr__(self) -> str:
         return (

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .._display import Displayed, Summary
 from ..phase_space.points import Point
 from .provenance import Provenance
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Detection:
+class Detection(Displayed):
     """A test of whether a state differs from the maximally mixed one.
 
     Attributes:
@@ -53,7 +54,7 @@ class Detection:
             )
         if self.protocol == "two_copies" and self.d > 2:
             notes.append("ρ⊗ρ sees y(q, p)·y(−q, p), so it is blind to a lone signal at a generic point.")
-        return (*notes, *self.provenance.caveats())
+        return (*notes, *self.provenance._caveats())
 
     def to_dict(self) -> dict[str, Any]:
         names = ("signal", "p_value", "alpha", "strength", "d", "n", "protocol", "against_mixed")
@@ -61,11 +62,14 @@ class Detection:
         summary = {name: getattr(self, name) for name in names} | {"point": point}
         return summary | self.provenance.to_dict() | {"caveats": list(self.caveats)}
 
-    def __str__(self) -> str:
-        return (
-            f"{'Signal' if self.signal else 'No signal'} detected: p = {self.p_value:.3g}, against α = {self.alpha:g}\n"
-            f"Strongest point: (q, p) = {self.point}, with a mean of size {self.strength:.3f}\n"
-            f"d = {self.d}, n = {self.n}, protocol {self.protocol}, {self.copies:,} copies, {self.provenance.origin}"
+    def _summary(self) -> Summary:
+        verdict = "Signal" if self.signal else "No signal"
+        return Summary(
+            [
+                f"{verdict} detected: p = {self.p_value:.3g}, against α = {self.alpha:g}",
+                f"Strongest point: (q, p) = {self.point}, with a mean of size {self.strength:.3f}",
+                f"d = {self.d}, n = {self.n}, protocol {self.protocol}, {self.copies:,} copies, {self.provenance.origin}",
+            ]
         )
 
     def __repr__(self) -> str:

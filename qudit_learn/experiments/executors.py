@@ -26,7 +26,8 @@ def default_executor(scheduler: str | None, workers: int | None) -> Iterator[Exe
         # Unlike the standard pool, this one needs no __main__ guard in a script.
         from loky import ProcessPoolExecutor
 
-        pool = ProcessPoolExecutor(workers)
+        # Loky takes a large simulation for a leak, and warns of it.
+        pool = ProcessPoolExecutor(workers, env={"LOKY_MAX_MEMORY_LEAK_SIZE": "1e10"})
         try:
             yield pool
         finally:

@@ -1,14 +1,19 @@
 """The cost of a run, before it is made."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
+from .._display import Displayed, Summary
 from ..backends.cost import RoundCost
 from ..records.folder import Origin
+from .provenance import tiles_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
-class Forecast:
+class Forecast(Displayed):
     """What a dry run finds. Rounds after the first depend on outcomes, so they are sized for the weakest amplitudes."""
 
     origin: Origin
@@ -26,30 +31,48 @@ class Forecast:
             "simulated": self.origin.simulated,
             "qpu_seconds": self.qpu_seconds,
             "max_qpu_seconds": self.max_qpu_seconds,
-            "rounds": [asdict(cost) for cost in self.rounds],
+            "rounds": [
+                {name: value for name, value in vars(cost).items() if name != "_lattice"}
+                for cost in self.rounds
+            ],
         }
 
-    def __str__(self) -> str:
-        lines = [f"Backend: {self.origin}"]
-        for cost in self.rounds:
-            lines.append(f"\n{cost.purpose}")
-            facts = {"shots": f"{cost.shots:,} for each of {cost.circuits:,} circuit(s)"}
-            if cost.tiles:
-                facts |= {
-                    "pairs per shot": str(len(cost.tiles)),
-                    "qubits": " ".join(str(list(tile)) for tile in cost.tiles),
-                    "two-qubit gates": f"{cost.two_qubit_gates} in each copy, {cost.measurement_gates} in the measurement",
-                    "depth": str(cost.depth),
-                    "expected damping": f"{cost.damping:.2f} of the signal remains",
-                }
-            if cost.jobs:
-                facts |= {"jobs": str(cost.jobs), "QPU seconds": f"{cost.qpu_seconds:.1f} (estimated)"}
-            lines += [f"  {name:<17} {text}" for name, text in facts.items()]
+    def plot_tiles(self, *, ax: Any = None) -> "Figure":
+        """Draw the first round's tiles on the device.
+
+        Raises:
+            InputError: the backend is not a device.
+        """
+        return tiles_figure(self.rounds[0].tiles, self.rounds[0]._lattice, self.origin, ax)
+
+    def _summary(self) -> Summary:
+        costs = self.rounds
+        facts = {"circuits": "circuits", "shots of each": "shots", "copies": "copies"}
+        if costs[0].tiles:
+            facts |= {"two-qubit gates": "two_qubit_gates", "of those, measuring": "measurement_gates"}
+            facts |= {
+                "depth": "depth",
+                "damping (signal left)": "damping",
+                "jobs": "jobs",
+                "QPU seconds": "qpu_seconds",
+            }
+        rows = [["", *(cost.purpose for cost in costs)]]
+        rows += [[label, *(_number(getattr(cost, name)) for cost in costs)] for label, name in facts.items()]
+        remarks = []
+        if costs[0].tiles:
+            rows.append(["pairs per shot", *(str(len(cost.tiles or ())) for cost in costs)])
+            remarks.append(
+                "Qubits of the first round: " + " ".join(str(list(tile)) for tile in costs[0].tiles)
+            )
         if self.qpu_seconds:
-            lines.append(f"\nEstimated QPU time in all: {self.qpu_seconds:.1f} s.")
+            remarks.append(f"Estimated QPU time in all: {self.qpu_seconds:.1f} s.")
         if self.qpu_seconds and self.max_qpu_seconds:
             verdict = "within" if self.qpu_seconds <= self.max_qpu_seconds else "past"
-            lines.append(f"On a real device that is {verdict} max_qpu_seconds = {self.max_qpu_seconds:g}.")
-        return "\n".join(lines)
+            remarks.append(f"On a real device that is {verdict} max_qpu_seconds = {self.max_qpu_seconds:g}.")
+        return Summary([f"Forecast for {self.origin}"], rows, remarks)
 
-    __repr__ = __str__
+    __repr__ = Displayed.__str__
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.2f}" if isinstance(value, float) else f"{value:,}"

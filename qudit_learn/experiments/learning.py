@@ -184,6 +184,7 @@ class Learning(AmplitudeProtocol):
             found.squares,
             found.damping,
             raw_squares=found.raw.values,
+            record=rounds[0].data,
             epsilon=found.epsilon,
             signed=self.signs,
             protocol="conjugate" if self.own_partner else "partner",

@@ -51,7 +51,7 @@ def measured_damping(measured: Round[Any], points: Points | None, delta: float) 
         references.append(
             Estimates(
                 means,
-                np.broadcast_to(radius(shots, count, delta) + (record.bias if bell else 0), means.shape),
+                np.broadcast_to(radius(shots, count, delta) + (record._bias if bell else 0), means.shape),
             )
         )
     return estimate_damping(*references)

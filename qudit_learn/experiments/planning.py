@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import Any
 
+from .._display import Displayed, Summary
 from .._limits import check_dimensions, check_fraction, is_power_of_two, qubits_per_qudit
 from ..backends.base import Backend
 from ..backends.resolve import resolve_backend
@@ -17,7 +18,6 @@ from .protocol import Protocol
 from .runner import run
 from .shadows import Shadowing
 from .sign_rounds import MIN_GAIN, QUESTION_ROUNDS, prefers_hypothesis, question_batch
-from .text import table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +49,7 @@ class LowerBound:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class Plan(Displayed):
     """`recommendation` is the `protocol` to pass to `learn` for signed amplitudes, and `reason` says why."""
 
     d: int
@@ -65,7 +65,7 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def rows(self) -> list[list[str]]:
+    def _rows(self) -> list[list[str]]:
         header = ["protocol", "signs", "copies", "qubits", "two-qubit gates", "rounds", "QPU seconds"]
         return [header] + [
             [
@@ -80,7 +80,7 @@ class Plan:
             for option in self.options
         ]
 
-    def remarks(self) -> list[str]:
+    def _remarks(self) -> list[str]:
         notes = dict.fromkeys(f"{option.protocol}: {option.note}" for option in self.options if option.note)
         bounds = (
             f"Lower bound for {bound.applies_to}: {bound.scaling}. {bound.note}"
@@ -88,14 +88,12 @@ class Plan:
         )
         return [*notes, *bounds, f"Recommended: protocol='{self.recommendation}'. {self.reason}"]
 
-    def heading(self) -> str:
+    def _summary(self) -> Summary:
         device = f", on {self.backend}" if self.backend else ""
-        return f"d = {self.d}, n = {self.n}, ε = {self.epsilon:g}, δ = {self.delta:g}{device}"
+        heading = f"d = {self.d}, n = {self.n}, ε = {self.epsilon:g}, δ = {self.delta:g}{device}"
+        return Summary([heading], self._rows(), self._remarks())
 
-    def __str__(self) -> str:
-        return "\n\n".join([self.heading(), table(self.rows()), "\n".join(self.remarks())])
-
-    __repr__ = __str__
+    __repr__ = Displayed.__str__
 
 
 @cache

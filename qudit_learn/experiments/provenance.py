@@ -1,13 +1,25 @@
 """What ran, where, and at what cost."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ..errors import InputError
 from ..records import BellRecord
 from ..records.folder import Origin
 from ..records.rounds import Round
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def tiles_figure(tiles: Any, lattice: dict[str, Any] | None, origin: Origin, ax: Any) -> "Figure":
+    from ..plots.tiles import plot_tiles
+
+    if not lattice:
+        raise InputError(f"{origin.name} has no lattice to draw tiles on. Use a device, such as fake_fez.")
+    return plot_tiles(tiles, lattice, title=str(origin), ax=ax)
 
 
 def _copies_per_shot(measured: Round[Any]) -> int:
@@ -42,6 +54,7 @@ class Provenance:
     tiles: tuple[tuple[int, ...], ...]
     job_ids: tuple[str, ...]
     qpu_seconds: float | None
+    _lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -62,9 +75,18 @@ class Provenance:
             tiles=tuple(map(tuple, rounds[0].info.get("tiles", [[]])[-1])),
             job_ids=tuple(name for measured in rounds for name in measured.info.get("job_ids", ())),
             qpu_seconds=sum(measured.info.get("qpu_seconds", 0) for measured in rounds) or None,
+            _lattice=rounds[0].info.get("lattice"),
         )
 
-    def caveats(self) -> list[str]:
+    def plot_tiles(self, *, ax: Any = None) -> "Figure":
+        """Draw the first round's tiles on the device.
+
+        Raises:
+            InputError: the run was not on a device.
+        """
+        return tiles_figure(self.tiles, self._lattice, self.origin, ax)
+
+    def _caveats(self) -> list[str]:
         notes = []
         if self.discarded:
             share = self.discarded / self.shots
@@ -75,7 +97,7 @@ class Provenance:
         return notes
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {name: value for name, value in vars(self).items() if name != "origin"}
+        fields = {name: value for name, value in vars(self).items() if name not in ("origin", "_lattice")}
         folder = self.folder and str(self.folder)
         lists = {"tiles": list(map(list, self.tiles)), "job_ids": list(self.job_ids)}
         return (

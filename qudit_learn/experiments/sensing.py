@@ -18,7 +18,7 @@ def estimate_wavevector(result: Amplitudes, *, length: float = 1.0) -> Estimate:
     """Fit the k of `states.sensor_photon`, with an unknown background, to the amplitudes y(q, 0).
 
     The bound covers every k that agrees with the amplitudes' own bounds, so it holds whenever they do and the
-    state is such a photon. Where a mirror has a tilt, the fit lies between the two arrays' wavevectors.
+    state is such a photon. It does not cover a mirror's tilt, which moves the fit by half of the tilt.
 
     Raises:
         InputError: the result has no signs or no point (q, 0), or no plane wave agrees with it.

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._display import Displayed, Summary, bound_text, complex_text
 from .._limits import Seed, check_fraction, check_integer, check_map, check_shots, check_square
 from ..backends.base import BasisRequest, Request
 from ..backends.resolve import resolve_backend
@@ -30,7 +31,7 @@ _MAX_VARIANCE_D = 521  # the formula has d³ terms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Shadow:
+class Shadow(Displayed):
     """Single-copy outcomes in uniformly random stabiliser bases, from which anything can be estimated later.
 
     Each bound holds by itself with probability 1 − δ. For M of them together, pass δ/M.
@@ -52,7 +53,7 @@ class Shadow:
         noisy = ["Shadows are not calibrated, so their bounds do not cover the device's noise."] * bool(
             self.provenance.tiles
         )
-        return (*noisy, *self.provenance.caveats())
+        return (*noisy, *self.provenance._caveats())
 
     @cached_property
     def _order(self) -> np.ndarray:
@@ -126,6 +127,23 @@ class Shadow:
             | self.provenance.to_dict()
             | {"caveats": list(self.caveats), "elements": elements}
         )
+
+    def _summary(self) -> Summary:
+        found = self.to_dict(levels=4)
+        rows = [
+            [
+                str(row["i"]),
+                str(row["j"]),
+                complex_text(complex(row["re"], row["im"])),
+                bound_text(row["error_bound"]),
+            ]
+            for row in found["elements"]
+        ]
+        lines = [
+            f"d = {self.d}, {self.provenance.origin}, {self.copies:,} copies",
+            f"The bounds below hold together with probability {1 - found['delta']:g}",
+        ]
+        return Summary(lines, [["i", "j", "⟨i|ρ|j⟩", "bound"], *rows])
 
     def __repr__(self) -> str:
         return f"Shadow(d={self.d}, copies={self.copies})"

@@ -105,7 +105,7 @@ def _evidence(measured: Round[Any], points: Points, delta: float) -> Evidence:
         shots,
         gains[labels[len(known) :]] * points.signs,
         damping,
-        measured.data.bias,
+        measured.data._bias,
     )
 
 

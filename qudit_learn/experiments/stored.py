@@ -8,7 +8,7 @@ from ..records import BellRecord, read_counts
 from ..records.files import PathLike, as_path
 from ..records.folder import Manifest, Origin, RunFolder
 from ..records.rounds import Round
-from .learning import Learning, SingleCopyLearning, stored_points
+from .learning import AmplitudeProtocol, Learning, SingleCopyLearning, stored_points
 from .protocol import Protocol
 from .provenance import Provenance
 from .sampling import BellSampling
@@ -54,7 +54,7 @@ def analyze(
     points: Any = None,
     delta: float | None = None,
 ) -> Any:
-    """Amplitudes from a run folder, a counts file or a `BellRecord`.
+    """Amplitudes from a run folder, a counts file or a `BellRecord`. A shadow or a detection loads as it is.
 
     Args:
         source: Counts and records must come from ρ⊗ρ*, and give amplitudes up to sign.
@@ -76,8 +76,11 @@ def analyze(
             protocol = stored_protocol(folder, manifest)
             _check_dimensions(protocol, d, n)
             if isinstance(protocol, BellSampling):
-                manifest = manifest.model_copy(
-                    update={"task": Learning.task, "settings": {"d": protocol.d, "n": protocol.n}}
+                settings = {"d": protocol.d, "n": protocol.n, "own_partner": "partner" not in manifest.states}
+                manifest = manifest.model_copy(update={"task": Learning.task, "settings": settings})
+            elif not isinstance(protocol, AmplitudeProtocol) and (changes or points is not None):
+                raise InputError(
+                    f"A {manifest.task} run cannot take new points or a new delta. Leave them out."
                 )
             if points is not None:
                 changes["points"] = stored_points(points, protocol.d, protocol.n)

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from .._display import Displayed, Summary
 from .._feedback import progress
 from .._limits import check_integer, check_shots
 from ..backends.profile import make_profile, read_profile
@@ -28,11 +29,23 @@ from .learn import learn
 from .runner import stored_state
 
 _MARKER = "sweep.json"
+_SHOWN = (
+    "state",
+    "d",
+    "shots",
+    "backend",
+    "seed",
+    "epsilon",
+    "worst_error",
+    "worst_square_error",
+    "within_bounds",
+)
+_MAX_SHOWN = 100
 _OPTIONS = ("delta", "signs", "points", "mitigate", "protocol", "sign_method", "pairs_per_shot", "dynamic")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Displayed):
     """One row for each cell, in the order of the grid. `row["cell"]` names its run folder under `folder/cells`."""
 
     folder: Path
@@ -53,6 +66,15 @@ class Sweep:
         if path is not None:
             write_text(path, buffer.getvalue())
         return buffer.getvalue()
+
+    def _summary(self) -> Summary:
+        rows = [
+            [f"{row[name]:.4f}" if isinstance(row[name], float) else str(row[name]) for name in _SHOWN]
+            for row in self.rows[:_MAX_SHOWN]
+        ]
+        part = f"These are the first {_MAX_SHOWN}. " * (len(self.rows) > _MAX_SHOWN)
+        remark = f"{part}Every row and column is in {self.folder / 'results.csv'}."
+        return Summary([f"{len(self.rows):,} cells, all simulated"], [_SHOWN, *rows], [remark])
 
     def __repr__(self) -> str:
         return f"Sweep({str(self.folder)!r}, cells={len(self.rows)})"

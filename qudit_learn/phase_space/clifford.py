@@ -24,8 +24,11 @@ class Clifford:
     """
 
     d: int
-    x_image: Weyl
-    z_image: Weyl
+    _x_image: Weyl
+    _z_image: Weyl
+
+    def __repr__(self) -> str:
+        return f"Clifford(d={self.d}, X → {self._x_image}, Z → {self._z_image})"
 
     @classmethod
     def fourier(cls, d: int) -> "Clifford":
@@ -70,11 +73,11 @@ class Clifford:
     @property
     def symplectic(self) -> np.ndarray:
         """The matrix C with U D(q, p) U† ∝ D(C·(q, p))."""
-        return np.array([self.x_image[1:], self.z_image[1:]]).T
+        return np.array([self._x_image[1:], self._z_image[1:]]).T
 
     def _conjugated(self, operator: Weyl) -> Weyl:
         phase, q, p = operator
-        (x_phase, a, c), (z_phase, b, e) = self.x_image, self.z_image
+        (x_phase, a, c), (z_phase, b, e) = self._x_image, self._z_image
         phase += q * x_phase + a * c * q * (q - 1) + p * z_phase + b * e * p * (p - 1) + 2 * c * q * b * p
         return phase % (2 * self.d), (a * q + b * p) % self.d, (c * q + e * p) % self.d
 
@@ -82,18 +85,19 @@ class Clifford:
         """`other` first, then this one, as for matrices."""
         if not isinstance(other, Clifford) or other.d != self.d:
             raise InputError(f"Only a Clifford with d = {self.d} composes with this one.")
-        return Clifford(self.d, self._conjugated(other.x_image), self._conjugated(other.z_image))
+        return Clifford(self.d, self._conjugated(other._x_image), self._conjugated(other._z_image))
 
     def inverse(self) -> "Clifford":
+        """U†."""
         (a, b), (c, e) = self.symplectic.tolist()
         guess = Clifford.from_symplectic(self.d, [[e, -b], [-c, a]])
         q, p = (guess @ self)._as_displacement()
         return Clifford.from_symplectic(self.d, [[1, 0], [0, 1]], (-q, -p)) @ guess
 
     def _as_displacement(self) -> tuple[int, int]:
-        return -self.z_image[0] // 2 % self.d, self.x_image[0] // 2
+        return -self._z_image[0] // 2 % self.d, self._x_image[0] // 2
 
-    def layers(self) -> list[tuple[int, int]]:
+    def _layers(self) -> list[tuple[int, int]]:
         """(s, u) for diagonal layers S(s)·Z^u in the order applied, with an F = W† between each two."""
         d = self.d
         (a, b), (c, e) = self.symplectic.tolist()
@@ -111,7 +115,7 @@ class Clifford:
 
     def apply(self, vectors: np.ndarray) -> np.ndarray:
         """U·v for each vector along the last axis, by FFT."""
-        for index, (s, u) in enumerate(self.layers()):
+        for index, (s, u) in enumerate(self._layers()):
             vectors = np.fft.ifft(vectors, norm="ortho") if index else vectors
             vectors = (
                 vectors
@@ -121,6 +125,7 @@ class Clifford:
         return vectors
 
     def matrix(self) -> np.ndarray:
+        """U as a d×d array."""
         check_map(self.d, 1)
         return self.apply(np.eye(self.d)).T
 

@@ -64,7 +64,7 @@ def _panel(axes: Axes, rows: Rows) -> None:
                 axes.errorbar(
                     d,
                     copies,
-                    [copies - low, high - copies],
+                    np.array([copies - low, high - copies]),
                     color=colour,
                     capsize=2,
                     label=label + where,

@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from ..errors import InputError
 from ..phase_space import Points
 from ..phase_space.transforms import pick
-from .canvas import BLUE, as_grid, new_axes, plain, show_grid
+from .canvas import BLUE, as_grid, check_full_map, lowest_index, new_axes, plain, show_grid
 
 
 def plot_amplitudes(
@@ -20,7 +19,7 @@ def plot_amplitudes(
     title: str = "",
     ax: Any = None,
 ) -> Figure:
-    """Draw |y(q, p)| beside arg y(q, p). Points with no amplitude, or an open sign, are white in the phase.
+    """Draw |y(q, p)| beside arg y(q, p). The phase is white where |y| < 0.001 or the sign is open.
 
     Args:
         amplitudes: A full map.
@@ -29,12 +28,10 @@ def plot_amplitudes(
         title: Text above the plot.
         ax: One axes, for the magnitude alone, or two.
     """
-    amplitudes = np.asarray(amplitudes)
-    if amplitudes.ndim < 2 or amplitudes.ndim % 2 or len(set(amplitudes.shape)) != 1:
-        raise InputError(f"A full map has 2n axes of length d, not shape {amplitudes.shape}.")
+    amplitudes = check_full_map(amplitudes)
     d, n = amplitudes.shape[0], amplitudes.ndim // 2
     known = np.broadcast_to(True if signed is False else signed, amplitudes.shape)
-    low = -((d - 1) // 2) if centred and n == 1 else 0
+    low = lowest_index(amplitudes, centred)
     if low:
         q, p = np.indices((d, d)).reshape(2, -1, 1) + low
         shown = Points(d, q, p)
@@ -46,19 +43,29 @@ def plot_amplitudes(
     figure.colorbar(image, ax=axes[0], label="$|y(q,p)|$")
     if len(axes) > 1:
         half = np.pi / 2 if signed is False else np.pi
-        phase = np.ma.masked_where(
-            (np.abs(grid) < 1e-9) | ~known, (np.angle(grid) + half) % (2 * half) - half
+        phase = np.where(
+            (np.abs(grid) < 1e-3) | ~known, np.nan, (np.angle(grid) + half - 1e-9) % (2 * half) - half
         )
         # Cyclic, ordered in lightness, and cut short of white so that blank points stay distinct.
         colours = LinearSegmentedColormap.from_list(
             "phase", ["#2b1a4d", "#3d6fb6", "#9fc3d6", "#e0b25a", "#b0483a", "#2b1a4d"]
         )
-        image = show_grid(axes[1], phase, ("q", "p"), n=n, low=low, cmap=colours, vmin=-half, vmax=half)
+        image = show_grid(
+            axes[1],
+            phase,
+            ("q", "p"),
+            n=n,
+            low=low,
+            weights=np.abs(grid),
+            cmap=colours,
+            vmin=-half,
+            vmax=half,
+        )
         label = r"arg $y(q,p)$" + (r", modulo $\pi$" if signed is False else "")
         bar = figure.colorbar(image, ax=axes[1], label=label, ticks=[-half, 0, half])
         bar.set_ticklabels([r"$-\pi/2$", "0", r"$\pi/2$"] if signed is False else [r"$-\pi$", "0", r"$\pi$"])
     if title:
-        (figure.suptitle if ax is None else axes[0].set_title)(plain(title))
+        (figure.suptitle if ax is None else axes[0].set_title)(plain(title), fontsize="medium")
     return figure
 
 

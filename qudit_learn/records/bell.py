@@ -79,7 +79,7 @@ class BellRecord:
         return len(self.a)
 
     @property
-    def bias(self) -> float:
+    def _bias(self) -> float:
         """How far wrong outcomes can move a mean of terms of modulus 1."""
         return 2 * self.failure_probability
 

@@ -6,14 +6,13 @@ from .oscillator import cat_state, coherent_state, fock_state, gkp_state, squeez
 from .random import random_state, stabilizer_state
 from .sensors import mirrored_photon, sensor_photon
 from .signals import maximally_mixed, noisy_signal, signal_sum
-from .state import State, exact_amplitudes
+from .state import State as State
+from .state import exact_amplitudes as exact_amplitudes
 
 __all__ = [
-    "State",
     "cat_state",
     "coherent_state",
     "eigenstate_mixture",
-    "exact_amplitudes",
     "fock_state",
     "gibbs_state",
     "gkp_state",

@@ -48,6 +48,13 @@ class CircuitSource(Source):
     def preparation(self) -> QuantumCircuit:
         return self._circuit.copy()
 
+    def description(self) -> str:
+        traced = self._circuit.num_qubits - self.n * qubits_per_qudit(self.d)
+        return (
+            f"a circuit of {self._circuit.size():,} operations"
+            + f", with {traced} more qubit(s) traced out" * bool(traced)
+        )
+
     def fingerprint(self) -> str:
         """QPY holds names that Qiskit makes up afresh in each process, so it cannot serve."""
         return hashlib.sha256(repr(_description(self._circuit)).encode()).hexdigest()

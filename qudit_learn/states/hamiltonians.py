@@ -59,7 +59,12 @@ def grid_hamiltonian(
     if check_real("mass", mass) <= 0:
         raise InputError(f"mass must be above 0, not {mass:g}.")
     x = grid_positions(d)
-    given = potential(*np.meshgrid(*[x] * n, indexing="ij")) if callable(potential) else potential
+    try:
+        given = potential(*np.meshgrid(*[x] * n, indexing="ij")) if callable(potential) else potential
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The potential failed on {n} array(s) of positions ({error}). Write it with NumPy's functions."
+        ) from error
     values = check_array("The potential", given)
     if values.shape not in ((), (d,) * n) or values.imag.any():
         raise InputError(f"The potential must be real, with one value for each site: shape {(d,) * n}.")

@@ -37,6 +37,9 @@ class SignalSource(Source):
         q, p = (np.array([row[name] for row in signals], dtype=np.int64).reshape(-1, n) for name in "qp")
         return cls(Points(d, q, p), np.array([row["epsilon"] for row in signals], dtype=float))
 
+    def description(self) -> str:
+        return f"its {len(self.values)} nonzero amplitudes off the origin"
+
     def serialise(self) -> tuple[str, bytes]:
         columns = (self.points.q.tolist(), self.points.p.tolist(), self.strengths.tolist())
         signals = [{"q": q, "p": p, "epsilon": epsilon} for q, p, epsilon in zip(*columns, strict=True)]
@@ -71,7 +74,7 @@ class SignalSource(Source):
         if self.d**self.n > MAX_EXACT_AMPLITUDES:
             raise InputError(
                 f"A basis with {self.d}^{self.n} outcomes is past the limit of {MAX_EXACT_AMPLITUDES:,}. "
-                "Measure conjugate pairs only, with signs=False."
+                "Measure conjugate pairs only, and ask for no signs."
             )
 
     def basis_probabilities(self, bases: np.ndarray) -> Iterator[np.ndarray]:

@@ -46,6 +46,9 @@ class Source(ABC):
     def conjugate(self) -> Source: ...
 
     @abstractmethod
+    def description(self) -> str: ...
+
+    @abstractmethod
     def serialise(self) -> tuple[str, bytes]:
         """A file suffix, and the contents of such a file."""
 
@@ -91,6 +94,9 @@ class VectorSource(Source):
     def conjugate(self) -> Source:
         return VectorSource(self.d, self.n, self._vector.conj())
 
+    def description(self) -> str:
+        return "a vector"
+
     def serialise(self) -> tuple[str, bytes]:
         return ".npy", npy_bytes(self._vector)
 
@@ -128,6 +134,9 @@ class MatrixSource(Source):
 
     def conjugate(self) -> Source:
         return MatrixSource(self.d, self.n, self._matrix.conj())
+
+    def description(self) -> str:
+        return f"a density matrix of purity {np.linalg.norm(self._matrix) ** 2:.3g}"
 
     def serialise(self) -> tuple[str, bytes]:
         return ".npy", npy_bytes(self._matrix)

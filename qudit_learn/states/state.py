@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._display import Summary, jupyter_html
 from .._limits import (
     MAX_DATA_FILE_BYTES,
     MAX_EXACT_AMPLITUDES,
@@ -190,6 +191,15 @@ class State:
 
         return CircuitSource(self.d, self.n, flatten(self._circuit()))
 
+    def _repr_html_(self) -> str:
+        """It simulates nothing, so it is as quick for a wide state as for a small one."""
+        lines = [
+            f"State: {self._name}",
+            f"d = {self.d}, n = {self.n}, encoded in {self.num_qubits} qubit{'s' * (self.num_qubits > 1)}",
+            f"Given by {self._source.description()}",
+        ]
+        return jupyter_html(Summary(lines).html())
+
     def __repr__(self) -> str:
         return f"State({self._name!r}, d={self.d}, n={self.n})"
 
@@ -221,7 +231,7 @@ def _read_npy(path: Path) -> np.ndarray:
         ) from error
 
 
-def check_state(name: str, state: Any, like: State | None = None) -> State:
+def check_state(name: str, state: Any, like: Any = None) -> State:
     if not isinstance(state, State):
         raise InputError(
             f"{name} must be a State, not a {type(state).__name__}. "

@@ -18,7 +18,7 @@ from tests import ibm_server, reference
 ROOT = Path(__file__).parents[2]
 QUTRIT = ROOT / "circuits/qutrit.qasm"
 QUICK = {"shots": 2000, "signs": False, "backend": "ibm_fez", "twirling": False, "seed": 1}
-TWO_JOBS = QUICK | {"max_executions_per_job": 3300}
+TWO_JOBS = QUICK | {"max_executions_per_job": 5000}
 
 
 @pytest.fixture
@@ -38,7 +38,7 @@ def test_a_whole_run_with_tiles_twirling_and_decoupling(ibm, state, caplog):
     result = ql.learn(state, shots=4000, signs=False, backend="ibm", pairs_per_shot=2, max_qpu_seconds=30)
     assert_right(result, state, 4000)
     assert (result.provenance.job_ids, result.provenance.qpu_seconds, ibm.paid) == (("job-0",), 3, 1)
-    assert result.shots == 2 * 2048  # twirling rounds up, and every shot is counted
+    assert result.shots == 2 * 3 * 704  # tiles × frames × 667, which twirling rounds up. Every shot counts
     assert [(session["mode"], session["state"]) for session in ibm.sessions] == [("batch", "closed")]
     assert ibm.jobs[0]["cost"] == 30
     assert "delay" in ibm_server.decode_program(ibm.jobs[0]).items[0].circuit.count_ops()
@@ -103,7 +103,9 @@ def test_no_wait_then_resume(ibm, state, cli):
 
 
 def start(*arguments):
-    program = "import tests.loopback; from qudit_learn.cli import main; main()"
+    # A test run in the background would hand on a Ctrl-C that is ignored.
+    program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    program += "import tests.loopback; from qudit_learn.cli import main; main()"
     command = [sys.executable, "-c", program, *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     return subprocess.Popen(
@@ -122,7 +124,7 @@ def start(*arguments):
     ids=["before acceptance", "before the id arrives", "Ctrl-C while queued", "between two results"],
 )
 def test_a_killed_process_is_resumed_by_another(ibm, state, request_pattern, after, how):
-    Path("two.toml").write_text('backend = "ibm_fez"\ntwirling = false\nmax_executions_per_job = 3300')
+    Path("two.toml").write_text('backend = "ibm_fez"\ntwirling = false\nmax_executions_per_job = 5000')
     first = start(
         "learn",
         QUTRIT,

@@ -146,6 +146,7 @@ def test_the_command_line(cli):
     code, out, _ = cli("detect", "signal.npy", "--seed", 1, "--json", "--out", "run")
     assert code == 0 and json.loads(out)["signal"] and json.loads(out)["point"] == [1, 3]
     assert cli("analyze", "run")[1].startswith("Signal detected")
+    assert cli("analyze", "run", "--point", "1,3")[0] == 2  # choosing afterwards would void the p-value
     for bad in (["--alpha", 0], ["--protocol", "x"], ["--adaptive"], ["--point", "0,0"], ["--shots", 0]):
         assert cli("detect", "signal.npy", *bad)[0] == 2
     assert cli("advantage", "--backend", "ibm_fez")[0] == cli("advantage", "--epsilon", "0.9")[0] == 2

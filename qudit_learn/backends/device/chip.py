@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ class Chip:
         configuration = backend.configuration() if hasattr(backend, "configuration") else None
         self.rep_delay: float = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REP_DELAY
         self.max_shots: int = getattr(configuration, "max_shots", None) or 100_000
+        self._coordinates = getattr(configuration, "coords", None)
         size = self.target.num_qubits
 
         def per_qubit(name: str) -> np.ndarray:
@@ -61,6 +62,20 @@ class Chip:
             (None, None)
         ] * size
         self.decay = np.array([(1 / (t1 or math.inf) + 1 / (t2 or math.inf)) / 2 for t1, t2 in lifetimes])
+
+    @cached_property
+    def lattice(self) -> dict[str, Any]:
+        """The chip's shape as plain values, to draw the tiles on later."""
+        edges = sorted({tuple(sorted(pair)) for pair in self.target.qargs or () if pair and len(pair) == 2})
+        size = self.target.num_qubits
+        return {
+            "size": size,
+            "edges": list(map(list, edges)),
+            "dead": [index for index, edge in enumerate(edges) if not self.graph.has_edge(*edge)],
+            "coordinates": self._coordinates
+            if self._coordinates and len(self._coordinates) == size
+            else None,
+        }
 
     def restricted(self, qubits: Sequence[int]) -> Target:
         """The target of these qubits alone, renumbered from 0."""

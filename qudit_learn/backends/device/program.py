@@ -152,10 +152,12 @@ class Compiler:
             depth=circuit.depth(lambda step: step.name not in ("rz", "barrier")),
             damping=damping,
             jobs=len(jobs),
+            _lattice=chip.lattice,
             qpu_seconds=sum(job.seconds for job in jobs),
         )
         info = {
             "tiles": [placed.tiles for placed in tasks],
+            "lattice": chip.lattice,
             "two_qubit_gates": cost.two_qubit_gates,
             "expected_damping": damping,
             "estimated_qpu_seconds": cost.qpu_seconds,
