@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/qudit-learn demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -83,10 +83,10 @@ class Advantage(Displayed):
         return f"Copies to detect (1 + εE)/d at an unknown point {self.power:.0%} of the time, at α = {self.alpha:g}"
 
     def plot(self, *, ax: Any = None) -> Figure:
-        """Draw copies against d, with one panel, or one of the axes in `ax`, for each ε."""
+        """Draw copies against d, with a panel for each ε, and one more if circuits reach only the smallest d."""
         from ..plots.advantage import plot_advantage
 
-        return plot_advantage(self.rows, title=self._heading(), ax=ax)
+        return plot_advantage(self.rows, title=f"{self._heading()} (simulated)", ax=ax)
 
     __repr__ = Displayed.__str__
 

@@ -62,7 +62,7 @@ class Forecast(Displayed):
         if costs[0].tiles:
             rows.append(["pairs per shot", *(str(len(cost.tiles or ())) for cost in costs)])
             remarks.append(
-                "Qubits of the first round: " + " ".join(str(list(tile)) for tile in costs[0].tiles)
+                "The first round's qubits: " + " ".join(str(list(tile)) for tile in costs[0].tiles)
             )
         if self.qpu_seconds:
             remarks.append(f"Estimated QPU time in all: {self.qpu_seconds:.1f} s.")

@@ -20,25 +20,42 @@ _PROTOCOLS = {
 Rows = Sequence[dict[str, Any]]
 
 
+def _groups(rows: Rows) -> dict[str, Rows]:
+    """One panel for each ε. Circuits that reach only small d would be a blot there, so they get their own."""
+    wide, close = {}, {}
+    for epsilon in dict.fromkeys(row["epsilon"] for row in rows):
+        group, name = [row for row in rows if row["epsilon"] == epsilon], f"ε = {epsilon:g}"
+        circuits = {(row["d"], row["protocol"]) for row in group if row["backend"] != "ideal"}
+        if circuits and max(row["d"] for row in group) > 4 * max(circuits)[0]:
+            close[f"{name}, with circuits"] = [
+                row for row in group if (row["d"], row["protocol"]) in circuits
+            ]
+            group = [row for row in group if row["backend"] == "ideal"]
+        wide[name] = group
+    return {**wide, **close}
+
+
 def plot_advantage(rows: Rows, *, title: str = "", ax: Any = None) -> Figure:
-    strengths = list(dict.fromkeys(row["epsilon"] for row in rows))
-    figure, panels = new_axes(ax, len(strengths), size=(5.0, 4.6) if len(strengths) > 1 else (7.2, 4.8))
-    for axes, epsilon in zip(panels, strengths, strict=False):
-        _panel(axes, [row for row in rows if row["epsilon"] == epsilon])
-        axes.set(title=f"ε = {epsilon:g}", xlabel="dimension $d$", ylabel="copies needed")
+    groups = _groups(rows)
+    figure, panels = new_axes(ax, len(groups), size=(4.2, 4.8) if len(groups) > 1 else (7.2, 4.8))
+    for axes, (name, group) in zip(panels, groups.items(), strict=False):
+        _panel(axes, group)
+        axes.set(title=name, xlabel="dimension $d$", ylabel="copies needed")
     if ax is not None:
         panels[0].legend(fontsize="small")
         return figure
-    limits = [limit for axes in panels for limit in axes.get_ylim()]
+    alike = [axes for axes in panels if "circuits" not in axes.get_title()]
+    limits = [limit for axes in alike for limit in axes.get_ylim()]
+    for axes in alike:
+        axes.set_ylim(min(limits), max(limits))
     entries: dict[str, Any] = {}
     for axes in panels:
-        axes.set_ylim(min(limits), max(limits))
         entries |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     figure.legend(
         list(entries.values()),
         list(entries),
         loc="outside lower center",
-        ncols=1 + len(panels),
+        ncols=max(2, len(panels)),
         frameon=False,
         fontsize="small",
     )
@@ -72,7 +89,7 @@ def _panel(axes: Axes, rows: Rows) -> None:
                 )
             if missed := [(row["d"], row["low"]) for row in series if not row["copies"]]:
                 axes.plot(
-                    *np.transpose(missed), "^", color=colour, label=f"{label}{where}: not reached by here"
+                    *np.transpose(missed), "^", color=colour, label=f"{label}{where}: still failing here"
                 )
     if floor := sorted({(row["d"], row["floor"]) for row in rows if row["floor"]}):
         axes.plot(*np.transpose(floor), ":", color="black", label="proven floor for single copies")

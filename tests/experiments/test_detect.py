@@ -181,5 +181,5 @@ def test_advantage():
     ideal, aer = (rows[backend, 0.7, 3, "conjugate"] for backend in ("ideal", "aer"))
     assert ideal["low"] < aer["high"] and aer["low"] < ideal["high"]
     floors = [sum("floor" in line.get_label() for line in axes.lines) for axes in result.plot().axes]
-    assert floors == [0, 1]
+    assert floors == [0, 1, 0, 1]
     assert json.loads(json.dumps(result.to_dict()))["rows"][0]["copies"] == result.rows[0]["copies"]
