@@ -16,5 +16,6 @@ def main() -> None:
     bare, ours = best_times(
         lambda: simulator.run(circuit, shots=10**6).result().get_counts(),
         lambda: ql.learn(state, shots=10**6, signs=False, seed=1),
+        repeats=9,
     )
     print(f"bare Aer {bare:.2f} s, learn {ours:.2f} s, ratio {ours / bare:.2f}")

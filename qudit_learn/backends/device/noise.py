@@ -1,6 +1,7 @@
 """Aer with a device's noise, built for one tile's qubits only."""
 
 import warnings
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -49,13 +50,19 @@ def check_simulable(width: int) -> None:
         )
 
 
+@lru_cache(maxsize=64)
+def _noise_model(chip: Chip, qubits: tuple[int, ...]) -> NoiseModel:
+    """Building one takes longer than most simulations with it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*no QubitProperties")
+        return NoiseModel.from_backend(_Patch(chip.restricted(qubits)))
+
+
 class NoisyTile:
     def __init__(self, chip: Chip, qubits: list[int]) -> None:
         self._chip, self._qubits = chip, qubits
         self._readout = -np.expm1(-chip.readout[qubits])
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*no QubitProperties")
-            self._model = NoiseModel.from_backend(_Patch(chip.restricted(qubits)))
+        self._model = _noise_model(chip, tuple(qubits))
 
     def sample(
         self, circuit: QuantumCircuit, num_bits: int, shots: int, rng: np.random.Generator, advance: Advance

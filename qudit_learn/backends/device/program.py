@@ -23,6 +23,7 @@ from .placement import Placement, place
 from .routing import BASIS, retarget, route_task, translate, two_qubit_gates
 
 _MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
+_MIN_SHOTS_PER_SETTING = 64
 _MIN_DAMPING = 0.02
 
 
@@ -80,7 +81,8 @@ class Compiler:
 
     def _best_placements(self, request: Request) -> tuple[Workload, list[Placement]]:
         wanted = self.profile.pairs_per_shot
-        most = max(1, request.shots // _MIN_SHOTS_PER_TILE) if wanted == "auto" else wanted
+        settings = min(len(getattr(request, "bases", [None])), _MIN_SHOTS_PER_TILE // _MIN_SHOTS_PER_SETTING)
+        most = max(1, request.shots * settings // _MIN_SHOTS_PER_TILE) if wanted == "auto" else wanted
 
         def merit(placement: Placement) -> tuple[int, float]:
             """Signal² for each shot on the chip, once a stated number of tiles is reached."""
