@@ -163,7 +163,7 @@ def advantage(
     Args:
         d, epsilon, backends: One value or several. Backends are "ideal", "aer" and fake devices.
         max_circuit_d: Backends that run circuits skip any larger d, and compare "conjugate" with "single_copy" only.
-        trials: Runs of `detect` for each row. 200 give about ±7%.
+        trials: Runs of `detect` for each row. 200 give about ±10%.
         alpha: As for `detect`.
         executor: Where the rows are measured. By default, `workers` local processes.
 
