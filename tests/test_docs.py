@@ -90,6 +90,9 @@ def test_tutorials_are_stored_with_clean_outputs_and_use_public_names(path):
 @pytest.mark.slow
 def test_the_hardware_tutorial_switches_with_one_variable(ibm):
     source = "\n".join(cell.source for cell in code_cells(NOTEBOOKS[4]))
+    source = source.replace(
+        '"pairs_per_shot": 8', '"pairs_per_shot": 3'
+    )  # the server simulates the chip whole
     before, after = source.replace('DEVICE = "fake_fez"', 'DEVICE = "ibm_fez"').split("result = ql.resume")
     names = {}
     ibm.hold = True

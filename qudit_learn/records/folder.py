@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
@@ -24,6 +25,7 @@ FORMAT_VERSION = 1
 _LOCK = ".lock"
 
 
+@cache  # looking these up takes longer than a small run
 def _package_versions() -> dict[str, str]:
     versions = {"qudit-learn": __version__, "python": platform.python_version()}
     for package in ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy"):
@@ -61,7 +63,7 @@ class Manifest(BaseModel):
     profile: dict[str, Any] | None = None
     states: dict[str, dict[str, Any]] = {}
     created: str = Field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
-    versions: dict[str, str] = Field(default_factory=_package_versions)
+    versions: dict[str, str] = Field(default_factory=lambda: dict(_package_versions()))
     rounds: int = 0
     complete: bool = False
 
