@@ -15,8 +15,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# In a container the only user is often root, for whom Jupyter needs this flag.
 notebooks: $(VENV)/.installed-notebooks
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab notebooks $(if $(filter 0,$(shell id -u)),--allow-root)
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks
