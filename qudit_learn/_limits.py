@@ -58,6 +58,12 @@ def check_real(name: str, value: Any, low: float = -math.inf, high: float = math
     return float(value)
 
 
+def check_positive(name: str, value: Any, advice: str = "") -> float:
+    if check_real(name, value) <= 0:
+        raise InputError(f"{name} must be above 0, not {value:g}. {advice}".rstrip())
+    return float(value)
+
+
 def check_fraction(name: str, value: Any) -> float:
     """Return `value` as a float strictly between 0 and 1."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
@@ -88,6 +94,11 @@ def check_shots(shots: Any, n: int = 1) -> int:
 def fits_map(d: int, n: int) -> bool:
     """Whether an array over all of phase space, or a density matrix, is within the limit."""
     return 2 * n * math.log2(d) <= math.log2(MAX_MAP_POINTS)
+
+
+def check_matrix_size(what: str, d: int, n: int) -> None:
+    if not fits_map(d, n):
+        raise InputError(f"{what} for d = {d}, n = {n} is past the limit of {MAX_MAP_POINTS:,} entries.")
 
 
 def check_map(d: int, n: int) -> None:

@@ -30,7 +30,7 @@ from ..backends.resolve import resolve_backend
 from ..errors import InputError
 from ..estimators.power import fit_threshold, staircase
 from ..states import noisy_signal
-from .executors import as_list, default_executor
+from .executors import as_list, default_executor, names_a_simulator
 from .runner import run
 from .search import PairSearch, Search, SingleCopySearch
 
@@ -134,7 +134,7 @@ def _measure(cell: dict[str, Any], alpha: float, power: float, trials: int, seed
 
 
 def _check_simulator(name: Any) -> str:
-    if not isinstance(name, str) or not (name in ("ideal", "aer") or name.startswith("fake_")):
+    if not isinstance(name, str) or not names_a_simulator(name):
         raise InputError(
             f"This takes hundreds of runs, so it needs 'ideal', 'aer' or a fake device, not {name!r}."
         )

@@ -6,7 +6,6 @@ import csv
 import io
 import json
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from ..estimators.reconstruction import Estimate, Reconstruction, nearest_densit
 from ..estimators.squares import Estimates
 from ..phase_space.points import Point, Points
 from ..records import BellRecord
-from ..records.files import PathLike, write_text
+from ..records.files import PathLike, exported
 from ..states import State, exact_amplitudes
 from ..states.state import check_state
 from .provenance import Provenance
@@ -250,7 +249,7 @@ class Amplitudes(Displayed):
 
     def to_json(self, path: PathLike | None = None) -> str:
         """Return `to_dict` as JSON text, and write it to `path` if one is given."""
-        return _exported(json.dumps(self.to_dict(), allow_nan=False) + "\n", path)
+        return exported(json.dumps(self.to_dict(), allow_nan=False) + "\n", path)
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Return one CSV row for each point, and write them to `path` if one is given."""
@@ -261,7 +260,7 @@ class Amplitudes(Displayed):
         writer.writerow(coordinates + list(rows[0])[2:])
         cells = (list(row.values()) for row in rows)
         writer.writerows(cells if self.n == 1 else ([*q, *p, *rest] for q, p, *rest in cells))
-        return _exported(buffer.getvalue(), path)
+        return exported(buffer.getvalue(), path)
 
     @property
     def _title(self) -> str:
@@ -323,9 +322,3 @@ class Amplitudes(Displayed):
             f"Amplitudes(d={self.d}, n={self.n}, points={self.values.size}, epsilon={self.epsilon:.3g}, "
             f"delta={self.delta:g}, signed={self.signed}, copies={self.copies})"
         )
-
-
-def _exported(text: str, path: PathLike | None) -> str:
-    if path is not None:
-        write_text(Path(path), text)
-    return text

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._limits import Seed, check_choice, check_fraction, check_map, check_shots
+from .._limits import Seed, check_choice, check_fraction, check_shots
 from ..backends.base import Backend
 from ..backends.resolve import resolve_backend
 from ..errors import InputError
@@ -17,7 +17,7 @@ PROTOCOLS = ("conjugate", "single_copy", "two_copies")
 
 
 def needs_mixed_reference(backend: Backend) -> bool:
-    approximate = backend.profile and backend.profile.failure_probability and backend.origin.name != "ideal"
+    approximate = backend.profile and backend.profile.failure_probability
     return not backend.origin.noiseless or bool(approximate)
 
 
@@ -65,10 +65,8 @@ def detect(
         "protocol": protocol,
         "shots": check_shots(shots, state.n),
         "alpha": check_fraction("alpha", alpha),
-        "points": None if points is None else stored_points(points, state.d, state.n),
+        "points": stored_points(points, state.d, state.n),
     }
-    if points is None:
-        check_map(state.d, state.n)
     control, options = split_options(options)
     resolved = resolve_backend(backend, options)
     wanted = needs_mixed_reference(resolved) if against_mixed is None else bool(against_mixed)

@@ -23,6 +23,7 @@ from ..records.rounds import Round
 from ..states import State
 from ..states.signal_source import SignalSource
 from ..states.signals import signal_state
+from ..states.state import named
 from .forecast import Forecast
 from .protocol import Protocol, States
 from .provenance import Provenance
@@ -235,4 +236,4 @@ def stored_state(path: Path, d: int, n: int, name: str) -> State:
     if path.suffix == ".json":
         return signal_state(SignalSource.from_json(path.read_bytes(), d, n), name)
     qubits = range(n * qubits_per_qudit(d)) if path.suffix == ".qpy" else None
-    return State(State.load(path, d, n, qubits=qubits)._source, name)
+    return named(State.load(path, d, n, qubits=qubits), name)

@@ -141,12 +141,12 @@ class SingleCopySearch(Search):
 
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
         index = len(rounds)
-        if index >= len(self.schedule) or (rounds and "frequency" in rounds[-1].info):
+        if index >= len(self.schedule):
             return None
         count = self.schedule[index][0]
         if not rounds:
             return self._request(states, 0, self.bases[np.sort(rng.permutation(len(self.bases))[:count])])
-        frequencies, heights, _ = self._peaks(rounds)
+        frequencies, heights, _ = self._peaks(self._samples(rounds), rounds[-1].data.bases)
         best = np.argsort(-heights, kind="stable")[:count]
         info = {"frequency": frequencies[best[0]].tolist()} if index == len(self.schedule) - 1 else {}
         return self._request(states, index, rounds[-1].data.bases[best], **info)
@@ -159,9 +159,8 @@ class SingleCopySearch(Search):
         }
         return _paired(self.d, len(bases), rows)
 
-    def _peaks(self, rounds: Rounds) -> tuple[np.ndarray, np.ndarray, int]:
+    def _peaks(self, samples: Samples, bases: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
         """Each basis's strongest frequency and its height, and the number of frequencies searched in all."""
-        samples, bases = self._samples(rounds), rounds[-1].data.bases
         if self.chosen is None:
             return *strongest(samples), len(bases) * count_components(self.d, self.n)
         images = (rotated(basis, self.chosen.q, self.chosen.p, self.d) for basis in bases)
@@ -171,15 +170,15 @@ class SingleCopySearch(Search):
         return frequencies, heights, sum(map(len, candidates))
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Detection:
-        last = rounds[-1]
+        last, samples = rounds[-1], self._samples(rounds[-1:])
         if "frequency" in last.info:  # chosen before these shots were taken, so there is no search to pay for
             best, frequency, tests = 0, np.array(last.info["frequency"]), 1
         else:
-            frequencies, heights, tests = self._peaks([last])
+            frequencies, heights, tests = self._peaks(samples, last.data.bases)
             best = int(heights.argmax())
             frequency = frequencies[best]
         point = Points(self.d, *unrotated(last.data.bases[best], frequency[None], self.d))
-        return self.conclude(self._samples([last]).setting(best), frequency, tests, point, provenance)
+        return self.conclude(samples.setting(best), frequency, tests, point, provenance)
 
 
 Rows = tuple[np.ndarray, np.ndarray]  # each shot's setting, and its outcome

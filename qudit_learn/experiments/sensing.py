@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from .._limits import CHUNK
+from .._limits import CHUNK, check_positive
 from ..errors import InputError
 from ..estimators import Estimate
 from ..phase_space import Points
-from ..states.sensors import check_length
 from .amplitudes import Amplitudes
 
 _STEPS_PER_CYCLE = 128
@@ -23,7 +22,7 @@ def estimate_wavevector(result: Amplitudes, *, length: float = 1.0) -> Estimate:
     Raises:
         InputError: the result has no signs or no point (q, 0), or no plane wave agrees with it.
     """
-    length = check_length(length)
+    length = check_positive("length", length)
     if not isinstance(result, Amplitudes) or result.n != 1 or not result.signed or result.d > _MAX_D:
         raise InputError(
             f"This needs learn's result for one qudit with d ≤ {_MAX_D:,}, and with signs=True: the squares alone "

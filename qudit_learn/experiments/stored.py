@@ -26,6 +26,15 @@ def stored_protocol(folder: RunFolder, manifest: Manifest, **changes: Any) -> Pr
         return _PROTOCOLS[manifest.task](**manifest.settings | changes)
 
 
+def for_analysis(manifest: Manifest) -> Manifest:
+    """Bare Bell samples are analysed as a run that learned no signs."""
+    if manifest.task != BellSampling.task:
+        return manifest
+    settings = {name: value for name, value in manifest.settings.items() if name in ("d", "n")}
+    settings["own_partner"] = "partner" not in manifest.states
+    return manifest.model_copy(update={"task": Learning.task, "settings": settings})
+
+
 def _result(folder: RunFolder, manifest: Manifest, **changes: Any) -> Any:
     rounds = folder.read_rounds(manifest)
     if not manifest.complete:
@@ -72,13 +81,10 @@ def analyze(
         path = path.parent if path.name == "run.json" else path
         if path.is_dir():
             folder = RunFolder(path)
-            manifest = folder.read_manifest()
+            manifest = for_analysis(folder.read_manifest())
             protocol = stored_protocol(folder, manifest)
             _check_dimensions(protocol, d, n)
-            if isinstance(protocol, BellSampling):
-                settings = {"d": protocol.d, "n": protocol.n, "own_partner": "partner" not in manifest.states}
-                manifest = manifest.model_copy(update={"task": Learning.task, "settings": settings})
-            elif not isinstance(protocol, AmplitudeProtocol) and (changes or points is not None):
+            if not isinstance(protocol, AmplitudeProtocol) and (changes or points is not None):
                 raise InputError(
                     f"A {manifest.task} run cannot take new points or a new delta. Leave them out."
                 )

@@ -21,10 +21,10 @@ from .._feedback import progress
 from .._limits import check_integer, check_shots
 from ..backends.profile import make_profile, read_profile
 from ..errors import BackendError, InputError
-from ..records.files import PathLike, as_path, write_text
+from ..records.files import PathLike, as_path, exported, write_text
 from ..records.folder import RunFolder
 from ..states.state import State, check_state, exact_amplitudes
-from .executors import MAX_CELLS, as_list, default_executor
+from .executors import MAX_CELLS, as_list, default_executor, names_a_simulator
 from .learn import learn
 from .runner import stored_state
 
@@ -63,9 +63,7 @@ class Sweep(Displayed):
             row | {"state": "'" * row["state"].startswith(tuple("=+-@\t\r")) + row["state"]}
             for row in self.rows
         )
-        if path is not None:
-            write_text(path, buffer.getvalue())
-        return buffer.getvalue()
+        return exported(buffer.getvalue(), path)
 
     def _summary(self) -> Summary:
         rows = [
@@ -130,7 +128,7 @@ def _local_profile(backend: Any) -> dict[str, Any]:
         if str(backend).lower().endswith(".toml")
         else make_profile({"backend": backend})
     )
-    if profile.backend not in ("aer", "ideal") and not profile.backend.startswith("fake_"):
+    if not names_a_simulator(profile.backend):
         raise InputError(
             f"A sweep runs on 'aer', 'ideal' and fake devices, not on {profile.backend!r}. "
             "A real device needs learn, which keeps to a budget and can be resumed."

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._limits import MAX_MAP_POINTS, check_dimensions, fits_map
+from .._limits import check_dimensions, check_matrix_size
 from ..errors import InputError
 from .points import Points, digits, half_turns, modular_dot
 
@@ -19,10 +19,7 @@ def _one_point(d: int, q: Index, p: Index) -> Points:
         raise InputError(
             f"Give two integers, or two equally long sequences of them, not {q!r} and {p!r}."
         ) from None
-    if not fits_map(d, n):
-        raise InputError(
-            f"A dense array for d = {d}, n = {n} is past the limit of {MAX_MAP_POINTS:,} entries."
-        )
+    check_matrix_size("A dense array", d, n)
     return point
 
 

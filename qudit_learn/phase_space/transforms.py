@@ -1,6 +1,7 @@
 """ρ ↔ y. Maps have shape (d,)·2n and are indexed [q_0 … q_{n−1}, p_0 … p_{n−1}]."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,13 @@ from .._limits import CHUNK, check_dimensions, check_map
 from ..errors import InputError
 from .operators import displacement_entries
 from .points import Points, half_turns
+
+
+def check_full_map(values: Any) -> np.ndarray:
+    array = np.asarray(values)
+    if array.ndim < 2 or array.ndim % 2 or len(set(array.shape)) != 1:
+        raise InputError(f"A full map has 2n axes of length d, not shape {array.shape}.")
+    return array
 
 
 def _for_each_qudit(tensor: np.ndarray, step: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -35,17 +43,15 @@ def amplitudes_from_density(matrix: np.ndarray, d: int, n: int = 1) -> np.ndarra
 
 def density_from_amplitudes(amplitudes: np.ndarray) -> np.ndarray:
     """ρ = d^{−n} Σ y(q, p) D(q, p)†, by FFT."""
-    shape = np.shape(amplitudes)
-    if not shape or len(shape) % 2 or len(set(shape)) != 1:
-        raise InputError(f"A full map has 2n axes of length d, not shape {shape}.")
-    d, n = shape[0], len(shape) // 2
+    amplitudes = check_full_map(amplitudes)
+    d, n = len(amplitudes), amplitudes.ndim // 2
     j = np.arange(d)
 
     def step(block: np.ndarray) -> np.ndarray:
         diagonals = np.fft.fft(block * half_turns(-np.outer(j, j), d), norm="forward")
         return diagonals[..., (j - j[:, None]) % d, j[:, None]]
 
-    return _for_each_qudit(np.asarray(amplitudes), step).reshape((d**n, d**n), order="F")
+    return _for_each_qudit(amplitudes, step).reshape((d**n, d**n), order="F")
 
 
 def amplitudes_from_factor(factor: np.ndarray, points: Points) -> np.ndarray:

@@ -60,13 +60,6 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def check_full_map(values: Any) -> np.ndarray:
-    array = np.asarray(values)
-    if array.ndim < 2 or array.ndim % 2 or len(set(array.shape)) != 1:
-        raise InputError(f"A full map has 2n axes of length d, not shape {array.shape}.")
-    return array
-
-
 def lowest_index(tensor: np.ndarray, centred: bool) -> int:
     return -((len(tensor) - 1) // 2) if centred and tensor.ndim == 2 else 0
 

@@ -10,8 +10,9 @@ from matplotlib.patches import Patch
 from .._limits import check_map
 from ..errors import InputError
 from ..estimators.squares import histogram
+from ..phase_space.transforms import check_full_map
 from ..records import BellRecord
-from .canvas import GREY, as_grid, check_full_map, lowest_index, new_axes, plain, show_grid
+from .canvas import GREY, as_grid, lowest_index, new_axes, plain, show_grid
 
 _MAX_PLAIN_SIDE = 48  # past it, a single cell is hard to spot
 

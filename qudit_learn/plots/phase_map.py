@@ -7,8 +7,8 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from ..phase_space import Points
-from ..phase_space.transforms import pick
-from .canvas import BLUE, as_grid, check_full_map, lowest_index, new_axes, plain, show_grid
+from ..phase_space.transforms import check_full_map, pick
+from .canvas import BLUE, as_grid, lowest_index, new_axes, plain, show_grid
 
 
 def plot_amplitudes(

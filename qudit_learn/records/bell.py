@@ -99,4 +99,4 @@ def keep_encoded(
 def decode_counts(counts: Any, decoder: Decoder, n: int) -> BellRecord:
     bits, weights = weighted_bits(counts, n * decoder.width, n)
     a, b = decoder(bits)
-    return keep_encoded(decoder.d, a, b, weights, min(1.0, n * decoder.failure_probability))
+    return keep_encoded(decoder.d, a, b, weights, decoder.failure_for(n))

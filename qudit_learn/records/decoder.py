@@ -36,6 +36,10 @@ class Decoder(BaseModel):
         outputs = tuple(tuple(((i * m + k,),) for k in range(m)) for i in range(numbers))
         return cls(d=d, width=numbers * m, outputs=outputs)
 
+    def failure_for(self, n: int) -> float:
+        """A bound on the chance that any of n qudits is read wrongly."""
+        return min(1.0, n * self.failure_probability)
+
     def __call__(self, bits: np.ndarray) -> np.ndarray:
         """Map bits (shots, n·width) to numbers (len(outputs), shots, n). A value ≥ d left the encoding."""
         columns = np.ascontiguousarray(bits.reshape(len(bits), -1, self.width).transpose(2, 0, 1), dtype=bool)

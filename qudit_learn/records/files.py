@@ -85,3 +85,10 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 def write_text(path: PathLike, text: str) -> None:
     with atomic_write(path) as stream:
         stream.write(text.encode())
+
+
+def exported(text: str, path: PathLike | None) -> str:
+    """The text, which is also written to `path` if there is one."""
+    if path is not None:
+        write_text(path, text)
+    return text

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import MAX_DATA_FILE_BYTES, check_array, check_real
+from .._limits import MAX_DATA_FILE_BYTES, check_array, check_positive
 from ..errors import InputError
 from .files import PathLike, read_text, write_text
 from .table import Table, read_table
@@ -17,9 +17,7 @@ _WEIGHTS = ("count", "counts", "frequency", "weight")
 
 
 def check_hbar(hbar: Any) -> float:
-    if check_real("hbar", hbar) <= 0:
-        raise InputError(f"hbar must be above 0, not {hbar:g}. The usual conventions are 0.5, 1 and 2.")
-    return float(hbar)
+    return check_positive("hbar", hbar, "The usual conventions are 0.5, 1 and 2.")
 
 
 def _quadratures(name: str, values: Any) -> np.ndarray:

@@ -72,7 +72,5 @@ class Recipe(BaseModel):
             parts.append(levels.reshape(2, len(bits), -1, self.n))
         a, b = np.concatenate(parts, axis=2)
         inside = ((a < self.d) & (b < self.d)).all(axis=2)
-        failure = min(1.0, self.n * self.decoder.failure_probability)
-        return BellRecord(self.d, a[inside], b[inside], int((~inside).sum()), failure), inside.sum(
-            axis=1
-        ).tolist()
+        discarded, failure = int((~inside).sum()), self.decoder.failure_for(self.n)
+        return BellRecord(self.d, a[inside], b[inside], discarded, failure), inside.sum(axis=1).tolist()

@@ -9,7 +9,7 @@ from .._version import __version__
 from ..errors import InputError
 from ..experiments.amplitudes import Amplitudes
 from ..experiments.provenance import Provenance
-from ..experiments.stored import analyze
+from ..experiments.stored import for_analysis, stored_protocol
 from ..records.files import PathLike, as_path, write_text
 from ..records.folder import Manifest, RunFolder
 from ..records.ledger import read_ledgers
@@ -76,7 +76,7 @@ def _body(run: RunFolder, manifest: Manifest) -> Iterator[str]:
     yield f'<div class="origin{" real" * (origin.simulated is False)}">{element("span", where)}</div>'
     provenance = Provenance.of(rounds, origin, manifest.seed, run.path) if rounds else None
     if manifest.complete and provenance:
-        result = analyze(run.path)
+        result = stored_protocol(run, for_analysis(manifest)).result(rounds, provenance)
         summary = result._summary(20) if isinstance(result, Amplitudes) else result._summary()
         yield _section("Result", summary.html())
         yield _section("Caveats", html_list(result.caveats) or "<p>None.</p>")

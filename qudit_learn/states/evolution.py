@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import MAX_GATES, check_integer, check_real, is_power_of_two
+from .._limits import MAX_GATES, check_integer, check_real, is_power_of_two, qubits_per_qudit
 from ..errors import InputError
 from .encoding import encoded_indices
 from .hamiltonians import NOT_REAL, real_matrix
@@ -60,7 +60,7 @@ def time_evolved(
         terms, width = pauli_terms(_real_paulis(hamiltonian)), hamiltonian.num_qubits
     else:
         matrix, d, n = real_matrix(hamiltonian, d, n, _CONSEQUENCE)
-        terms, width = matrix_terms(matrix, d, n, encoded_indices(d, n)), n * (d - 1).bit_length()
+        terms, width = matrix_terms(matrix, d, n, encoded_indices(d, n)), n * qubits_per_qudit(d)
     if initial is not None and initial.num_qubits != width:
         raise InputError(
             f"The Hamiltonian acts on {width} qubits, but the initial state has {initial.num_qubits}."

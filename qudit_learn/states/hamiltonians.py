@@ -9,7 +9,14 @@ import numpy as np
 import scipy.linalg
 
 from .._feedback import notice
-from .._limits import MAX_MAP_POINTS, check_array, check_dimensions, check_real, check_square, fits_map
+from .._limits import (
+    check_array,
+    check_dimensions,
+    check_matrix_size,
+    check_positive,
+    check_real,
+    check_square,
+)
 from ..errors import InputError
 from ..phase_space.grid import grid_positions
 from .encoding import dimensions_for_size
@@ -21,18 +28,13 @@ NOT_REAL = (
 )
 
 
-def check_matrix_size(d: int, n: int) -> None:
-    if not fits_map(d, n):
-        raise InputError(f"A matrix on {d}^{n} levels is past the limit of {MAX_MAP_POINTS:,} entries.")
-
-
 def real_matrix(hamiltonian: Any, d: int | None, n: int, consequence: str) -> tuple[np.ndarray, int, int]:
     """The Hamiltonian as a real symmetric array, with its d and n."""
     if qubits := getattr(hamiltonian, "num_qubits", None):
-        check_matrix_size(2, qubits)
+        check_matrix_size("A Hamiltonian", 2, qubits)
     matrix = check_square("The Hamiltonian", hamiltonian)
     d, n = dimensions_for_size(len(matrix), d, n)
-    check_matrix_size(d, n)
+    check_matrix_size("A Hamiltonian", d, n)
     if len(matrix) != d**n:
         raise InputError(f"The Hamiltonian must be {d**n}×{d**n} for d = {d}, n = {n}. Drop the levels ≥ d.")
     tolerance = 1e-10 * np.abs(matrix).max()
@@ -55,9 +57,8 @@ def grid_hamiltonian(
         InputError: the mass is not positive, or the potential is not real and finite at every site.
     """
     d, n = check_dimensions(d, n)
-    check_matrix_size(d, n)
-    if check_real("mass", mass) <= 0:
-        raise InputError(f"mass must be above 0, not {mass:g}.")
+    check_matrix_size("A Hamiltonian", d, n)
+    mass = check_positive("mass", mass)
     x = grid_positions(d)
     try:
         given = potential(*np.meshgrid(*[x] * n, indexing="ij")) if callable(potential) else potential

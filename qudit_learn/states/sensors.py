@@ -4,21 +4,14 @@ import math
 
 import numpy as np
 
-from .._limits import check_dimensions, check_real
+from .._limits import check_dimensions, check_matrix_size, check_positive, check_real
 from ..errors import InputError
-from .hamiltonians import check_matrix_size
 from .sources import MatrixSource, Source, VectorSource
 from .state import State, check_vector_size
 
 
-def check_length(length: float) -> float:
-    if check_real("length", length) <= 0:
-        raise InputError(f"length must be above 0, not {length:g}.")
-    return float(length)
-
-
 def _cycles(d: int, wavevector: float, length: float) -> float:
-    limit = d / 2 / check_length(length)
+    limit = d / 2 / check_positive("length", length)
     if not -limit <= check_real("wavevector", wavevector) < limit:
         raise InputError(
             f"{d} sensors over a length of {length:g} resolve wavevectors from {-limit:g} up to, but not including, "
@@ -29,7 +22,9 @@ def _cycles(d: int, wavevector: float, length: float) -> float:
 
 def _photon(d: int, cycles: float, visibility: float, name: str) -> State:
     step = -2 * np.pi * cycles / d
-    (check_vector_size if visibility == 1 else check_matrix_size)(d, 1)
+    if visibility < 1:
+        check_matrix_size("A density matrix", d, 1)
+    check_vector_size(d, 1)
     wave = np.exp(1j * step * np.arange(d)) / math.sqrt(d)
     source: Source = VectorSource(d, 1, wave)
     if visibility < 1:

@@ -13,10 +13,9 @@ from .._display import Summary, jupyter_html
 from .._limits import (
     MAX_DATA_FILE_BYTES,
     MAX_EXACT_AMPLITUDES,
-    MAX_MAP_POINTS,
     check_array,
+    check_matrix_size,
     check_square,
-    fits_map,
     qubits_per_qudit,
 )
 from ..errors import InputError
@@ -95,7 +94,7 @@ class State:
         """
         array = check_square("The density matrix", matrix)
         d, n = dimensions_for_size(len(array), d, n)
-        _check_density_size(d, n)
+        check_matrix_size("A density matrix", d, n)
         if np.abs(array - array.conj().T).max() > TOLERANCE:
             raise InputError(
                 "The density matrix is not Hermitian. If that is rounding error, pass (ρ + ρ†)/2."
@@ -175,7 +174,7 @@ class State:
         Raises:
             InputError: the matrix, or the simulation of the circuit, is past the size limit.
         """
-        _check_density_size(self.d, self.n)
+        check_matrix_size("A density matrix", self.d, self.n)
         return self._source.matrix()
 
     def to_circuit(self) -> QuantumCircuit:
@@ -211,13 +210,6 @@ def named(state: State, name: str) -> State:
 def check_vector_size(d: int, n: int) -> None:
     if n * math.log2(d) > math.log2(MAX_EXACT_AMPLITUDES):
         raise InputError(f"A vector of {d}^{n} entries is past the limit of {MAX_EXACT_AMPLITUDES:,}.")
-
-
-def _check_density_size(d: int, n: int) -> None:
-    if not fits_map(d, n):
-        raise InputError(
-            f"A density matrix for d = {d}, n = {n} is past the limit of {MAX_MAP_POINTS:,} entries."
-        )
 
 
 def _read_npy(path: Path) -> np.ndarray:

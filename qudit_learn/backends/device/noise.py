@@ -68,10 +68,10 @@ class NoisyTile:
         self, circuit: QuantumCircuit, num_bits: int, shots: int, rng: np.random.Generator, advance: Advance
     ) -> np.ndarray:
         """One density matrix serves every shot of a static circuit, but costs as much as 2^width shots."""
-        width = circuit.num_qubits
-        if is_dynamic(circuit):  # waiting for a measurement takes far longer than any gate
+        width, dynamic = circuit.num_qubits, is_dynamic(circuit)
+        if dynamic:  # waiting for a measurement takes far longer than any gate
             circuit = self._chip.with_idle_time(circuit, self._qubits)
-        if is_dynamic(circuit) or width > _MAX_DENSITY_QUBITS or (width > 6 and 2**width > 4 * shots):
+        if dynamic or width > _MAX_DENSITY_QUBITS or (width > 6 and 2**width > 4 * shots):
             simulator = AerSimulator(method="statevector", noise_model=self._model)
             return Simulation(simulator, circuit, num_bits, stepwise=True).sample(shots, rng, advance)
         probabilities, measured = self._final_probabilities(circuit, num_bits)
