@@ -1,26 +1,24 @@
-"""A loopback stand-in for IBM's service, which the real client talks to. It runs jobs on noiseless Aer."""
+"""A loopback stand-in for IBM's service, which the real client talks to. It runs jobs without noise."""
 
 import base64
 import json
+import math
 import re
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 from urllib.parse import parse_qs, urlparse
 
-from ibm_quantum_schemas.common import CompressedTensorModel
-from ibm_quantum_schemas.executor.version_2_0 import QuantumProgramResultModel
-from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import fake_provider
-from qiskit_ibm_runtime.fake_provider.executor.run_quantum_program import run_quantum_program
-from qiskit_ibm_runtime.options_models.simulator import SimulatorOptions
-from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
+from tests.ibm_devices import DEVICES, Device
+from tests.ibm_execution import decode_program, execute, executions
 
 TOKEN = "not-a-real-key-7c1d9e"
 CRN = "crn:v1:bluemix:public:quantum-computing:us-east:a/mock:mock::"
-DEVICE = "ibm_fez"
-_FILES = Path(fake_provider.__file__).parent / "backends/fez"
+OPEN_CRN = "crn:v1:bluemix:public:quantum-computing:us-east:a/mock:open::"
+DEVICE = DEVICES[0]
+_INSTANCE_NAMES = {CRN: "mock", OPEN_CRN: "open"}
+_PLANS = {"mock": ("Pay-As-You-Go", "paygo"), "open": ("Open", "free")}
+_PLAN_SECONDS, _MAX_CAP = 600, 10_800
 
 
 def _jwt():
@@ -30,50 +28,50 @@ def _jwt():
     )
 
 
-def decode_program(job):
-    converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[job["params"]["schema_version"]]
-    return converter.decoder(converter.model.model_validate(job["params"]))[0]
+def metered_seconds(job):
+    """IBM's own quick estimate."""
+    return 2 + 0.35e-3 * executions(job)
 
 
-def _execute(job, seed):
-    program = decode_program(job)
-    for item in program.items:  # without these, Aer sees that most of the chip is idle
-        item.circuit.data = [step for step in item.circuit.data if step.name not in ("delay", "barrier")]
-        if hasattr(item, "samplex"):
-            item.samplex.finalize()
-    result = run_quantum_program(
-        AerSimulator(), program, SimulatorOptions(seed_simulator=seed, angle_decimals=9)
-    )
-    data = [
-        {
-            "results": {name: CompressedTensorModel.from_numpy(bits) for name, bits in item.items()},
-            "metadata": {},
-        }
-        for item in result
-    ]
-    return QuantumProgramResultModel(
-        data=data,
-        metadata={"chunk_timing": []},
-        passthrough_data=job["params"]["quantum_program"]["passthrough_data"],
-        semantic_role="sampler_v2",
-    ).model_dump_json()
+class _Answer(Exception):
+    """Any answer but a 200."""
+
+    def __init__(self, status, message=None, code=None):
+        self.status = status
+        self.body = {"errors": [{"message": message, "code": code or status}]} if message else ""
 
 
 class Service:
     """A job is queued until it has been asked about by id, so a duplicate can be cancelled in time.
 
-    `hold` keeps jobs queued. `fates[k]` ends job k with that state in place of running it.
+    Attributes:
+        hold: Keeps jobs queued.
+        fates: `fates[k]` ends job k with that state in place of running it.
+        charge: The seconds that any finished job costs, even past its cap unless `enforce_caps` is set.
+        metered: Charge `metered_seconds` instead, and enforce caps.
+        pending_reads: A job's usage is pending for this many reads after it ends. May be infinite.
+        charges: The seconds charged for each job that has ended, by its id.
+        vanished, empty, no_results: The numbers of jobs that are deleted, whose results are a 204, or a 404.
+        devices: Each `Device`, by name.
+        access, seconds_left: For each instance's CRN, its devices' names and the time left on its plan.
     """
 
     def __init__(self):
         self.jobs, self.sessions, self.requests, self.fates, self._faults = [], [], [], {}, []
         self.hold, self.charge, self.access_token = False, 3, _jwt()
+        self.metered, self.enforce_caps, self.pending_reads, self.charges = False, False, 0, {}
+        self.vanished, self.empty, self.no_results = set(), set(), set()
+        self.devices = {name: Device(name) for name in DEVICES}
+        self.access = {CRN: list(DEVICES), OPEN_CRN: list(DEVICES[:2])}
+        self.seconds_left = dict.fromkeys(self.access, _PLAN_SECONDS)
         service = self
 
         class Handler(BaseHTTPRequestHandler):
             def handle_any(self):
                 body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-                status, answer = service.answer(self.command, self.path, body)
+                status, answer = service.answer(
+                    self.command, self.path, body, self.headers.get("Service-CRN")
+                )
                 if status:
                     text = (answer if isinstance(answer, str) else json.dumps(answer)).encode()
                     self.send_response(status)
@@ -82,7 +80,7 @@ class Service:
                     self.end_headers()
                     self.wfile.write(text)
 
-            do_GET = do_POST = do_PATCH = handle_any
+            do_GET = do_POST = do_PATCH = do_DELETE = handle_any
 
             def log_message(self, *arguments):
                 pass
@@ -128,10 +126,21 @@ class Service:
         """Jobs that ran, or that still would."""
         return sum(job["state"]["status"] in ("Queued", "Completed") for job in self.jobs)
 
-    def answer(self, method, url, body):
+    def refusal(self, job):
+        """Why the job's device, as it is now, would fail it, or None."""
+        return self.devices[job["backend"]].refusal(decode_program(job), executions(job))
+
+    def answer(self, method, url, body, instance=CRN):
         parsed = urlparse(url)
         request = f"{method} {re.sub(r'^.*/api/v1|^/experimental', '', parsed.path)}"
         self.requests.append(request)
+
+        def carry_out():
+            try:
+                return 200, self._route(request, parse_qs(parsed.query), body, instance)
+            except _Answer as answer:
+                return answer.status, answer.body
+
         for fault in self._faults:
             if fault["times"] and re.fullmatch(fault["request"], request):
                 fault["skip"] -= 1
@@ -139,77 +148,194 @@ class Service:
                     continue
                 fault["times"] -= 1
                 if fault["after"]:
-                    self._route(request, parse_qs(parsed.query), body)
+                    carry_out()
                 if fault["action"]:
                     fault["action"]()
                 return fault["status"], {"errors": [{"message": f"refused the key {TOKEN}"}]}
-        return 200, self._route(request, parse_qs(parsed.query), body)
+        return carry_out()
 
-    def _route(self, request, query, body):
+    def _route(self, request, query, body, instance):
         method, *path = request.replace(" ", "").split("/")
         match method, *path:
             case "POST", "identity", "token":
                 return {"access_token": self.access_token, "expires_in": 3600}
             case "POST", "v3", "resources", "search":
-                item = {"crn": CRN, "name": "mock", "service_plan_unique_id": "plan", "tags": []}
-                return {"items": [item | {"doc": {"extensions": {"mock": 1}}}]}
-            case "GET", "catalog", _:
+                common = {"tags": [], "doc": {"extensions": {"mock": 1}}}
                 return {
-                    "overview_ui": {"en": {"display_name": "Open"}},
-                    "metadata": {"pricing": {"type": "free"}},
-                }
-            case "GET", "backends":
-                return {
-                    "devices": [
-                        {"name": DEVICE, "status": {"name": "online"}, "qubits": 156, "queue_length": 1}
+                    "items": [
+                        common | {"crn": crn, "name": name, "service_plan_unique_id": name}
+                        for crn, name in _INSTANCE_NAMES.items()
                     ]
                 }
-            case "GET", "backends", _, "configuration":
-                return json.loads((_FILES / "conf_fez.json").read_text()) | {"backend_name": DEVICE}
-            case "GET", "backends", _, "properties":
-                return (_FILES / "props_fez.json").read_text()
-            case "GET", "backends", _, "status":
-                return {"state": True, "status": "active", "length_queue": 1}
-            case "GET", "instances", "usage":
-                return {"usage_limit_seconds": 600, "usage_consumed_seconds": 0}
-            case "POST", "sessions":
-                self.sessions.append(
-                    json.loads(body) | {"id": f"session-{len(self.sessions)}", "state": "open"}
-                )
-                return self.sessions[-1]
-            case _, "sessions", name:
-                session = self.sessions[int(name.split("-")[1])]
-                session["state"] = "closed" if method == "PATCH" else session["state"]
-                return session | {"backend_name": DEVICE, "elapsed_time": 7}
-            case "POST", "jobs":
-                extra = {
-                    "id": f"job-{len(self.jobs)}",
-                    "state": {"status": "Queued"},
-                    "program": {"id": "executor"},
+            case "GET", "catalog", name:
+                plan, pricing = _PLANS[name]
+                return {
+                    "overview_ui": {"en": {"display_name": plan}},
+                    "metadata": {"pricing": {"type": pricing}},
                 }
-                self.jobs.append(json.loads(body) | extra)
-                return self._public(self.jobs[-1])
+            case _ if instance not in self.access:
+                raise _Answer(403, "You do not have access to this instance.")
+            case "GET", "backends":
+                devices = [self.devices[name] for name in self.access[instance]]
+                return {"devices": [self._listing(device) for device in devices if device.listed]}
+            case "GET", "backends", name, part:
+                return self._device_route(self._device(name, instance), part)
+            case "GET", "instances", "usage":
+                left = self.seconds_left[instance]
+                limit = max(_PLAN_SECONDS, left)
+                return {
+                    "instance_id": instance,
+                    "usage_limit_seconds": limit,
+                    "usage_consumed_seconds": limit - left,
+                    "usage_limit_reached": left <= 0,
+                }
+            case "POST", "sessions":
+                return self._open_session(json.loads(body), instance)
+            case _, "sessions", name, *_:
+                return self._session_route(method, self._find(self.sessions, name, instance))
+            case "POST", "jobs":
+                return self._accept(json.loads(body), instance)
             case "GET", "jobs":
-                found = [self._public(job) for job in self.jobs if set(query["tags"]) <= set(job["tags"])]
-                return {"jobs": found, "count": len(found)}
+                return self._list_jobs(query, instance)
             case _, "jobs", name, *rest:
-                return self._job_route(int(name.split("-")[1]), rest)
+                return self._job_route(
+                    method, self.jobs.index(self._find(self._kept(), name, instance)), rest
+                )
         raise AssertionError(f"No route for {request}")
 
-    def _job_route(self, number, rest):
+    @staticmethod
+    def _find(items, name, instance):
+        for item in items:
+            if (item["id"], item["instance"]) == (name, instance):
+                return item
+        raise _Answer(404, f"{name} was not found.")
+
+    def _device(self, name, instance):
+        if name not in self.access[instance] or not self.devices[name].listed:
+            raise _Answer(404, f"The device {name} was not found.")
+        return self.devices[name]
+
+    @staticmethod
+    def _listing(device):
+        return {
+            "name": device.name,
+            "status": {"name": "paused", "reason": "maintenance"}
+            if device.maintenance
+            else {"name": "online"},
+            "qubits": device.configuration["n_qubits"],
+            "queue_length": 1 + DEVICES.index(device.name),
+        }
+
+    @staticmethod
+    def _device_route(device, part):
+        if part == "status":
+            return {
+                "state": True,
+                "status": "maintenance" if device.maintenance else "active",
+                "length_queue": 1,
+            }
+        if part == "properties" and not device.has_properties:
+            raise _Answer(404, f"The properties of {device.name} were not found.")
+        return {"configuration": device.configuration, "properties": device.properties}[part]
+
+    def _open_session(self, asked, instance):
+        self._device(asked["backend"], instance)
+        if instance == OPEN_CRN and asked["mode"] == "dedicated":
+            raise _Answer(400, "You are not authorized to run a session when using the open plan.", 1352)
+        self.sessions.append(
+            asked | {"id": f"session-{len(self.sessions)}", "state": "open", "instance": instance}
+        )
+        return self.sessions[-1]
+
+    def _session_route(self, method, session):
+        jobs = [job for job in self.jobs if job.get("session_id") == session["id"]]
+        if method != "GET":
+            session["state"] = "closed"
+        for job in jobs:
+            if method == "DELETE" and job["state"]["status"] == "Queued":
+                self._end(job, {"status": "Cancelled"})
+        return session | {
+            "backend_name": session["backend"],
+            "accepting_jobs": session["state"] == "open",
+            "elapsed_time": sum(self.charges.get(job["id"], 0) for job in jobs) if self.metered else 7,
+        }
+
+    def _accept(self, job, instance):
+        self._device(job["backend"], instance)
+        if (
+            "session_id" in job
+            and self._find(self.sessions, job["session_id"], instance)["state"] == "closed"
+        ):
+            raise _Answer(400, "Session has been closed.", 1217)
+        if job.get("cost", 0) > _MAX_CAP:
+            raise _Answer(400, f"The cost must be at most {_MAX_CAP}.")
+        job |= {
+            "id": f"job-{len(self.jobs)}",
+            "state": {"status": "Queued"},
+            "program": {"id": "executor"},
+            "instance": instance,
+        }
+        self.jobs.append(job)
+        return self._public(job)
+
+    def _kept(self):
+        return [job for number, job in enumerate(self.jobs) if number not in self.vanished]
+
+    def _list_jobs(self, query, instance):
+        found = [
+            self._public(job)
+            for job in self._kept()
+            if job["instance"] == instance
+            and set(query.get("tags", ())) <= set(job.get("tags", ()))
+            and all(job.get(key) in query[key] for key in ("session_id", "backend") if key in query)
+        ]
+        offset, limit = int(query.get("offset", [0])[0]), int(query.get("limit", [200])[0])
+        return {"jobs": found[offset : offset + limit], "count": len(found)}
+
+    def _job_route(self, method, number, rest):
         job = self.jobs[number]
+        status = job["state"]["status"]
+        if method == "DELETE":
+            self.vanished.add(number)
+            raise _Answer(204)
         if rest == ["cancel"]:
-            job["state"] = {"status": "Cancelled"}
+            if status != "Queued":
+                raise _Answer(409, "The job has already ended.")
+            self._end(job, {"status": "Cancelled"})
             return {}
         if rest == ["results"]:
-            return _execute(job, 1000 * number + 1) if job["state"]["status"] == "Completed" else "no results"
+            if number in self.no_results:
+                raise _Answer(404, "The job's results were not found.")
+            if number in self.empty:
+                raise _Answer(204)
+            return execute(job, 1000 * number + 1) if status == "Completed" else "no results"
         if rest == ["metrics"]:
-            seconds = self.charge * (job["state"]["status"] == "Completed")
-            return {"usage": {"status": "complete", "qpu_charge_time_seconds": seconds}}
+            job["usage_reads"] = job.get("usage_reads", 0) + (status != "Queued")
+            if job["usage_reads"] <= self.pending_reads:
+                return {"usage": {"status": "pending", "qpu_charge_time_seconds": 0}}
+            return {
+                "usage": {"status": "complete", "qpu_charge_time_seconds": self.charges.get(job["id"], 0)}
+            }
         job["looks"] = job.get("looks", 0) + 1
-        if job["state"]["status"] == "Queued" and job["looks"] > 2 and not self.hold:
-            job["state"] = self.fates.get(number, {"status": "Completed"})
+        if status == "Queued" and job["looks"] > 2 and not self.hold:
+            self._run(number, job)
         return self._public(job)
+
+    def _run(self, number, job):
+        seconds = metered_seconds(job) if self.metered else self.charge
+        cap = job.get("cost", _MAX_CAP) if self.metered or self.enforce_caps else math.inf
+        if fate := self.fates.get(number):
+            self._end(job, fate, seconds if fate["status"] == "Completed" else 0)
+        elif reason := self.refusal(job):
+            self._end(job, {"status": "Failed", "reason": reason, "reason_code": 1517})
+        elif seconds > cap:
+            self._end(job, {"status": "Cancelled", "reason": "Ran too long.", "reason_code": 1305}, cap)
+        else:
+            self._end(job, {"status": "Completed"}, seconds)
+
+    def _end(self, job, state, seconds=0):
+        job["state"], self.charges[job["id"]] = state, seconds
+        self.seconds_left[job["instance"]] -= seconds
 
     @staticmethod
     def _public(job):
