@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.exceptions import QiskitError
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 
 from .._feedback import Advance, progress
 from ..circuits.assembly import REGISTER
@@ -111,16 +112,41 @@ def backend_of(sampler: Any) -> Any:
     return backend() if callable(backend) else backend
 
 
+def _is_noiseless(sampler: Any) -> bool:
+    """Only where that can be shown. A subclass may add noise of its own."""
+    from qiskit_aer import AerSimulator
+    from qiskit_aer.primitives import SamplerV2
+
+    if type(sampler) is StatevectorSampler:
+        return True
+    backend = backend_of(sampler)
+    if type(sampler) not in (SamplerV2, BackendSamplerV2) or type(backend) is not AerSimulator:
+        return False
+    options = dict(backend.options.items()) | (sampler.options.run_options or {})
+    model = options.get("noise_model")
+    approximate = options.get("method") == "extended_stabilizer" or options.get(
+        "matrix_product_state_max_bond_dimension"
+    )
+    return not approximate and (model is None or model.is_ideal())
+
+
 class SamplerBackend(DirectBackend):
     def __init__(self, sampler: Any, options: Profile) -> None:
         super().__init__(options)
         self._sampler, self._backend = sampler, backend_of(sampler)
         simulated = is_simulator(sampler) or is_simulator(self._backend)
         self.origin = Origin(
-            name=getattr(self._backend, "name", type(sampler).__name__), simulated=simulated or None
+            name=getattr(self._backend, "name", type(sampler).__name__),
+            simulated=simulated or None,
+            noiseless=_is_noiseless(sampler),
         )
 
     def load(self, circuit: QuantumCircuit, num_bits: int, example: dict[str, float]) -> Sample:
+        if isinstance(self._sampler, StatevectorSampler) and "reset" in circuit.count_ops():
+            raise InputError(
+                "StatevectorSampler draws one outcome of a mid-circuit reset for all shots, so it would "
+                "sample the wrong state. Use backend='aer'."
+            )
         try:
             compiled = transpile(circuit, self._backend, optimization_level=1, seed_transpiler=0)
         except QiskitError as error:

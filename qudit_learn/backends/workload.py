@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Qubit
 
 from .._limits import qubits_per_qudit
 from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side
@@ -14,6 +15,7 @@ from ..circuits.mixtures import entangled_pair
 from ..circuits.reference import bell_reference, framed_reference, frames, with_frame
 from ..records import Decoder
 from ..records.recipe import Recipe
+from ..states import State
 from .base import BasisRequest, BellRequest, Request
 
 
@@ -63,6 +65,22 @@ def fold(
     return folded
 
 
+def _prepared(state: State) -> QuantumCircuit:
+    """Without resets of qubits that are still in |0⟩: some devices have none, and they rule out twirling."""
+    circuit = state.to_circuit()
+    if "reset" not in circuit.count_ops():  # a user's circuit is flat, so those of `initialize` show too
+        return circuit
+    out = circuit.copy_empty_like()
+    touched: set[Qubit] = set()
+    for step in circuit.data:
+        if step.name == "reset" and step.qubits[0] not in touched:
+            continue
+        if step.name != "barrier":
+            touched.update(step.qubits)
+        out._append(step)
+    return out
+
+
 def build_workload(request: Request, measurement: BellMeasurement | None = None) -> Workload:
     """`measurement` replaces the plain Bell measurement."""
     if isinstance(request, BasisRequest):
@@ -71,7 +89,7 @@ def build_workload(request: Request, measurement: BellMeasurement | None = None)
     state = request.state
     d, n, m = state.d, state.n, qubits_per_qudit(state.d)
     measurement = measurement or plain_measurement(d)
-    preparations = {"data": side_by_side(state.to_circuit(), request.partner.to_circuit(), state.num_qubits)}
+    preparations = {"data": side_by_side(_prepared(state), _prepared(request.partner), state.num_qubits)}
     settings = frames(d) if request.calibrate else frames(d)[:1]
     framed = len(settings) > 1
     if request.calibrate:
@@ -99,7 +117,7 @@ def _basis_workload(request: BasisRequest) -> Workload:
     for index, pattern in enumerate(patterns):
         members = np.flatnonzero(group.ravel() == index)
         rotation, measured, values = basis_rotation(state.d, request.bases[members])
-        preparations = {"data": state.to_circuit()} | (
+        preparations = {"data": _prepared(state)} | (
             {"reference": rotation.inverse()} if request.calibrate else {}
         )
         if request.against_mixed:

@@ -11,6 +11,7 @@ from .._limits import MAX_CIRCUIT_FILE_BYTES, MAX_DATA_FILE_BYTES, MAX_QUBITS
 from ..circuits.flattening import check_depth, check_gate_count
 from ..errors import InputError
 from ..records.files import check_file, read_text
+from .delays import unitless_lengths, without_placeholders
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _DEFINITION = re.compile(r"\bgate\s+(\w+)[^{};]*\{([^{}]*)\}")
@@ -20,6 +21,17 @@ _BUILT_IN_INCLUDES = ("qelib1.inc", "stdgates.inc")
 
 
 def read_qpy(path: Path) -> QuantumCircuit:
+    circuit = load_qpy(path)
+    if length := next(filter(None, unitless_lengths(circuit)), None):
+        raise InputError(
+            f"{path} has a delay of {length:g} with no unit, because QPY keeps none but dt. Give the delay "
+            "in dt, save the circuit as OpenQASM 3, or pass it to State.from_circuit."
+        )
+    return circuit
+
+
+def load_qpy(path: Path) -> QuantumCircuit:
+    """The file's one circuit, whose delays may have lost their units."""
     with check_file(path, MAX_DATA_FILE_BYTES).open("rb") as stream:
         try:
             circuits = qpy.load(stream)
@@ -31,7 +43,7 @@ def read_qpy(path: Path) -> QuantumCircuit:
         raise InputError(
             f"{path} holds {len(circuits)} circuits. Save the one that prepares the state by itself."
         )
-    return circuits[0]
+    return without_placeholders(circuits[0])
 
 
 def read_qasm(path: Path) -> QuantumCircuit:

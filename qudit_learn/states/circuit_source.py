@@ -16,6 +16,7 @@ from .._limits import MAX_D, MAX_QUBITS, check_dimensions, check_integer, is_pow
 from ..circuits import conjugate
 from ..circuits.flattening import flatten
 from ..errors import InputError
+from .delays import check_fixed_delays, with_placeholders
 from .encoding import occupied_rows
 from .simulation import reduced_factor
 from .sources import Source
@@ -57,11 +58,11 @@ class CircuitSource(Source):
 
     def fingerprint(self) -> str:
         """QPY holds names that Qiskit makes up afresh in each process, so it cannot serve."""
-        return hashlib.sha256(repr(_description(self._circuit)).encode()).hexdigest()
+        return hashlib.sha256(repr(_description(with_placeholders(self._circuit))).encode()).hexdigest()
 
     def serialise(self) -> tuple[str, bytes]:
         buffer = io.BytesIO()
-        qpy.dump(self._circuit, buffer)
+        qpy.dump(with_placeholders(self._circuit), buffer)
         return ".qpy", buffer.getvalue()
 
 
@@ -96,6 +97,7 @@ def circuit_source(
             f"The circuit has unbound parameters: {', '.join(unbound[:5])}{', …' * (len(unbound) > 5)}. "
             "Give them values with assign_parameters."
         )
+    check_fixed_delays(circuit)
     system = _system_qubits(circuit, qubits)
     d, n = _dimensions(circuit, len(system), d, n)
     source = CircuitSource(d, n, _trim(flatten(circuit), system))

@@ -1,7 +1,7 @@
 """A device's working qubits and their error rates."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,6 +11,9 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from ...errors import InputError
+from ...states.delays import SECONDS
+
+Table = Mapping[Any, Any]  # an instruction's properties, by its qubits
 
 _DEAD = 0.25  # an error rate from which a coupler or a qubit is of no use
 _DEFAULT_REP_DELAY = 250e-6
@@ -21,6 +24,41 @@ def _property(target: Target, name: str, qubits: tuple[int, ...], field: str) ->
     return getattr(properties, field, None) or 0.0
 
 
+def _records(table: Table, field: str) -> bool:
+    return any(getattr(properties, field, None) is not None for properties in table.values())
+
+
+def _errors(table: Table, kind: Sequence[Table]) -> dict[Any, float]:
+    """By qubits. What was left out of a calibration counts as 1, since it most likely failed it."""
+    expected = [field for field in ("error", "duration") if any(_records(other, field) for other in kind)]
+    return {
+        on: 1.0
+        if any(getattr(properties, field, None) is None for field in expected)
+        else getattr(properties, "error", None) or 0.0
+        for on, properties in table.items()
+    }
+
+
+def _qubit_errors(target: Target, name: str) -> np.ndarray:
+    if name not in target:
+        return np.zeros(target.num_qubits)
+    errors = _errors(target[name], [target[name]])  # the key None stands for every qubit
+    return np.array([errors.get((qubit,), errors.get(None, 1.0)) for qubit in range(target.num_qubits)])
+
+
+def _coupler_errors(target: Target) -> np.ndarray:
+    """For each pair, its best gate in that gate's worse direction, as routing may use either."""
+    tables = {name: table for name, table in target.items() if any(on and len(on) == 2 for on in table)}
+    if len(tables) > 1:
+        tables.pop("rzz", None)  # routing never uses it, so it cannot stand in for a dead gate
+    coupler = np.ones((target.num_qubits,) * 2)
+    for table in tables.values():
+        errors = _errors(table, list(tables.values()))
+        for pair, error in errors.items():
+            coupler[pair] = coupler[pair[::-1]] = min(coupler[pair], max(error, errors.get(pair[::-1], 0)))
+    return coupler
+
+
 @lru_cache(maxsize=8)
 def recorded_chip(fake_device: Any) -> "Chip":
     """For devices whose error rates never change."""
@@ -28,7 +66,11 @@ def recorded_chip(fake_device: Any) -> "Chip":
 
 
 class Chip:
-    """Error rates are stored as −ln(1 − error), so that they add along a circuit."""
+    """Error rates are stored as −ln(1 − error), so that they add along a circuit.
+
+    A qubit or coupler that lacks a figure which others of its kind have is dead. `has_errors` is False if
+    the device records no error rate at all.
+    """
 
     def __init__(self, backend: Any) -> None:
         self.name: str = backend.name
@@ -39,17 +81,11 @@ class Chip:
         self._coordinates = getattr(configuration, "coords", None)
         size = self.target.num_qubits
 
-        def per_qubit(name: str) -> np.ndarray:
-            return np.array([_property(self.target, name, (qubit,), "error") for qubit in range(size)])
-
-        readout, single = per_qubit("measure"), np.maximum(per_qubit("sx"), per_qubit("x"))
+        self.has_errors: bool = any(_records(table, "error") for table in self.target.values())
+        readout = _qubit_errors(self.target, "measure")
+        single = np.maximum(_qubit_errors(self.target, "sx"), _qubit_errors(self.target, "x"))
         working = (readout < _DEAD) & (single < _DEAD)
-        coupler = np.ones((size, size))
-        for name in self.target.operation_names:
-            for pair in self.target.qargs_for_operation_name(name) or ():
-                if len(pair) == 2:
-                    error = min(coupler[pair], _property(self.target, name, pair, "error"))
-                    coupler[pair] = coupler[pair[::-1]] = error
+        coupler = _coupler_errors(self.target)
         self.graph: rx.PyGraph = rx.PyGraph()
         self.graph.add_nodes_from(range(size))
         usable = np.triu(coupler < _DEAD) & np.outer(working, working)
@@ -99,7 +135,7 @@ class Chip:
     ) -> Iterator[tuple[Any, list[float], float]]:
         """Each step, run as early as it can be, with how long its qubits waited for it and when it ends."""
         clock: dict[Any, float] = {}
-        units = {"dt": self.target.dt or 0, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+        units = {"dt": self.target.dt or 0, **SECONDS}
         for step in circuit.data:
             on = [qubits[circuit.find_bit(bit).index] for bit in step.qubits]
             if step.is_control_flow():

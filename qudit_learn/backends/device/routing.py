@@ -21,6 +21,7 @@ from ...circuits.flattening import flatten
 from ...errors import InputError
 from ..workload import Task
 from .chip import Chip
+from .timing import on_clock
 
 Edges = tuple[tuple[int, int], ...]
 
@@ -213,7 +214,9 @@ def route_task(task: Task, chip: Chip) -> Iterator[Routed]:
     """The best routing found on each shape."""
     widest = max(circuit.num_qubits for circuit in task.preparations.values())
     candidates = shapes(chip, widest + task.measurement.num_qubits - task.size)
-    preparations = {role: translate(flatten(circuit)) for role, circuit in task.preparations.items()}
+    preparations = {
+        role: translate(on_clock(flatten(circuit), chip)) for role, circuit in task.preparations.items()
+    }
     measurement = translate(task.measurement)
     gates = two_qubit_gates(measurement) + two_qubit_gates(preparations["data"])
     for shape in candidates[: 1 + _SEARCH_GATES // (gates + 1)]:
