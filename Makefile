@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks bench check-notebooks check-install check-oldest
+.PHONY: demo test test-slow lint notebooks bench check-notebooks check-install check-oldest
 
 demo: $(VENV)/.installed
 	$(BIN)/qudit-learn demo
 
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+test-slow: $(VENV)/.installed-dev
+	OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -24,7 +27,6 @@ bench: $(VENV)/.installed-bench
 
 check-notebooks: $(VENV)/.installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q --nbmake notebooks -W default
-	$(BIN)/pytest -q -m slow
 
 check-install: $(VENV)/.installed-dev
 	$(BIN)/python tools/check_install.py wheel git

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from .experiments.forecast import Forecast
     from .experiments.learn import bell_circuit, bell_sample, learn
     from .experiments.planning import Plan, plan
-    from .experiments.runner import Pending, resume
+    from .experiments.runner import Pending
     from .experiments.sensing import estimate_wavevector
     from .experiments.shadows import Shadow, shadow, shadow_variance
-    from .experiments.stored import analyze, load
+    from .experiments.stored import analyze, load, resume
     from .experiments.sweeps import Sweep, sweep
     from .phase_space import Clifford, displacement
     from .records import BellRecord
@@ -46,8 +46,8 @@ _HOMES = {
     "experiments.planning": ("Plan", "plan"),
     "experiments.shadows": ("Shadow", "shadow", "shadow_variance"),
     "experiments.sweeps": ("Sweep", "sweep"),
-    "experiments.runner": ("Pending", "resume"),
-    "experiments.stored": ("analyze", "load"),
+    "experiments.runner": ("Pending",),
+    "experiments.stored": ("analyze", "load", "resume"),
     "phase_space": ("Clifford", "displacement"),
     "records": ("BellRecord",),
     "report": ("write_report",),

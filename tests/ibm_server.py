@@ -104,6 +104,7 @@ class Service:
             "QISKIT_IBM_INSTANCE": CRN,
             "IBM_CREDENTIALS_FILE": str(home / "empty.env"),
             "HOME": str(home),
+            "USAGE_DATA_OPT_OUT": "True",  # or the client walks the stack for each request, which is slow
             "NO_PROXY": "127.0.0.1",
             "no_proxy": "127.0.0.1",
         }

@@ -1,7 +1,8 @@
 """Folders written by each format version. They are never rewritten: every later release must open them.
 
 `expected.json` holds what the release that wrote them reported. The fake device's noise is simulated, and the jobs
-in `loopback_service` ran on the tests' own server, so its manifest was edited to say that it is simulated.
+in `loopback_service` and `stuck_*` ran on the tests' own server, so their manifests were edited to say that they are
+simulated. The compiled circuits in `stuck_on_qpy`, 3 MB that Qiskit cannot read, were cut short.
 """
 
 import json
@@ -12,6 +13,8 @@ import numpy as np
 import pytest
 
 import qudit_learn as ql
+from tests import reference
+from tests.ibm_server import decode_program
 
 STORED = Path(__file__).parent / "stored_runs"
 FINISHED = sorted(path.parent for path in STORED.glob("v*/*/expected.json"))
@@ -57,3 +60,30 @@ def test_fetched_jobs_are_decoded_with_no_new_submission(ibm, tmp_path):
     (folder / "run.json").write_text(json.dumps(manifest | {"complete": False, "rounds": 0}))
     assert_contains(ql.resume(folder).to_dict(), json.loads((folder / "expected.json").read_text()))
     assert ibm.paid == 0
+
+
+def on_the_loopback_service(name, tmp_path):
+    folder = shutil.copytree(STORED / "v1" / name, tmp_path / "run")
+    manifest = json.loads((folder / "run.json").read_text())
+    manifest["origin"]["simulated"] = False
+    (folder / "run.json").write_text(json.dumps(manifest))
+    return folder
+
+
+def test_a_run_stuck_on_unreadable_circuits_goes_on_with_nothing_paid_twice(ibm, tmp_path):
+    folder = on_the_loopback_service("stuck_on_qpy", tmp_path)
+    paid = ql.analyze(folder)
+    result = ql.resume(folder)
+    exact = reference.amplitudes(ql.State.load(folder / "state.qpy").density_matrix(), 8)
+    assert (np.abs(result.values - exact) <= result.error_bound).all()
+    assert np.array_equal(result.squares, paid.squares)
+    assert result.unresolved.sum() < paid.unresolved.sum()
+    assert (len(ibm.jobs), result.provenance.rounds, result.provenance.qpu_seconds) == (1, 2, 6)
+    assert json.loads((folder / "run.json").read_text())["format_version"] == 2
+
+
+def test_a_run_stuck_on_a_delays_unit_sends_the_delay_that_was_meant(ibm, tmp_path):
+    ql.resume(on_the_loopback_service("stuck_on_delay", tmp_path))
+    (job,) = ibm.jobs
+    steps = decode_program(job).items[0].circuit.data
+    assert [step.params[0] for step in steps if step.name == "delay"] == [5000, 5000]  # 20 µs, at 4 ns

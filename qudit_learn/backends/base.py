@@ -63,12 +63,13 @@ class BasisRequest(Request):
 
 @dataclass(frozen=True)
 class Turn:
-    """Where a round stands in its run."""
+    """Where a round stands in its run. `reserve` is the QPU time that later rounds are likely to need."""
 
     rng: np.random.Generator
     index: int
     folder: RunFolder | None
     wait: bool
+    reserve: float = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +77,14 @@ class Prepared:
     """A request that has been checked and compiled, with nothing spent yet.
 
     `run` returns None if it was told not to wait and the jobs are still queued. `cost` is None if
-    nothing new has to be sent.
+    nothing new has to be sent. `check` takes every step of a submission but the last, and raises what the
+    submission would. `lost` describes jobs that were already sent once, and are sent again only with consent.
     """
 
     run: Callable[[Turn], Round[Any] | None]
     cost: RoundCost | None
+    check: Callable[[], None] = lambda: None
+    lost: str | None = None
 
 
 class Backend(ABC):
@@ -95,12 +99,19 @@ class Backend(ABC):
     def prepare(self, request: Request) -> Prepared:
         """Raise `InputError` here, not later, for a request that cannot be run."""
 
-    def recover(self, folder: RunFolder, index: int) -> Prepared | None:
-        """The round's jobs, if some were already written down for sending."""
+    def reopen(self, folder: RunFolder) -> None:  # noqa: B027
+        """Catch up with whatever an earlier process left running."""
+
+    def recover(self, folder: RunFolder, index: int, ask: Callable[[], Request | None]) -> Prepared | None:
+        """The round's jobs, if some were already written down for sending. `ask` gives its request again."""
         return None
+
+    def caveats(self, seconds: float) -> list[str]:
+        """What the user should know before agreeing to spend this much time."""
+        return []
 
     def check_budget(self, folder: RunFolder | None, seconds: float) -> None:  # noqa: B027
         """Refuse to go on if this much more time would pass the run's budget."""
 
-    def close(self) -> None:  # noqa: B027
-        """Release whatever is held between rounds."""
+    def close(self, folder: RunFolder | None) -> None:  # noqa: B027
+        """Release whatever is held between rounds, and write down the time charged so far."""

@@ -17,7 +17,9 @@ class RoundCost:
         two_qubit_gates, depth: Of one copy, compiled: the preparation and the measurement.
         measurement_gates: The two-qubit gates of the measurement alone.
         damping: The factor by which the measurement's noise is expected to shrink the signal.
-        jobs, qpu_seconds: What the service would be sent, and an estimate of what it would charge.
+        jobs, executions: What the service would be sent. Executions are circuits × shots.
+        qpu_seconds: An estimate of what it would charge.
+        reserved_seconds: What the budget must have left, with a margin for IBM's own, higher estimate.
     """
 
     purpose: str
@@ -30,5 +32,7 @@ class RoundCost:
     depth: int | None = None
     damping: float | None = None
     jobs: int | None = None
+    executions: int | None = None
     qpu_seconds: float | None = None
+    reserved_seconds: int | None = None
     _lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)

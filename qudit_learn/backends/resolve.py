@@ -22,8 +22,8 @@ def resolve_backend(backend: Any, options: dict[str, Any] | None = None) -> Back
         resolved = _named(profile := make_profile(given | {"backend": backend}))
     else:
         resolved = _wrapped(backend, profile := make_profile(given | {"backend": ""}))
-    if profile.backend:
-        resolved.profile = resolved.profile or profile
+    if profile.backend and resolved.profile is None:
+        resolved.profile = profile
     if not resolved.is_device and profile.pairs_per_shot not in (1, "auto"):
         raise InputError(f"pairs_per_shot tiles a device, and {resolved.origin.name} is none. Try fake_fez.")
     return resolved
@@ -43,9 +43,8 @@ def _named(profile: Profile) -> Backend:
         return LocalDevice(fake_device(name), profile)
     if name == "ibm" or name.startswith("ibm_"):
         from .ibm.backend import IBMDevice
-        from .ibm.service import connect
 
-        return IBMDevice(connect(profile), profile)
+        return IBMDevice(profile)
     raise InputError(
         f"Unknown backend {name!r}. Use 'aer', 'ideal', a fake device such as 'fake_fez', a real one such as "
         "'ibm_fez', 'ibm' for the least busy, or the path of a .toml profile."
@@ -84,7 +83,7 @@ def _wrapped(backend: Any, profile: Profile) -> Backend:
     if runtime and isinstance(device, runtime.IBMBackend):
         from .ibm.backend import IBMDevice
 
-        return IBMDevice(device, profile, getattr(sampler, "mode", None))
+        return IBMDevice(profile, device, getattr(sampler, "mode", None))
     # Aer's own simulators carry a noise model of their own, which their target does not describe.
     described = is_simulator(device) and not type(device).__module__.startswith("qiskit_aer")
     if isinstance(device, BackendV2) and device.target.build_coupling_map() is not None:

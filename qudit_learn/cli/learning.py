@@ -121,6 +121,7 @@ def analyze(
 def resume(
     folder: Annotated[Path, Argument(help="A run folder.")],
     max_qpu_seconds: Annotated[float | None, Option(help="A new budget for the whole run.")] = None,
+    session: opt.Session = None,
     wait: opt.Wait = True,
     yes: opt.Yes = False,
     as_json: opt.Json = False,
@@ -130,8 +131,9 @@ def resume(
 ) -> None:
     """Finish a run: fetch the jobs that it sent, and send only what is missing."""
     opt.check_outputs(plot=plot, csv=csv)
-    confirm = None if yes else opt.ask_before_submitting
-    result = ql.resume(folder, max_qpu_seconds=max_qpu_seconds, wait=wait, confirm=confirm)
+    result = ql.resume(
+        folder, max_qpu_seconds=max_qpu_seconds, session=session, wait=wait, confirm=opt.consent(yes)
+    )
     show(result, as_json=as_json, top=top, csv=csv, plot=plot)
 
 

@@ -1,11 +1,13 @@
 """Options that several commands share, and their parsing."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from .._feedback import notice
 from ..errors import InputError
 
 StateFile = Annotated[Path, Argument(metavar="FILE", help="The state: .qasm (2 or 3), .qpy or .npy.")]
@@ -92,16 +94,25 @@ def ask_before_submitting(forecast: Any) -> bool:
         raise InputError("There is nobody to ask, so nothing was sent. Add --yes to submit.") from None
 
 
+def _agree(forecast: Any) -> bool:
+    for caveat in forecast.caveats:
+        notice(caveat)
+    return True
+
+
+def consent(yes: bool) -> Callable[[Any], bool]:
+    return _agree if yes else ask_before_submitting
+
+
 def device_options(
     pairs: str | None, budget: float | None, dry_run: bool, wait: bool, yes: bool
 ) -> dict[str, Any]:
-    confirm = None if yes else ask_before_submitting
     return {
         "pairs_per_shot": parse_pairs(pairs),
         "max_qpu_seconds": budget,
         "dry_run": dry_run,
         "wait": wait,
-        "confirm": confirm,
+        "confirm": consent(yes),
     }
 
 

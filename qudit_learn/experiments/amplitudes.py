@@ -206,6 +206,7 @@ class Amplitudes(Displayed):
             f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
             f"{self.shots:,} shots, {self.copies:,} copies, {self.discarded:,} shots discarded",
             f"ε = {self.epsilon:.3g}; all bounds hold together with probability {1 - self.delta:.10g}",
+            *self.provenance._time_lines(),
         ]
         return Summary(
             lines, rows, [f"The {top} largest of {self.values.size:,} points."] * (top < self.values.size)

@@ -14,16 +14,30 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast(Displayed):
-    """What a dry run finds. Rounds after the first depend on outcomes, so they are sized for the weakest amplitudes."""
+    """What a dry run finds. Rounds after the first depend on outcomes, so they are sized for the weakest amplitudes.
+
+    `caveats` are what could hold the run up, such as too little time left on the plan.
+    """
 
     origin: Origin
     rounds: tuple[RoundCost, ...]
     max_qpu_seconds: float | None
+    caveats: tuple[str, ...] = ()
 
     @property
     def qpu_seconds(self) -> float | None:
         """The estimate for the whole run, or None if the backend is no device."""
         return sum(cost.qpu_seconds or 0 for cost in self.rounds) or None
+
+    @property
+    def reserved_seconds(self) -> int | None:
+        """The budget that the run needs: the estimate, with a margin for IBM's own, higher one."""
+        return sum(cost.reserved_seconds or 0 for cost in self.rounds) or None
+
+    @property
+    def within_budget(self) -> bool:
+        """Whether a real device would be sent this run."""
+        return self.max_qpu_seconds is None or (self.reserved_seconds or 0) <= self.max_qpu_seconds
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -31,6 +45,9 @@ class Forecast(Displayed):
             "simulated": self.origin.simulated,
             "qpu_seconds": self.qpu_seconds,
             "max_qpu_seconds": self.max_qpu_seconds,
+            "reserved_seconds": self.reserved_seconds,
+            "within_budget": self.within_budget,
+            "caveats": list(self.caveats),
             "rounds": [
                 {name: value for name, value in vars(cost).items() if name != "_lattice"}
                 for cost in self.rounds
@@ -54,6 +71,7 @@ class Forecast(Displayed):
                 "depth": "depth",
                 "damping (signal left)": "damping",
                 "jobs": "jobs",
+                "executions": "executions",
                 "QPU seconds": "qpu_seconds",
             }
         rows = [["", *(cost.purpose for cost in costs)]]
@@ -65,9 +83,12 @@ class Forecast(Displayed):
                 "The first round's qubits: " + " ".join(str(list(tile)) for tile in costs[0].tiles)
             )
         if self.qpu_seconds:
-            remarks.append(f"Estimated QPU time in all: {self.qpu_seconds:.1f} s.")
+            remarks.append(
+                f"Estimated QPU time in all: {self.qpu_seconds:.1f} s, "
+                f"or {self.reserved_seconds} s with a margin for IBM's own estimate."
+            )
         if self.qpu_seconds and self.max_qpu_seconds:
-            verdict = "within" if self.qpu_seconds <= self.max_qpu_seconds else "past"
+            verdict = "within" if self.within_budget else "past"
             remarks.append(f"On a real device that is {verdict} max_qpu_seconds = {self.max_qpu_seconds:g}.")
         return Summary([f"Forecast for {self.origin}"], rows, remarks)
 

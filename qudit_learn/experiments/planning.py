@@ -15,7 +15,7 @@ from ..phase_space.bases import prime_factors
 from ..states import State
 from .learning import Learning, SingleCopyLearning, stored_points
 from .protocol import Protocol
-from .runner import run
+from .runner import estimate
 from .shadows import Shadowing
 from .sign_rounds import MIN_GAIN, QUESTION_ROUNDS, prefers_hypothesis, question_batch
 
@@ -133,15 +133,15 @@ def _on_device(option: Option, protocol: Protocol, backend: Backend) -> Option:
         QuantumCircuit(protocol.n * qubits_per_qudit(protocol.d)), protocol.d, protocol.n
     )
     try:
-        forecast = run(protocol, {"state": blank}, backend, 0, None, dry_run=True)
+        forecast = estimate(protocol, {"state": blank}, backend)
     except InputError as error:
         return replace(option, note=str(error))
     costs = forecast.rounds
     return replace(
         option,
-        copies=sum(cost.copies for cost in costs),
-        qubits=max(len(cost.tiles[0]) for cost in costs),
-        two_qubit_gates=max(cost.measurement_gates for cost in costs),
+        copies=sum(cost.copies or 0 for cost in costs),
+        qubits=max(len(cost.tiles[0]) for cost in costs if cost.tiles),
+        two_qubit_gates=max(cost.measurement_gates or 0 for cost in costs),
         qpu_seconds=forecast.qpu_seconds,
     )
 

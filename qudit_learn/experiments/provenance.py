@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..records import BellRecord
-from ..records.folder import Origin
+from ..records.folder import Origin, RunFolder
 from ..records.rounds import Round
+from ..records.usage import reported_usage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +41,9 @@ class Provenance:
         copies: Copies of ρ or ρ* consumed.
         settings: Single-copy bases measured.
         tiles: On a device, the physical qubits of each copy of the first round's circuit.
-        job_ids, qpu_seconds: On a real device, the jobs that gave the outcomes, and the time charged.
+        job_ids, qpu_seconds: On a real device, the jobs that gave the outcomes, and the time of all jobs sent.
+        qpu_seconds_basis: "charged", or "estimated" while the service has not reported every charge.
+        complete: False if the run has rounds still to come.
     """
 
     origin: Origin
@@ -54,12 +57,21 @@ class Provenance:
     tiles: tuple[tuple[int, ...], ...]
     job_ids: tuple[str, ...]
     qpu_seconds: float | None
+    qpu_seconds_basis: str | None = None
+    complete: bool = True
     _lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(
-        cls, rounds: Sequence[Round[Any]], origin: Origin, seed: int | None, folder: Path | None
+        cls,
+        rounds: Sequence[Round[Any]],
+        origin: Origin,
+        seed: int | None,
+        folder: Path | None,
+        *,
+        complete: bool = True,
     ) -> "Provenance":
+        seconds, basis = (None, None) if folder is None else reported_usage(RunFolder(folder))
         shots = [measured.data.shots + measured.data.discarded for measured in rounds]
         return cls(
             origin=origin,
@@ -74,7 +86,9 @@ class Provenance:
             settings=sum(len(getattr(measured.data, "bases", ())) for measured in rounds),
             tiles=tuple(map(tuple, rounds[0].info.get("tiles", [[]])[-1])),
             job_ids=tuple(name for measured in rounds for name in measured.info.get("job_ids", ())),
-            qpu_seconds=sum(measured.info.get("qpu_seconds", 0) for measured in rounds) or None,
+            qpu_seconds=seconds,
+            qpu_seconds_basis=basis,
+            complete=complete,
             _lattice=rounds[0].info.get("lattice"),
         )
 
@@ -86,8 +100,23 @@ class Provenance:
         """
         return tiles_figure(self.tiles, self._lattice, self.origin, ax)
 
+    def _time_lines(self) -> list[str]:
+        return (
+            []
+            if self.qpu_seconds is None
+            else [f"QPU time: {self.qpu_seconds:.1f} s, {self.qpu_seconds_basis}"]
+        )
+
     def _caveats(self) -> list[str]:
         notes = []
+        if not self.complete:
+            notes.append(
+                f"The run is unfinished: this uses its first {self.rounds} round(s). Resume it for the rest."
+            )
+        if self.qpu_seconds_basis == "estimated":
+            notes.append(
+                "The QPU time is an estimate until IBM reports every charge. Resume the run to read them."
+            )
         if self.discarded:
             share = self.discarded / self.shots
             notes.append(f"{self.discarded:,} shots ({share:.1%}) left the encoding and were discarded.")

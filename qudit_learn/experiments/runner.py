@@ -1,8 +1,9 @@
 """Running a protocol on a backend, one round at a time."""
 
+import shlex
 import uuid
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -11,25 +12,23 @@ from typing import Any
 import numpy as np
 
 from .._feedback import notice
-from .._limits import Seed, qubits_per_qudit, resolve_seed
-from ..backends.base import Backend, Prepared, Turn
-from ..backends.profile import make_profile
-from ..backends.resolve import resolve_backend
+from .._limits import Seed, resolve_seed
+from ..backends.base import Backend, Prepared, Request, Turn
+from ..backends.setbacks import JobsLost, Setback
 from ..errors import BackendError, InputError
 from ..records.files import PathLike
 from ..records.folder import Manifest, RunFolder, check_unused
 from ..records.ledger import all_attempts
 from ..records.rounds import Round
-from ..states import State
-from ..states.signal_source import SignalSource
-from ..states.signals import signal_state
-from ..states.state import named
 from .forecast import Forecast
 from .protocol import Protocol, States
 from .provenance import Provenance
-from .stored import load, stored_protocol
 
 Confirm = Callable[[Forecast], bool]
+
+
+def _resume_command(folder: Path) -> str:
+    return f"qudit-learn resume {shlex.quote(str(folder))}"
 
 
 @dataclass(frozen=True)
@@ -43,11 +42,13 @@ class Pending:
         return {"pending": True, "folder": str(self.folder), "job_ids": list(self.job_ids)}
 
     def __str__(self) -> str:
-        return f"Sent: {', '.join(self.job_ids)}. Collect the result with: qudit-learn resume {self.folder}"
+        return f"Sent: {', '.join(self.job_ids)}. Collect the result with: {_resume_command(self.folder)}"
 
 
-@dataclass(eq=False)
-class _Run:
+@dataclass(eq=False, kw_only=True)
+class Run:
+    """A run in progress. `stored` says whether its folder exists yet."""
+
     protocol: Protocol
     states: States
     backend: Backend
@@ -56,38 +57,69 @@ class _Run:
     rounds: list[Round[Any]]
     confirm: Confirm | None = None
     stored: bool = False
+    _agreed: bool = False
 
-    def generator(self, stream: int) -> np.random.Generator:
+    def _generator(self, stream: int) -> np.random.Generator:
         """Each round has streams of its own, so that a resumed run draws what an unbroken one would."""
         return np.random.default_rng(
             np.random.SeedSequence(self.manifest.seed, spawn_key=(len(self.rounds), stream))
         )
 
-    def next_round(self) -> Prepared | None:
-        if self.folder and self.stored and (recovered := self.backend.recover(self.folder, len(self.rounds))):
-            return recovered
-        request = self.protocol.next_request(self.states, self.rounds, self.generator(0))
+    def _next_request(self) -> Request | None:
+        return self.protocol.next_request(self.states, self.rounds, self._generator(0))
+
+    def _next_round(self) -> Prepared | None:
+        if self.folder and self.stored:
+            recovered = self.backend.recover(self.folder, len(self.rounds), self._next_request)
+            if recovered:
+                return recovered
+        request = self._next_request()
         return None if request is None else self.backend.prepare(request)
 
-    def forecast(self, prepared: Prepared) -> Forecast:
-        """This round's cost and, at the start of a run, what the later ones are likely to need."""
+    def _with_later_rounds(self, prepared: Prepared) -> list[Prepared]:
+        """This round and, at the start of a run, stand-ins for the later ones."""
         later = [] if self.rounds else self.protocol.later_requests(self.states)
-        costs = [prepared.cost, *(self.backend.prepare(request).cost for request in later)]
-        budget = (
-            self.backend.profile.max_qpu_seconds if self.backend.profile and self.backend.is_device else None
-        )
-        return Forecast(origin=self.backend.origin, rounds=tuple(filter(None, costs)), max_qpu_seconds=budget)
+        return [prepared, *map(self.backend.prepare, later)]
 
-    def approve(self, prepared: Prepared) -> None:
+    def _forecast(self, rounds: list[Prepared]) -> Forecast:
+        backend, costs = self.backend, tuple(each.cost for each in rounds if each.cost)
+        caveats = backend.caveats(sum(cost.reserved_seconds or 0 for cost in costs))
+        if rounds[0].lost:
+            caveats.append(f"{rounds[0].lost} Going on sends it again, and may pay for it twice.")
+        budget = backend.profile.max_qpu_seconds if backend.profile and backend.is_device else None
+        return Forecast(origin=backend.origin, rounds=costs, max_qpu_seconds=budget, caveats=tuple(caveats))
+
+    def dry_run(self, *, encode: bool = True) -> Forecast:
+        self.backend.forecast_only = True
+        first = self._next_round()
+        assert first is not None
+        rounds = self._with_later_rounds(first)
+        for prepared in rounds if encode else ():
+            prepared.check()
+        return self._forecast(rounds)
+
+    def _approve(self, prepared: Prepared) -> float:
+        """Check a real device's round and ask for consent. Returns the time to keep for later rounds."""
         if self.backend.origin.simulated is not False or prepared.cost is None:
-            return
-        forecast = self.forecast(prepared)
-        self.backend.check_budget(self.folder if self.stored else None, forecast.qpu_seconds or 0)
-        if self.confirm and not self.confirm(forecast):
+            return 0
+        if prepared.lost and self.confirm is None:
+            raise JobsLost(
+                f"{prepared.lost} It is sent again only if you agree, as it may be paid for twice."
+            )
+        rounds = self._with_later_rounds(prepared)
+        forecast = self._forecast(rounds)
+        self.backend.check_budget(self.folder if self.stored else None, forecast.reserved_seconds or 0)
+        for each in rounds:
+            each.check()
+        if self.confirm is None or self._agreed:
+            for caveat in forecast.caveats:
+                notice(caveat)
+        elif not self.confirm(forecast):
             raise InputError("The submission was not confirmed, and nothing new was sent.")
-        self.confirm = None
+        self._agreed = True
+        return sum(cost.reserved_seconds or 0 for cost in forecast.rounds[1:])
 
-    def create_folder(self, stack: ExitStack) -> None:
+    def _create_folder(self, stack: ExitStack) -> None:
         assert self.folder is not None
         stack.enter_context(self.folder.locked())
         check_unused(self.folder.path)
@@ -97,41 +129,66 @@ class _Run:
             ).serialise()
             self.folder.write_bytes(role + suffix, contents)
             self.manifest.states[role] = {"file": role + suffix, "name": state._name}
-        self.folder.write_manifest(self.manifest)
         self.stored = True
+        self.save_manifest()
         if self.backend.origin.simulated is False:
             notice(f"The run is stored in {self.folder.path}.")
 
+    def save_manifest(self) -> None:
+        """A real device's profile gains its instance only once the device has been looked up."""
+        if self.folder and self.stored:
+            if self.backend.profile:
+                self.manifest.profile = self.backend.profile.model_dump()
+            self.folder.write_manifest(self.manifest)
+
+    def _advice(self, error: BaseException) -> str:
+        assert self.folder is not None
+        path = self.folder.path
+        flag, keyword = (f" {error.flag}", f", {error.keyword}") if isinstance(error, Setback) else ("", "")
+        how = f"{_resume_command(path)}{flag}"
+        if self.manifest.profile is None:
+            how = f"ql.resume({str(path)!r}, backend=…), with the same backend object"
+        elif keyword:
+            how += f"\nIn Python: ql.resume({str(path)!r}{keyword})"
+        so_far = f"\nFor the {len(self.rounds)} finished round(s) alone, use analyze." if self.rounds else ""
+        return f"Nothing that was measured is lost. Continue with: {how}{so_far}"
+
     def finish(self, wait: bool) -> Any:
         with ExitStack() as stack:
-            stack.callback(self.backend.close)
             try:
                 complete = self._collect(wait, stack)
             except (BackendError, InputError, KeyboardInterrupt) as error:
                 if not (self.folder and self.stored):
                     raise
-                advice = f"Nothing is lost. Continue with: qudit-learn resume {self.folder.path}"
                 if isinstance(error, KeyboardInterrupt):
-                    notice(f"Interrupted. {advice}")
+                    notice(f"Interrupted. {self._advice(error)}")
                 else:
-                    error.args = (f"{error}\n{advice}",)
+                    error.args = (f"{error}\n{self._advice(error)}",)
                 raise
-            if self.folder and not complete:
-                return Pending(self.folder.path, tuple(a.id for a in all_attempts(self.folder) if a.id))
-            if self.folder:
-                self.manifest.rounds, self.manifest.complete = len(self.rounds), True
-                self.folder.write_manifest(self.manifest)
+            finally:
+                with suppress(BackendError, InputError):  # a result, or the first error, matters more
+                    self.backend.close(self.folder if self.stored else None)
+            self.manifest.rounds, self.manifest.complete = len(self.rounds), complete
+            self.save_manifest()
+        if self.folder and not complete:
+            return Pending(self.folder.path, tuple(a.id for a in all_attempts(self.folder) if a.id))
         path = self.folder.path if self.folder else None
         return self.protocol.result(
             self.rounds, Provenance.of(self.rounds, self.manifest.origin, self.manifest.seed, path)
         )
 
     def _collect(self, wait: bool, stack: ExitStack) -> bool:
-        while prepared := self.next_round():
-            self.approve(prepared)
+        if self.folder and self.stored:
+            self.backend.reopen(self.folder)
+            self.save_manifest()
+        while prepared := self._next_round():
+            reserve = self._approve(prepared)
             if self.folder and not self.stored:  # only now, so that refused input leaves nothing behind
-                self.create_folder(stack)
-            measured = prepared.run(Turn(self.generator(1), len(self.rounds), self.folder, wait))
+                self._create_folder(stack)
+            turn = Turn(
+                rng=self._generator(1), index=len(self.rounds), folder=self.folder, wait=wait, reserve=reserve
+            )
+            measured = prepared.run(turn)
             if measured is None:
                 return False
             if self.folder:
@@ -160,80 +217,38 @@ def run(
     confirm: Confirm | None = None,
 ) -> Any:
     """The protocol's result, a `Pending` if told not to wait, or a `Forecast` for a dry run."""
+    started = _start(protocol, states, backend, seed, out, confirm)
+    return started.dry_run() if dry_run else started.finish(wait)
+
+
+def estimate(protocol: Protocol, states: States, backend: Backend) -> Forecast:
+    """A dry run that stops before encoding the jobs."""
+    return _start(protocol, states, backend, seed=0, out=None, confirm=None).dry_run(encode=False)
+
+
+def _start(
+    protocol: Protocol,
+    states: States,
+    backend: Backend,
+    seed: Seed,
+    out: PathLike | None,
+    confirm: Confirm | None,
+) -> Run:
     manifest = Manifest(
         task=protocol.task,
         settings=protocol.model_dump(mode="json"),
         seed=resolve_seed(seed),
         origin=backend.origin,
-        profile=backend.profile.model_dump() if backend.profile else None,
     )
     if out is None and backend.origin.simulated is False:
         out = Path("runs", f"{backend.origin.name}-{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}")
     folder = None if out is None else RunFolder(check_unused(out))
-    started = _Run(protocol, states, backend, manifest, folder, [], confirm)
-    if dry_run:
-        backend.forecast_only = True
-        first = started.next_round()
-        assert first is not None
-        return started.forecast(first)
-    return started.finish(wait)
-
-
-def resume(
-    folder: PathLike,
-    *,
-    backend: Any = None,
-    max_qpu_seconds: float | None = None,
-    wait: bool = True,
-    confirm: Confirm | None = None,
-) -> Any:
-    """Finish a run: fetch the jobs that it sent, send those that are missing or failed, and return its result.
-
-    Args:
-        folder: The run folder. A finished run is simply loaded.
-        backend: Needed only if the run was started with a backend object that no name can rebuild.
-        max_qpu_seconds: A new budget for the whole run.
-        wait, confirm: As for `learn`.
-
-    Raises:
-        InputError: the folder is no run, another process is working on it, or the budget is used up.
-        BackendError: a job failed, or the service could not be reached. Resume again later.
-    """
-    stored = RunFolder(folder)
-    if stored.read_manifest().complete:
-        return load(folder)
-    with stored.locked():
-        manifest = stored.read_manifest()
-        if backend is None and manifest.profile is None:
-            raise InputError(
-                f"This run used a backend object, {manifest.origin.name}. Pass it again as backend=."
-            )
-        options = dict(manifest.profile or {})
-        if max_qpu_seconds is not None:
-            options["max_qpu_seconds"] = max_qpu_seconds
-        resolved = (
-            resolve_backend(make_profile(options)) if backend is None else resolve_backend(backend, options)
-        )
-        if resolved.origin.name != manifest.origin.name:
-            raise InputError(
-                f"This run is on {manifest.origin.name}, and cannot go on with {resolved.origin.name}."
-            )
-        if manifest.profile and resolved.profile:
-            manifest.profile = resolved.profile.model_dump()
-            stored.write_manifest(manifest)
-        protocol = stored_protocol(stored, manifest)
-        states = {}
-        for role, entry in manifest.states.items():
-            with stored.reading(entry["file"]) as path:
-                states[role] = stored_state(path, protocol.d, protocol.n, entry["name"])
-        return _Run(
-            protocol, states, resolved, manifest, stored, stored.read_rounds(manifest), confirm, True
-        ).finish(wait)
-
-
-def stored_state(path: Path, d: int, n: int, name: str) -> State:
-    """Read back a state that was serialised, with its system on the first qubits."""
-    if path.suffix == ".json":
-        return signal_state(SignalSource.from_json(path.read_bytes(), d, n), name)
-    qubits = range(n * qubits_per_qudit(d)) if path.suffix == ".qpy" else None
-    return named(State.load(path, d, n, qubits=qubits), name)
+    return Run(
+        protocol=protocol,
+        states=states,
+        backend=backend,
+        manifest=manifest,
+        folder=folder,
+        rounds=[],
+        confirm=confirm,
+    )

@@ -26,6 +26,7 @@ from ..records.files import PathLike
 from ..states.state import State, check_state, exact_amplitudes
 from .protocol import Protocol, Rounds, States
 from .provenance import Provenance
+from .runner import run, split_options
 
 _MAX_VARIANCE_D = 521  # the formula has d³ terms
 
@@ -142,6 +143,7 @@ class Shadow(Displayed):
         lines = [
             f"d = {self.d}, {self.provenance.origin}, {self.copies:,} copies",
             f"The bounds below hold together with probability {1 - found['delta']:g}",
+            *self.provenance._time_lines(),
         ]
         return Summary(lines, [["i", "j", "⟨i|ρ|j⟩", "bound"], *rows])
 
@@ -209,8 +211,6 @@ def shadow(
         InputError: d is not prime, n is not 1, or an argument is out of range.
         BackendError: the backend failed.
     """
-    from .runner import run, split_options
-
     state = _check_prime_qudit(state)
     control, options = split_options(options)
     protocol = Shadowing(d=state.d, n=1, shots=check_shots(shots))

@@ -1,16 +1,27 @@
-"""Results from what is already on disk. Nothing here needs a backend, or imports Qiskit."""
+"""Runs that are already on disk: loading, analysing and resuming them. Only resuming imports Qiskit."""
 
+import shlex
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from .._feedback import notice
 from .._limits import check_fraction
-from ..errors import InputError
+from ..backends.base import Backend
+from ..backends.profile import make_profile
+from ..backends.resolve import resolve_backend
+from ..errors import BackendError, InputError
 from ..records import BellRecord, read_counts
 from ..records.files import PathLike, as_path
 from ..records.folder import Manifest, Origin, RunFolder
+from ..records.migration import migrate
 from ..records.rounds import Round
+from ..records.usage import reported_usage
+from ..states import State
+from ..states.stored import stored_state
 from .learning import AmplitudeProtocol, Learning, SingleCopyLearning, stored_points
 from .protocol import Protocol
 from .provenance import Provenance
+from .runner import Confirm, Run
 from .sampling import BellSampling
 from .search import PairSearch, SingleCopySearch
 from .shadows import Shadowing
@@ -35,13 +46,17 @@ def for_analysis(manifest: Manifest) -> Manifest:
     return manifest.model_copy(update={"task": Learning.task, "settings": settings})
 
 
+def _unfinished(folder: RunFolder, so_far: str) -> InputError:
+    command = f"qudit-learn resume {shlex.quote(str(folder.path))}"
+    return InputError(f"The run in {folder.path} is not finished{so_far}. Continue with: {command}")
+
+
 def _result(folder: RunFolder, manifest: Manifest, **changes: Any) -> Any:
-    rounds = folder.read_rounds(manifest)
-    if not manifest.complete:
-        raise InputError(
-            f"The run in {folder.path} is not finished. Continue with: qudit-learn resume {folder.path}"
-        )
-    provenance = Provenance.of(rounds, manifest.origin, manifest.seed, folder.path)
+    if not (rounds := folder.read_rounds(manifest)):
+        raise _unfinished(folder, ", and no round has arrived yet")
+    provenance = Provenance.of(
+        rounds, manifest.origin, manifest.seed, folder.path, complete=manifest.complete
+    )
     return stored_protocol(folder, manifest, **changes).result(rounds, provenance)
 
 
@@ -52,7 +67,102 @@ def load(folder: PathLike) -> Any:
         InputError: the folder is not a run, is damaged or unfinished, or comes from a later release.
     """
     run = RunFolder(folder)
-    return _result(run, run.read_manifest())
+    manifest = run.read_manifest()
+    if not manifest.complete and run.read_rounds(manifest):
+        raise _unfinished(run, ", though analyze gives what its rounds so far support")
+    return _result(run, manifest)
+
+
+class _StoredStates(Mapping[str, State]):
+    """Read only when a round has to be compiled, so that fetching paid jobs does not depend on them."""
+
+    def __init__(self, folder: RunFolder, manifest: Manifest, protocol: Protocol) -> None:
+        self._folder, self._entries, self._protocol = folder, manifest.states, protocol
+        self._read: dict[str, State] = {}
+
+    def __getitem__(self, role: str) -> State:
+        if role not in self._read:
+            entry = self._entries[role]
+            with self._folder.reading(entry["file"]) as path:
+                self._read[role] = stored_state(path, self._protocol.d, self._protocol.n, entry["name"])
+        return self._read[role]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+
+def _backend_of(manifest: Manifest, backend: Any, changes: dict[str, Any]) -> Backend:
+    if backend is None and manifest.profile is None:
+        raise InputError(
+            f"This run used a backend object, {manifest.origin.name}. Pass it again as backend=."
+        )
+    options = (manifest.profile or {}) | {name: value for name, value in changes.items() if value is not None}
+    resolved = (
+        resolve_backend(make_profile(options)) if backend is None else resolve_backend(backend, options)
+    )
+    if resolved.origin.name != manifest.origin.name:
+        raise InputError(
+            f"This run is on {manifest.origin.name}, and cannot go on with {resolved.origin.name}."
+        )
+    return resolved
+
+
+def _read_charges(folder: RunFolder, manifest: Manifest, backend: Any) -> None:
+    try:
+        with folder.locked():
+            resolved = _backend_of(manifest, backend, {})
+            migrate(folder, manifest)
+            resolved.reopen(folder)
+            resolved.close(folder)
+    except (BackendError, InputError) as error:
+        notice(f"The QPU time stays an estimate. {error}")
+
+
+def resume(
+    folder: PathLike,
+    *,
+    backend: Any = None,
+    max_qpu_seconds: float | None = None,
+    session: bool | None = None,
+    wait: bool = True,
+    confirm: Confirm | None = None,
+) -> Any:
+    """Finish a run: fetch the jobs that it sent, send those that are missing or failed, and return its result.
+
+    Args:
+        folder: The run folder. A finished run is loaded, after reading any charge that was still pending.
+        backend: Needed only if the run was started with a backend object that no name can rebuild.
+        max_qpu_seconds: A new budget for the whole run.
+        session: Whether the rest of the run holds the device in a session.
+        wait, confirm: As for `learn`. A job that the service has lost is sent again only if `confirm` agrees.
+
+    Raises:
+        InputError: the folder is no run, another process is working on it, or the budget is used up.
+        BackendError: a job failed, or the service could not be reached. Resume again later.
+    """
+    stored = RunFolder(folder)
+    if (manifest := stored.read_manifest()).complete:
+        if reported_usage(stored)[1] == "estimated":
+            _read_charges(stored, manifest, backend)
+        return load(folder)
+    with stored.locked():
+        manifest = stored.read_manifest()
+        resolved = _backend_of(manifest, backend, {"max_qpu_seconds": max_qpu_seconds, "session": session})
+        protocol = stored_protocol(stored, manifest)
+        migrate(stored, manifest)
+        return Run(
+            protocol=protocol,
+            states=_StoredStates(stored, manifest, protocol),
+            backend=resolved,
+            manifest=manifest,
+            folder=stored,
+            rounds=stored.read_rounds(manifest),
+            confirm=confirm,
+            stored=True,
+        ).finish(wait)
 
 
 def analyze(
@@ -64,6 +174,8 @@ def analyze(
     delta: float | None = None,
 ) -> Any:
     """Amplitudes from a run folder, a counts file or a `BellRecord`. A shadow or a detection loads as it is.
+
+    An unfinished run gives what its finished rounds support, with a caveat that says so.
 
     Args:
         source: Counts and records must come from ρ⊗ρ*, and give amplitudes up to sign.

@@ -24,9 +24,9 @@ from ..errors import BackendError, InputError
 from ..records.files import PathLike, as_path, exported, write_text
 from ..records.folder import RunFolder
 from ..states.state import State, check_state, exact_amplitudes
+from ..states.stored import stored_state
 from .executors import MAX_CELLS, as_list, default_executor, names_a_simulator
 from .learn import learn
-from .runner import stored_state
 
 _MARKER = "sweep.json"
 _SHOWN = (

@@ -42,7 +42,9 @@ class Decoder(BaseModel):
 
     def __call__(self, bits: np.ndarray) -> np.ndarray:
         """Map bits (shots, n·width) to numbers (len(outputs), shots, n). A value ≥ d left the encoding."""
-        columns = np.ascontiguousarray(bits.reshape(len(bits), -1, self.width).transpose(2, 0, 1), dtype=bool)
+        columns = np.ascontiguousarray(
+            bits.reshape(len(bits), bits.shape[1] // self.width, self.width).transpose(2, 0, 1), dtype=bool
+        )
         numbers = np.zeros((len(self.outputs), *columns.shape[1:]), dtype=np.int64)
         for number, polynomials in zip(numbers, self.outputs, strict=True):
             for k, polynomial in enumerate(polynomials):

@@ -21,7 +21,7 @@ from ..errors import InputError
 from .files import PathLike, as_path, atomic_write, write_text
 from .rounds import Round, read_round, write_round
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LOCK = ".lock"
 
 

@@ -19,7 +19,7 @@ TaskBits = dict[str, list[np.ndarray]]
 
 def split_tiles(bits: np.ndarray, tiles: int) -> np.ndarray:
     """(shot, clbit of the chip) → (tile, shot, clbit of the tile)."""
-    return bits.reshape(len(bits), tiles, -1).swapaxes(0, 1)
+    return bits.reshape(len(bits), tiles, bits.shape[1] // tiles).swapaxes(0, 1)
 
 
 class Recipe(BaseModel):
@@ -69,7 +69,7 @@ class Recipe(BaseModel):
                 offset = np.array(reference)[:, None, None] * (role in CALIBRATION_ROLES)
                 offset[0] += cycle
                 levels = np.where(levels < self.d, (plain - offset) % self.d, self.d)
-            parts.append(levels.reshape(2, len(bits), -1, self.n))
+            parts.append(levels.reshape(2, *bits.shape[:2], self.n))
         a, b = np.concatenate(parts, axis=2)
         inside = ((a < self.d) & (b < self.d)).all(axis=2)
         discarded, failure = int((~inside).sum()), self.decoder.failure_for(self.n)

@@ -16,10 +16,10 @@ from ..estimators.single_copy import basis_means
 from ..estimators.squares import bell_means
 from ..experiments.amplitudes import Amplitudes
 from ..experiments.provenance import Provenance
-from ..experiments.runner import stored_state
 from ..records import BellRecord
 from ..records.folder import Manifest, RunFolder
 from ..states import State
+from ..states.stored import stored_state
 
 _MAX_SIMULATED_LEVELS = 2**12
 

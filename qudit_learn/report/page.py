@@ -74,8 +74,10 @@ def _body(run: RunFolder, manifest: Manifest) -> Iterator[str]:
         None: f"Run on {origin.name}, which does not say whether it is a simulator or a real device.",
     }[origin.simulated]
     yield f'<div class="origin{" real" * (origin.simulated is False)}">{element("span", where)}</div>'
-    provenance = Provenance.of(rounds, origin, manifest.seed, run.path) if rounds else None
-    if manifest.complete and provenance:
+    provenance = (
+        Provenance.of(rounds, origin, manifest.seed, run.path, complete=manifest.complete) if rounds else None
+    )
+    if provenance:
         result = stored_protocol(run, for_analysis(manifest)).result(rounds, provenance)
         summary = result._summary(20) if isinstance(result, Amplitudes) else result._summary()
         yield _section("Result", summary.html())

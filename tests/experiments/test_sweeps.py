@@ -55,6 +55,7 @@ def test_a_failed_cell_keeps_the_others(tmp_path):
         ql.sweep(RANDOM, d=5, shots=10, backends="ibm_fez", out=tmp_path)
 
 
+@pytest.mark.slow
 def test_on_dask_with_a_worker_killed_midway(cli):
     from distributed import Client, LocalCluster
 

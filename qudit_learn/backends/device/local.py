@@ -25,10 +25,9 @@ class LocalDevice(Backend):
 
     def __init__(self, device: Any, profile: Profile, sampler: Any = None) -> None:
         self.origin = Origin(name=device.name, simulated=is_simulator(device) or None)
-        self.compiler, self._sampler = (
-            Compiler((recorded_chip if profile.backend else Chip)(device), profile),
-            sampler,
-        )
+        chip = recorded_chip(device) if profile.backend else Chip(device)
+        stands_for_ibm = sampler is None and type(device).__module__.startswith("qiskit_ibm_runtime")
+        self.compiler, self._sampler = Compiler(chip, profile, for_ibm=stands_for_ibm), sampler
 
     def prepare(self, request: Request) -> Prepared:
         program = self.compiler.compile(request)
@@ -44,7 +43,13 @@ class LocalDevice(Backend):
                     [measure(program, task, turn.rng, advance) for task in program.tasks]
                 )
 
-        return Prepared(run, program.cost)
+        def check() -> None:
+            if self.compiler.for_ibm:
+                from .payload import Payload
+
+                Payload(program, program.jobs)
+
+        return Prepared(run, program.cost, check)
 
     def _simulate(
         self, program: Program, placed: PlacedTask, rng: np.random.Generator, advance: Advance

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
@@ -12,13 +13,15 @@ from ..._limits import check_shots
 from ...circuits.assembly import add_part, measurement_circuit, prepare_and_measure
 from ...circuits.bell import constructions
 from ...errors import InputError
+from ...records.ledger import Edition, JobPlan
 from ...records.recipe import Recipe
 from ..base import BellRequest, Request
 from ..cost import RoundCost
 from ..profile import Profile
+from ..simulator import is_dynamic
 from ..workload import Task, Workload, build_workload, fold
 from .chip import Chip
-from .jobs import JobPlan, Unit, count_broadcasts, split_into_jobs, tile_limit
+from .jobs import Unit, allowance, check_dynamic_limits, count_broadcasts, split_into_jobs, tile_limit
 from .placement import Placement, place
 from .routing import BASIS, retarget, route_task, translate, two_qubit_gates
 
@@ -49,18 +52,65 @@ class PlacedTask:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """`shots` is for each circuit on the chip, and so for each tile."""
+    """`shots` is for each circuit on the chip, and so for each tile, with twirling's rounding."""
 
+    chip: Chip
     recipe: Recipe
     tasks: list[PlacedTask]
+    units: list[Unit]
     shots: int
     jobs: list[JobPlan]
     cost: RoundCost
+    dynamical_decoupling: bool
+    twirling: bool
+
+    @property
+    def edition(self) -> Edition:
+        return Edition(
+            recipe=self.recipe,
+            tiles=len(self.tasks[0].tiles),
+            values=[placed.task.settings for placed in self.tasks],
+            dynamical_decoupling=self.dynamical_decoupling,
+            twirling=self.twirling,
+        )
+
+
+def job_costs(jobs: list[JobPlan]) -> dict[str, Any]:
+    """The fields of a `RoundCost` that follow from its jobs."""
+    return {
+        "jobs": len(jobs),
+        "executions": sum(job.executions for job in jobs),
+        "qpu_seconds": sum(job.seconds for job in jobs),
+        "reserved_seconds": sum(map(allowance, jobs)),
+    }
 
 
 class Compiler:
-    def __init__(self, chip: Chip, profile: Profile) -> None:
-        self.chip, self.profile = chip, profile
+    """`for_ibm` applies the service's rules, to a real device and to a fake one that stands for it."""
+
+    def __init__(self, chip: Chip, profile: Profile, *, for_ibm: bool) -> None:
+        self.chip, self.profile, self.for_ibm = chip, profile, for_ibm
+
+    def split(self, units: list[Unit], shots: int, twirling: bool) -> list[JobPlan]:
+        return split_into_jobs(
+            units, shots, self.chip.max_shots, self.profile.max_executions_per_job, twirling=twirling
+        )
+
+    def _error_suppression(self, tasks: list[PlacedTask]) -> tuple[bool, bool]:
+        """Whether to use dynamical decoupling, and twirling."""
+        if not self.for_ibm:
+            return False, False
+        circuits = [circuit for placed in tasks for circuit in placed.circuits[0].values()]
+        for circuit in circuits:
+            check_dynamic_limits(circuit)
+        static = not any(is_dynamic(c) or {"reset", "delay"} & c.count_ops().keys() for c in circuits)
+        decoupling, twirling = self.profile.dynamical_decoupling, self.profile.twirling
+        if not static and (decoupling or twirling):
+            raise InputError(
+                "Dynamical decoupling and twirling do not work with mid-circuit measurements, resets or delays. "
+                "Leave both options unset."
+            )
+        return static and decoupling is not False, static and twirling is not False
 
     @cached_property
     def _is_native(self) -> bool:
@@ -117,12 +167,12 @@ class Compiler:
                 "Ask for fewer, or use pairs_per_shot='auto'."
             )
         damping = min(float(placement.damping[:count].mean()) for placement in placements)
-        if request.outgrow_noise and damping < _MIN_DAMPING:
+        if request.outgrow_noise and damping < _MIN_DAMPING and not request.follow_up:
             raise InputError(
                 f"Only about {damping:.1g} of the signal would survive this measurement on {chip.name}, so no "
                 "epsilon can be reached. Use a smaller d or n, or give shots to run it regardless."
             )
-        needed = request.shots / damping**2 if request.outgrow_noise else request.shots
+        needed = request.shots / max(damping, _MIN_DAMPING) ** 2 if request.outgrow_noise else request.shots
         shots = math.ceil(check_shots(math.ceil(needed), request.state.n) / count / workload.pooled)
         tasks = [
             self._place(task, placement, count)
@@ -140,7 +190,9 @@ class Compiler:
             )
             for index, placed in enumerate(tasks)
         ]
-        jobs = split_into_jobs(units, shots, chip.max_shots, self.profile.max_executions_per_job)
+        decoupling, twirling = self._error_suppression(tasks)
+        jobs = self.split(units, shots, twirling)
+        shots = sum(job.executions for job in jobs) // workload.num_circuits
         deepest = max(range(len(tasks)), key=lambda index: two_qubit_gates(tasks[index].circuits[0]["data"]))
         circuit = tasks[deepest].circuits[0]["data"]
         cost = RoundCost(
@@ -153,9 +205,8 @@ class Compiler:
             measurement_gates=two_qubit_gates(placements[deepest].routed.measurement),
             depth=circuit.depth(lambda step: step.name not in ("rz", "barrier")),
             damping=damping,
-            jobs=len(jobs),
             _lattice=chip.lattice,
-            qpu_seconds=sum(job.seconds for job in jobs),
+            **job_costs(jobs),
         )
         info = {
             "tiles": [placed.tiles for placed in tasks],
@@ -164,7 +215,17 @@ class Compiler:
             "expected_damping": damping,
             "estimated_qpu_seconds": cost.qpu_seconds,
         }
-        return Program(workload.recipe.with_info(**info), tasks, shots, jobs, cost)
+        return Program(
+            chip=chip,
+            recipe=workload.recipe.with_info(**info),
+            tasks=tasks,
+            units=units,
+            shots=shots,
+            jobs=jobs,
+            cost=cost,
+            dynamical_decoupling=decoupling,
+            twirling=twirling,
+        )
 
     def _place(self, task: Task, placement: Placement, count: int) -> PlacedTask:
         routed, tiles = placement.routed, placement.tiles[:count].tolist()
@@ -178,7 +239,12 @@ class Compiler:
             if not self._is_native:
                 target = self.chip.restricted(qubits)
                 parts = {role: retarget(part, target) for role, part in parts.items()}
-            return {role: prepare_and_measure(parts[role], parts[""], len(qubits)) for role in task.roles}
+            circuits = {role: prepare_and_measure(parts[role], parts[""], len(qubits)) for role in task.roles}
+            for (
+                circuit
+            ) in circuits.values():  # summed over tiles, a symbolic phase outgrows what QPY can read
+                circuit.global_phase = 0
+            return circuits
 
         circuits = [circuits_for(tiles[0])] * count if self._is_native else list(map(circuits_for, tiles))
         for circuit in circuits[0].values():

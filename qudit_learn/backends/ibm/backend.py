@@ -1,97 +1,193 @@
-"""The backend for a real device: it writes a round down, then has it delivered."""
+"""The backend for a real device: it compiles a round for today's calibration, writes it down, and has it sent."""
 
-import io
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
-from qiskit import qpy
-
-from ...errors import InputError
+from ...errors import BackendError
 from ...records.folder import Origin, RunFolder
-from ...records.ledger import Ledger, ledger_name, read_ledgers
+from ...records.ledger import JobPlan, Ledger, all_attempts, read_ledgers
 from ...records.rounds import Round
 from ..base import Backend, Prepared, Request, Turn
-from ..cost import RoundCost
 from ..device.chip import Chip
-from ..device.jobs import check_dynamic_limits
-from ..device.program import Compiler
+from ..device.jobs import allowance
+from ..device.payload import Payload
+from ..device.program import Compiler, Program, job_costs
 from ..profile import Profile
-from ..simulator import is_dynamic
-from .budget import check_affordable
-from .courier import Courier
-from .service import patiently
+from .account import Account
+from .budget import share_out
+from .courier import Courier, describe_jobs
+from .meter import Meter
+from .sessions import Sessions
 
 
 class IBMDevice(Backend):
     is_device = True
 
-    def __init__(self, device: Any, profile: Profile, mode: Any = None) -> None:
+    def __init__(self, profile: Profile, device: Any = None, mode: Any = None) -> None:
         """`mode` is a `Batch` or `Session` that the user opened, and will close."""
-        self.origin = Origin(name=device.name, simulated=False)
-        # "ibm" must mean this same device, in this same instance, when the run is resumed.
-        self.profile = profile.model_copy(
-            update={"backend": device.name, "instance": device.service.active_instance()}
-        )
-        self._courier = Courier(device, self.profile, mode)
-        self.compiler = Compiler(
-            patiently("read the device's calibration", lambda: Chip(device), device.service), profile
-        )
+        self._account = Account(profile, device)
+        name = self._account.device.name if profile.backend == "ibm" else self._account.profile.backend
+        self.origin = Origin(name=name, simulated=False)
+        self._sessions = Sessions(self._account, mode)
+        self._courier, self._meter = Courier(self._account), Meter(self._account, self._sessions)
+        self._calibration: Any = None
+
+    @property
+    def profile(self) -> Profile:  # type: ignore[override]
+        return self._account.profile
+
+    def _current_compiler(self) -> Compiler:
+        """The same object for as long as the device's calibration stays the same."""
+        calibration, device = self._account.calibration(), self._account.device
+        if not calibration:
+            raise BackendError(
+                f"{device.name} has no calibration at present. Wait, or choose another device."
+            )
+        if calibration != self._calibration:
+            self._account.call(f"read the calibration of {device.name}", device.refresh)
+            chip = self._account.call(f"read the calibration of {device.name}", lambda: Chip(device))
+            self._compiler, self._calibration = Compiler(chip, self.profile, for_ibm=True), calibration
+        return self._compiler
 
     def prepare(self, request: Request) -> Prepared:
-        program = self.compiler.compile(request)
-        circuits = []
-        for index, placed in enumerate(program.tasks):
-            for role in placed.task.roles:
-                circuits.append(placed.on_chip(role, self.compiler.chip))
-                circuits[-1].name = f"{index}-{role}"
-                check_dynamic_limits(circuits[-1])
-        static = not any(is_dynamic(c) or {"reset", "delay"} & c.count_ops().keys() for c in circuits)
-        options = {name: getattr(self.profile, name) for name in ("dynamical_decoupling", "twirling")}
-        if not static and any(options.values()):
-            raise InputError(
-                "Dynamical decoupling and twirling do not work with mid-circuit measurements, resets or delays. "
-                "Leave both options unset."
-            )
+        return self._prepare(request, None, [])
+
+    def _prepare(self, request: Request, ledger: Ledger | None, unsent: list[JobPlan]) -> Prepared:
+        """With a `ledger`, only its `unsent` jobs are to be made anew."""
+
+        def compile_with(
+            compiler: Compiler, request: Request
+        ) -> tuple[Program, list[JobPlan], list[JobPlan]]:
+            program = compiler.compile(request)
+            return program, *_jobs_to_send(program, compiler, ledger, unsent)
+
+        program, jobs, replaced = compile_with(self._current_compiler(), request)
+
+        @cache
+        def checked() -> Payload:
+            return Payload(program, jobs)
+
+        def check() -> None:
+            checked()
 
         def run(turn: Turn) -> Round[Any] | None:
+            nonlocal program, jobs, replaced
             assert turn.folder is not None
-            ledger = Ledger(
-                index=turn.index,
-                purpose=request.purpose,
-                recipe=program.recipe,
-                tiles=len(program.tasks[0].tiles),
-                values=[placed.task.settings for placed in program.tasks],
-                jobs=program.jobs,
-                **{name: static if value is None else value for name, value in options.items()},
-            )
-            buffer = io.BytesIO()
-            qpy.dump(circuits, buffer)
-            turn.folder.write_bytes(ledger_name(turn.index, ".qpy"), buffer.getvalue())
-            ledger.save(turn.folder)
-            return self._courier.deliver(turn.folder, ledger, turn.wait)
+            if (compiler := self._current_compiler()).chip is not program.chip:  # it drifted while we asked
+                program, jobs, replaced = compile_with(compiler, replace(request, follow_up=True))
+                checked.cache_clear()
+            left = self._meter.left_for(turn.folder, sum(map(allowance, jobs)))
+            stored = Ledger(index=turn.index, purpose=request.purpose)
+            if ledger is not None:  # read again, for the charges that have arrived since
+                stored = read_ledgers(turn.folder)[-1]
+                _retire(
+                    stored, [k for k, job in enumerate(ledger.jobs) if any(job is old for old in replaced)]
+                )
+            self._send(turn.folder, stored, checked(), jobs, share_out(jobs, left, turn.reserve), left)
+            return self._courier.collect(turn.folder, stored, turn.wait)
 
-        return Prepared(run, program.cost)
+        cost = replace(program.cost, **job_costs(jobs))
+        if jobs is not program.jobs:
+            circuits = sum(job.executions // job.shots for job in jobs)
+            cost = replace(cost, shots=jobs[0].shots, circuits=circuits, copies=None)
+        lost = describe_jobs([job for job in unsent if job.status == "lost"])
+        return Prepared(run, cost, check, lost or None)
 
-    def recover(self, folder: RunFolder, index: int) -> Prepared | None:
+    def _send(
+        self,
+        folder: RunFolder,
+        ledger: Ledger,
+        payload: Payload,
+        jobs: list[JobPlan],
+        caps: list[int],
+        left: float,
+    ) -> None:
+        for job in jobs:
+            job.edition = len(ledger.editions)
+        folder.write_bytes(ledger.circuits_name(len(ledger.editions)), payload.stored)
+        ledger.editions.append(payload.program.edition)
+        ledger.jobs += jobs
+        ledger.save(folder)
+        mode = self._sessions.open(folder, left)
+        for job, cap in zip(jobs, caps, strict=True):
+            self._courier.send(folder, ledger, job, payload, mode, cap)
+        if not self.profile.session:
+            self._sessions.close(folder)
+
+    def reopen(self, folder: RunFolder) -> None:
+        """Release 0.1.0 could store another instance than the device's, so go by where the jobs are."""
+        if sent := [attempt for attempt in all_attempts(folder) if attempt.id]:
+            with suppress(BackendError):
+                self._account.tagged(sent[0].tag, anywhere=True)
+        self._sessions.close(folder)
+
+    def recover(self, folder: RunFolder, index: int, ask: Callable[[], Request | None]) -> Prepared | None:
         ledger = next((ledger for ledger in read_ledgers(folder) if ledger.index == index), None)
         if ledger is None:
             return None
-        unsent = self._courier.find_unsent(folder, ledger)
-        cost = None
-        if unsent:
-            cost = RoundCost(
-                purpose=ledger.purpose,
-                shots=unsent[0].shots,
-                circuits=sum(pub.stop - pub.start for job in unsent for pub in job.pubs),
-                jobs=len(unsent),
-                qpu_seconds=sum(job.seconds for job in unsent),
-            )
-        return Prepared(lambda turn: self._courier.deliver(folder, ledger, turn.wait), cost)
+        if not (unsent := self._courier.find_unsent(folder, ledger)):
+            return Prepared(lambda turn: self._courier.collect(folder, ledger, turn.wait), None)
+        request = ask()
+        return None if request is None else self._prepare(replace(request, follow_up=True), ledger, unsent)
+
+    def caveats(self, seconds: float) -> list[str]:
+        return self._account.caveats(seconds)
 
     def check_budget(self, folder: RunFolder | None, seconds: float) -> None:
-        assert self.profile is not None
-        committed = 0 if folder is None else self._courier.committed(folder)
-        check_affordable(math.ceil(seconds), committed, self.profile.max_qpu_seconds)
+        self._meter.left_for(folder, seconds)
 
-    def close(self) -> None:
-        self._courier.close()
+    def close(self, folder: RunFolder | None) -> None:
+        if folder is not None:
+            self._sessions.close(folder)
+            self._meter.settle(folder)
+
+
+def _jobs_to_send(
+    program: Program, compiler: Compiler, ledger: Ledger | None, unsent: list[JobPlan]
+) -> tuple[list[JobPlan], list[JobPlan]]:
+    """The new jobs, and those that they replace. Each still holds its data together with their references."""
+    if ledger is None:
+        return program.jobs, []
+    old, new = ledger.editions[-1].recipe, program.recipe
+    same_round = (old.frames, old.bases, old.info.get("hypothesis")) == (
+        new.frames,
+        new.bases,
+        new.info.get("hypothesis"),
+    )
+    if len(unsent) == len(ledger.current) or not same_round:
+        _raise_caps(program.jobs, unsent)
+        return program.jobs, ledger.current
+    jobs = []
+    for job in unsent:
+        units = [
+            replace(program.units[pub.task], first=pub.start, settings=pub.stop)
+            for pub in job.pubs
+            if pub.role == "data"
+        ]
+        shots = math.ceil(job.shots * ledger.editions[job.edition].tiles / len(program.tasks[0].tiles))
+        jobs += _raise_caps(compiler.split(units, shots, program.twirling), [job])
+    return jobs, unsent
+
+
+def _raise_caps(jobs: list[JobPlan], replaced: list[JobPlan]) -> list[JobPlan]:
+    """Work that was stopped at its cap would be stopped again, so it gets twice the time for each execution."""
+    rates = [job.least_cap / job.executions for job in replaced]
+    rates += [
+        2 * job.attempts[-1].cap / job.executions
+        for job in replaced
+        if job.attempts and job.attempts[-1].timed_out
+    ]
+    for job in jobs:
+        job.least_cap = math.ceil(max(rates) * job.executions)
+    return jobs
+
+
+def _retire(ledger: Ledger, positions: list[int]) -> None:
+    for job in (ledger.jobs[position] for position in positions):
+        job.replaced = True
+        if job.status == "sending":
+            job.attempts[-1].status = "abandoned"

@@ -1,0 +1,122 @@
+"""A program as the service receives it. A dry run and a real run both go through here."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any
+
+from qiskit import QuantumCircuit, qpy
+from qiskit_ibm_runtime import Sampler, Session
+
+from ..._feedback import progress
+from ...errors import BackendError, InputError
+from ...records.ledger import JobPlan
+from .chip import Chip
+from .jobs import twirls
+from .program import Program
+
+
+class _Outbox(Session):
+    """Takes what the client would post, and keeps it."""
+
+    def __init__(self, chip: Chip) -> None:
+        self._service = SimpleNamespace(is_local=False)
+        self._backend = SimpleNamespace(name=chip.name, target=chip.target, _instance=None)
+
+    def _run(self, **post: Any) -> dict[str, Any]:
+        return post
+
+
+class Payload:
+    """The jobs, encoded by the real client from circuits that were read back from `stored`, their QPY.
+
+    Encoding a whole chip takes many seconds, which a session would charge for. So it is done once, beforehand.
+    """
+
+    def __init__(self, program: Program, jobs: list[JobPlan]) -> None:
+        self.program = program
+        circuits = []
+        with self._as_input_error("stored"):
+            for index, placed in enumerate(program.tasks):
+                for role in placed.task.roles:
+                    circuits.append(placed.on_chip(role, program.chip))
+                    circuits[-1].name = f"{index}-{role}"
+            buffer = io.BytesIO()
+            qpy.dump(circuits, buffer)
+            self.stored = buffer.getvalue()
+            self._circuits: dict[str, QuantumCircuit] = {
+                circuit.name: circuit for circuit in qpy.load(io.BytesIO(self.stored))
+            }
+        distinct, self._posts = {_content(job): job for job in jobs}, {}
+        with progress("Encoding the jobs", len(distinct)) as advance, self._as_input_error("encoded"):
+            for content, job in distinct.items():
+                self._posts[content] = self._encode(job)
+                advance(1)
+
+    @contextmanager
+    def _as_input_error(self, step: str) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, BackendError):
+            raise
+        except Exception as error:  # Qiskit, the client and its twirling share no base class
+            raise InputError(
+                f"The circuits for {self.program.chip.name} cannot be {step}: {str(error)[:400]}. Nothing new was "
+                "sent. Try twirling=False and dynamical_decoupling=False, or simplify the state's circuit."
+            ) from error
+
+    def submit(self, job: JobPlan, mode: Any, *, tag: str, cap: int) -> str:
+        """Post one job in a batch or a session, and return its id."""
+        post = self._posts[_content(job)]
+        options = post["options"] | {"job_tags": [tag], "max_execution_time": cap, "instance": mode._instance}
+        post = post | {"options": options, "calibration_id": mode._backend.calibration_id}
+        with warnings.catch_warnings():
+            # The forecast has already told of maintenance and of the plan's limit.
+            warnings.filterwarnings(
+                "ignore", ".*(currently has a status|usage limit|time limit|time available)"
+            )
+            return mode._run(**post).job_id()
+
+    def _encode(self, job: JobPlan) -> dict[str, Any]:
+        program = self.program
+        frames, each = twirls(job.shots)
+        options = {
+            "dynamical_decoupling": {
+                "enable": program.dynamical_decoupling,
+                "sequence_type": "XpXm",
+                "skip_reset_qubits": True,
+            },
+            "twirling": {
+                "enable_gates": program.twirling,
+                "enable_measure": program.twirling,
+                "num_randomizations": frames,
+                "shots_per_randomization": each,
+            },
+        }
+        pubs: list[tuple[Any, ...]] = []
+        for pub in job.pubs:
+            circuit = self._circuits[f"{pub.task}-{pub.role}"]
+            rows = program.tasks[pub.task].task.settings[pub.start : pub.stop]
+            names = [parameter.name for parameter in circuit.parameters]
+            values = [[row[name] for name in names] for row in rows]
+            pubs += [(circuit, values)] if names else [(circuit,)] * len(rows)
+        post = Sampler(mode=_Outbox(program.chip), options=options).run(pubs, shots=job.shots)
+        if (executions := _count_executions(post["inputs"]["quantum_program"])) != job.executions:
+            raise BackendError(
+                f"The client would run {executions:,} executions in place of {job.executions:,}, so nothing "
+                "was sent. Use twirling=False, or upgrade qudit-learn to match qiskit-ibm-runtime."
+            )
+        return post
+
+
+def _content(job: JobPlan) -> str:
+    return job.model_dump_json(include={"shots", "pubs"})
+
+
+def _count_executions(program: dict[str, Any]) -> int:
+    """A twirled item's shape counts its frames and settings. A plain one has a row of arguments for each setting."""
+    shapes = (item["shape"] or item["circuit_arguments"]["shape"][:-1] for item in program["items"])
+    return program["shots"] * sum(map(math.prod, shapes))

@@ -1,0 +1,77 @@
+"""The undecoded bits of finished jobs, and the round that they add up to."""
+
+import io
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .basis import BasisRecord
+from .bell import BellRecord
+from .folder import RunFolder
+from .ledger import Attempt, Edition, JobPlan, Ledger
+from .recipe import split_tiles
+from .rounds import Round
+
+
+def store_bits(folder: RunFolder, attempt: Attempt, arrays: Sequence[np.ndarray]) -> None:
+    """One array for each pub, stored with the axes (setting, shot, clbit)."""
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, *(array.reshape(-1, *array.shape[-2:]) for array in arrays))
+    folder.write_bytes(f"jobs/{attempt.tag}.npz", buffer.getvalue())
+
+
+def assemble_round(folder: RunFolder, ledger: Ledger) -> Round[Any]:
+    """Each edition is decoded by its own recipe. Pooling them is like pooling tiles."""
+    jobs = ledger.current
+    parts = [
+        _decode(folder, ledger.editions[number], [job for job in jobs if job.edition == number])
+        for number in sorted({job.edition for job in jobs})
+    ]
+    info = parts[0].info | {"job_ids": [job.attempts[-1].id for job in jobs]}
+    for part in parts[1:]:
+        info["tiles"] = [old + new for old, new in zip(info["tiles"], part.info["tiles"], strict=True)]
+        for role, counts in part.info.get("kept_per_tile", {}).items():
+            info["kept_per_tile"][role] += counts
+    return Round({role: _pooled([part.records[role] for part in parts]) for role in parts[0].records}, info)
+
+
+def _decode(folder: RunFolder, edition: Edition, jobs: list[JobPlan]) -> Round[Any]:
+    pieces: dict[tuple[int, str, int], list[np.ndarray]] = defaultdict(list)
+    for job in jobs:
+        with folder.reading(f"jobs/{job.attempts[-1].tag}.npz") as path, np.load(path) as archive:
+            settings = [bits for k in range(len(archive.files)) for bits in archive[f"arr_{k}"]]
+            places = [(pub.task, pub.role, k) for pub in job.pubs for k in range(pub.start, pub.stop)]
+            for place, bits in zip(places, settings, strict=True):
+                pieces[place].append(bits)
+    no_shots = settings[0][:0]  # for a setting that another edition measured
+    roles = dict.fromkeys(pub.role for pub in jobs[0].pubs)
+    tasks = [
+        {
+            role: [
+                split_tiles(np.concatenate([no_shots, *pieces[task, role, k]]), edition.tiles)
+                for k in range(len(values))
+            ]
+            for role in roles
+        }
+        for task, values in enumerate(edition.values)
+    ]
+    recipe = edition.recipe.with_info(
+        dynamical_decoupling=edition.dynamical_decoupling, twirling=edition.twirling
+    )
+    return recipe.assemble(tasks)
+
+
+def _pooled(records: list[Any]) -> BellRecord | BasisRecord:
+    first, discarded = records[0], sum(record.discarded for record in records)
+    if len(records) == 1:
+        return first
+    if isinstance(first, BellRecord):
+        a, b = np.concatenate([each.a for each in records]), np.concatenate([each.b for each in records])
+        return BellRecord(first.d, a, b, discarded, max(each.failure_probability for each in records))
+    order = np.argsort(np.concatenate([each.settings for each in records]), kind="stable")
+    outcomes = np.concatenate([each.outcomes for each in records])[order]
+    return BasisRecord(
+        first.d, first.bases, np.sum([each.counts for each in records], 0), outcomes, discarded
+    )
