@@ -44,7 +44,7 @@ def report(folder, tmp_path):
         ("shadow", 1, "⟨i|ρ|j⟩"),
         ("detect_on_fake_device", 3, "Signal detected"),
         ("bell_sample", 2, "A partner stood in"),
-        ("unfinished", 2, "The run is unfinished"),
+        ("unfinished", 3, "The run is unfinished"),
     ],
 )
 def test_every_kind_of_run(name, images, phrase, tmp_path):
