@@ -17,6 +17,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # In a container the only user is often root, for whom Jupyter needs this flag.
 notebooks: $(VENV)/.installed-notebooks

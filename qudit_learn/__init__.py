@@ -1,109 +1,23 @@
 """Learn qudit states from joint measurements on ρ⊗ρ* (King, Wan and McClean, arXiv:2403.03469)."""
 
+import os
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-from ._version import __version__
-from .errors import BackendError, InputError
-
-if TYPE_CHECKING:
-    from . import circuits, estimators, phase_space, plots, states
-    from .backends.gaussian import sample_gaussian
-    from .estimators import estimate_squares
-    from .estimators.homodyne import estimate_bosonic_squares
-    from .experiments.advantage import Advantage, advantage
-    from .experiments.amplitudes import Amplitudes
-    from .experiments.detect import detect
-    from .experiments.detection import Detection
-    from .experiments.forecast import Forecast
-    from .experiments.learn import bell_circuit, bell_sample, learn
-    from .experiments.planning import Plan, plan
-    from .experiments.runner import Pending
-    from .experiments.sensing import estimate_wavevector
-    from .experiments.shadows import Shadow, shadow, shadow_variance
-    from .experiments.stored import analyze, load, resume
-    from .experiments.sweeps import Sweep, sweep
-    from .phase_space import Clifford, displacement
-    from .records import BellRecord
-    from .records.homodyne import HomodyneRecord
-    from .report import write_report
-    from .states import State, exact_amplitudes
+from typing import Any
 
 # Names load on first use, so that `--help` and `analyze` never wait for Qiskit.
-_SUBPACKAGES = ("circuits", "estimators", "phase_space", "plots", "states")
-_HOMES = {
-    "backends.gaussian": ("sample_gaussian",),
-    "estimators": ("estimate_squares",),
-    "estimators.homodyne": ("estimate_bosonic_squares",),
-    "experiments.advantage": ("Advantage", "advantage"),
-    "experiments.detect": ("detect",),
-    "experiments.detection": ("Detection",),
-    "experiments.sensing": ("estimate_wavevector",),
-    "records.homodyne": ("HomodyneRecord",),
-    "experiments.amplitudes": ("Amplitudes",),
-    "experiments.learn": ("bell_circuit", "bell_sample", "learn"),
-    "experiments.forecast": ("Forecast",),
-    "experiments.planning": ("Plan", "plan"),
-    "experiments.shadows": ("Shadow", "shadow", "shadow_variance"),
-    "experiments.sweeps": ("Sweep", "sweep"),
-    "experiments.runner": ("Pending",),
-    "experiments.stored": ("analyze", "load", "resume"),
-    "phase_space": ("Clifford", "displacement"),
-    "records": ("BellRecord",),
-    "report": ("write_report",),
-    "states": ("State", "exact_amplitudes"),
-}
+# Each line "from HOME import NAME as NAME" of the stub says where one lives.
+with open(os.path.join(os.path.dirname(__file__), "__init__.pyi"), encoding="utf-8") as _stub:
+    _HOMES = {words[3]: words[1] for words in map(str.split, _stub) if words[:1] == ["from"]}
 
-__all__ = [
-    "Advantage",
-    "Amplitudes",
-    "BackendError",
-    "BellRecord",
-    "Clifford",
-    "Detection",
-    "Forecast",
-    "HomodyneRecord",
-    "InputError",
-    "Pending",
-    "Plan",
-    "Shadow",
-    "State",
-    "Sweep",
-    "__version__",
-    "advantage",
-    "analyze",
-    "bell_circuit",
-    "bell_sample",
-    "circuits",
-    "detect",
-    "displacement",
-    "estimate_bosonic_squares",
-    "estimate_squares",
-    "estimate_wavevector",
-    "estimators",
-    "exact_amplitudes",
-    "learn",
-    "load",
-    "phase_space",
-    "plan",
-    "plots",
-    "resume",
-    "sample_gaussian",
-    "shadow",
-    "shadow_variance",
-    "states",
-    "sweep",
-    "write_report",
-]
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if _HOMES[name] == ".":
         return import_module(f".{name}", __name__)
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f".{home}", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
 
 
 def __dir__() -> list[str]:

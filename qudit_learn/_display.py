@@ -64,14 +64,23 @@ class Summary:
 
 
 class Displayed(ABC):
-    """Prints, and shows in Jupyter, as its `_summary` followed by any `caveats`."""
+    """Prints, and shows in Jupyter, as its `_summary` followed by its `caveats`."""
 
     @abstractmethod
     def _summary(self) -> Summary: ...
 
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """Sentences that belong beside these numbers."""
+        return ()
+
     def __str__(self) -> str:
-        notes = "\n".join(f"Note: {caveat}" for caveat in getattr(self, "caveats", ()))
+        notes = "\n".join(f"Note: {caveat}" for caveat in self.caveats)
         return f"{self._summary().text()}\n\n{notes}".rstrip()
 
     def _repr_html_(self) -> str:
-        return jupyter_html(self._summary().html() + html_list(getattr(self, "caveats", ())))
+        return jupyter_html(self._summary().html() + html_list(self.caveats))
+
+
+def summary_of(shown: Displayed) -> Summary:
+    return shown._summary()

@@ -69,7 +69,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_papers_table_names_real_code_and_tests():
     page, tests = text_of(ROOT / "docs/paper.md"), "".join(map(text_of, ROOT.glob("tests/**/test_*.py")))
-    names, files = re.findall(r"`(test_\w+)`", page), re.findall(r"`(\w+/\w+\.py)`", page)
+    names, files = re.findall(r"`(test_\w+)`", page), re.findall(r"`([\w/]+\.py)`", page)
     assert len(names) > 20 and [name for name in names if f"def {name}(" not in tests] == []
     assert len(files) > 15 and [name for name in files if not (ROOT / "qudit_learn" / name).exists()] == []
 

@@ -15,7 +15,7 @@ from .profile import Profile
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Request:
+class Request(ABC):
     """One round of measurements on `state`.
 
     Attributes:
@@ -37,10 +37,14 @@ class Request:
     follow_up: bool = False
     info: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def settings(self) -> int:
+        """How many different measurements each get `shots`."""
+        return 1
+
+    @abstractmethod
     def copies(self, shots: int) -> int:
         """The copies of ρ or ρ* consumed, if each setting is measured this often."""
-        bases = getattr(self, "bases", None)
-        return shots * (len(bases) if bases is not None else 1 if "hypothesis" in self.info else 2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +52,17 @@ class BellRequest(Request):
     """Measure state ⊗ partner in the Bell basis."""
 
     partner: State
+
+    def copies(self, shots: int) -> int:
+        return 2 * shots
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HypothesisRequest(BellRequest):
+    """The partner is made from a classical description, so it uses up no copy."""
+
+    def copies(self, shots: int) -> int:
+        return shots
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,6 +74,13 @@ class BasisRequest(Request):
 
     bases: np.ndarray
     shots_each: np.ndarray | None = None
+
+    @property
+    def settings(self) -> int:
+        return len(self.bases)
+
+    def copies(self, shots: int) -> int:
+        return shots * self.settings
 
 
 @dataclass(frozen=True)
@@ -94,6 +116,15 @@ class Backend(ABC):
     profile: Profile | None = None
     forecast_only = False  # nothing will be run, so limits of this computer do not apply
     is_device = False  # has known noise, so that calibration is on by default
+    runs_circuits = True  # if not, it samples the exact distribution, and has no noise to measure
+
+    @property
+    def may_be_noisy(self) -> bool:
+        return not self.origin.noiseless
+
+    @property
+    def costs_qpu_time(self) -> bool:
+        return self.origin.simulated is False
 
     @abstractmethod
     def prepare(self, request: Request) -> Prepared:

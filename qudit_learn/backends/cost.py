@@ -35,4 +35,4 @@ class RoundCost:
     executions: int | None = None
     qpu_seconds: float | None = None
     reserved_seconds: int | None = None
-    _lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
+    lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)

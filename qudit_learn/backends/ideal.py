@@ -16,6 +16,7 @@ from ..records.folder import Origin
 from ..records.rounds import Round
 from ..states import State, exact_amplitudes
 from ..states.signal_source import SignalSource
+from ..states.state import source_of
 from .base import Backend, BasisRequest, BellRequest, Prepared, Request
 from .cost import RoundCost
 
@@ -24,12 +25,13 @@ _SMALL_MAP = 2**20
 
 class IdealBackend(Backend):
     origin = Origin(name="ideal", simulated=True, noiseless=True)
+    runs_circuits = False
 
     def prepare(self, request: Request) -> Prepared:
         """With no noise there is nothing to calibrate, so no reference is measured."""
         sample: Callable[[np.random.Generator], Any]
         if isinstance(request, BasisRequest):
-            request.state._source.check_exact()
+            source_of(request.state).check_exact()
             sample, circuits = partial(_sample_bases, request), len(request.bases)
         else:
             assert isinstance(request, BellRequest)
@@ -48,7 +50,7 @@ def _sample_bases(request: BasisRequest, rng: np.random.Generator) -> BasisRecor
     counts = np.full(len(bases), request.shots) if request.shots_each is None else request.shots_each
     outcomes, done = [], 0
     with progress("Sampling", len(bases)) as advance:
-        for weights in state._source.basis_probabilities(bases):
+        for weights in source_of(state).basis_probabilities(bases):
             rows = np.repeat(np.arange(len(weights)), counts[done : done + len(weights)])
             outcomes.append(draw_from_rows(weights, rows, rng))
             done += len(weights)
@@ -58,14 +60,14 @@ def _sample_bases(request: BasisRequest, rng: np.random.Generator) -> BasisRecor
 
 def _bell_sampler(state: State, partner: State) -> Callable[[int, np.random.Generator], BellRecord]:
     d, n = state.d, state.n
-    if isinstance(state._source, SignalSource) or isinstance(partner._source, SignalSource):
-        sources = state._source, partner._source.conjugate()
+    if isinstance(source_of(state), SignalSource) or isinstance(source_of(partner), SignalSource):
+        sources = source_of(state), source_of(partner).conjugate()
         support = next(source.support for source in sources if isinstance(source, SignalSource))
         return partial(
             _sample_sparse, support, sources[0].amplitudes(support) * sources[1].amplitudes(support)
         )
     if not (fits_map(d, n) and d ** (2 * n) <= _SMALL_MAP):
-        first, second = state._source.factor(), partner._source.factor()
+        first, second = source_of(state).factor(), source_of(partner).factor()
         if not fits_map(d, n) or first.shape[1] * second.shape[1] == 1:
             return partial(_sample_factors, first, second, d, n)
     cumulative = np.cumsum(_bell_probabilities(state, partner))

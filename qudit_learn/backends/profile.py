@@ -1,12 +1,27 @@
 """Backend options, from keywords or a TOML profile."""
 
 import tomllib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypedDict
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..errors import InputError
 from ..records.files import PathLike, read_text
+
+
+class BackendOptions(TypedDict, total=False):
+    """The fields of `Profile`, as keywords. None is the same as leaving one out."""
+
+    pairs_per_shot: int | Literal["auto"] | None
+    max_qpu_seconds: float | None
+    dynamical_decoupling: bool | None
+    twirling: bool | None
+    dynamic: bool | None
+    failure_probability: float | None
+    session: bool | None
+    account: str | None
+    instance: str | None
+    max_executions_per_job: int | None
 
 
 class Profile(BaseModel):

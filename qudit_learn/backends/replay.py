@@ -20,6 +20,7 @@ class ReplayBackend(Backend):
 
     def __init__(self, backend: Backend, stock: int) -> None:
         self.origin, self._backend, self._stock = backend.origin, backend, stock
+        self.runs_circuits = backend.runs_circuits
         self._measured: Round[Any] | None = None
         self._order, self._dealt = np.arange(0), 0
 
@@ -36,7 +37,7 @@ class ReplayBackend(Backend):
             # A record lists its kept shots only, so the numbers past them stand for the discarded ones.
             shots = self._order[self._dealt : self._dealt + request.shots]
             self._dealt += request.shots
-            roles = ["data", *["mixed"] * request.against_mixed]
+            roles = ["data", "mixed"] if request.against_mixed else ["data"]
             return Round(
                 {role: _deal(self._measured.records[role], shots, request) for role in roles}, request.info
             )

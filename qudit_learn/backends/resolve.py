@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -11,7 +12,7 @@ from .ideal import IdealBackend
 from .profile import Profile, make_profile, read_profile
 
 
-def resolve_backend(backend: Any, options: dict[str, Any] | None = None) -> Backend:
+def resolve_backend(backend: Any, options: Mapping[str, Any] | None = None) -> Backend:
     """`options` override those of a profile. An option that is None is not given."""
     given = {name: value for name, value in (options or {}).items() if value is not None}
     if isinstance(backend, os.PathLike) or (isinstance(backend, str) and backend.lower().endswith(".toml")):
@@ -29,9 +30,22 @@ def resolve_backend(backend: Any, options: dict[str, Any] | None = None) -> Back
     return resolved
 
 
+def _names_real_device(name: str) -> bool:
+    return name == "ibm" or name.startswith("ibm_")
+
+
+def resolve_simulator(profile: Profile) -> Backend | None:
+    """None for a real device, which is not so much as looked up."""
+    return None if _names_real_device(profile.backend) else resolve_backend(profile)
+
+
+def exact_sampler(options: Mapping[str, Any] | None = None) -> Backend:
+    return resolve_backend(IdealBackend.origin.name, options)
+
+
 def _named(profile: Profile) -> Backend:
     name = profile.backend
-    if name == "ideal":
+    if name == IdealBackend.origin.name:
         return IdealBackend()
     if name == "aer":
         from .direct import AerBackend
@@ -41,7 +55,7 @@ def _named(profile: Profile) -> Backend:
         from .device.local import LocalDevice
 
         return LocalDevice(fake_device(name), profile)
-    if name == "ibm" or name.startswith("ibm_"):
+    if _names_real_device(name):
         from .ibm.backend import IBMDevice
 
         return IBMDevice(profile)

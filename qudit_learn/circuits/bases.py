@@ -12,6 +12,7 @@ from qiskit.circuit import ParameterVector
 from .._limits import check_dimensions, qubits_per_qudit
 from ..phase_space import Clifford, Points
 from ..phase_space.bases import eigenbases, rotated, shear
+from ..phase_space.clifford import layers_of
 from ..phase_space.points import half_turns
 from .assembly import measurement_circuit
 from .fourier import fourier
@@ -95,7 +96,7 @@ def clifford_circuit(clifford: Clifford) -> QuantumCircuit:
     """The Clifford on the levels below d, up to a global phase."""
     d, m = clifford.d, qubits_per_qudit(clifford.d)
     circuit, qubits = QuantumCircuit(m), list(range(m))
-    for index, (s, u) in enumerate(clifford._layers()):
+    for index, (s, u) in enumerate(layers_of(clifford)):
         qubits = _append_fourier(circuit, qubits, d) if index else qubits
         if s:
             _append_phases(circuit, qubits, _quadratic_angles(np.array(s), d).tolist(), d)

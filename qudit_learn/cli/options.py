@@ -82,7 +82,8 @@ def parse_points(texts: list[str] | None) -> list[Any] | None:
         raise InputError("--point takes q,p such as 1,2 or, for n qudits, q0,q1:p0,p1.") from None
 
 
-def parse_pairs(text: str | None) -> int | str | None:
+def parse_pairs(text: str | None) -> Any:
+    """The backend's profile checks the value."""
     return int(text) if text and text.isdecimal() else text
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._display import Displayed
+from .._display import Displayed, summary_of
 from .._feedback import notice
 from .console import printable
 
@@ -37,20 +37,20 @@ def show(
     exact: Any = None,
 ) -> None:
     """Print any result, with its caveats as notices."""
-    from ..experiments.amplitudes import Amplitudes
     from ..experiments.stored import analyze
     from ..records import BellRecord
+    from ..results.amplitudes import Amplitudes, amplitude_summary
 
     result = analyze(result) if isinstance(result, BellRecord) else result
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))
     elif isinstance(result, Amplitudes):
-        print(printable(result._summary(top, exact).text()))
+        print(printable(amplitude_summary(result, top, exact).text()))
     elif isinstance(result, Displayed):
-        print(printable(result._summary().text()))
+        print(printable(summary_of(result).text()))
     else:
         print(printable(str(result)))
-    for caveat in getattr(result, "caveats", ()):
+    for caveat in result.caveats if isinstance(result, Displayed) else ():
         notice(caveat)
     if csv and hasattr(result, "to_csv"):
         result.to_csv(csv)

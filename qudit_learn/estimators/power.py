@@ -9,6 +9,8 @@ import scipy.special
 _STREAK = 4
 _LIKELIHOOD_DROP = 1.92  # half of χ² with one degree of freedom, at 95%
 
+MAX_FLOOR_EPSILON = 0.62  # the proof of the single-copy floor holds up to this strength
+
 
 def staircase(
     trial: Callable[[int], tuple[int, bool]], power: float, trials: int, most: int
@@ -48,3 +50,8 @@ def fit_threshold(copies: np.ndarray, successes: np.ndarray, power: float) -> tu
     )
     inside = thresholds[profile >= profile.max() - _LIKELIHOOD_DROP]
     return float(thresholds[profile.argmax()]), float(inside[0]), float(inside[-1])
+
+
+def single_copy_floor(d: int, epsilon: float, power: float, alpha: float) -> float | None:
+    """(2s − 1)(d + 1)/ε², where a fair guess between the two states succeeds with s = (power + 1 − α)/2."""
+    return (power - alpha) * (d + 1) / epsilon**2 if epsilon <= MAX_FLOOR_EPSILON else None

@@ -10,6 +10,7 @@ from .._limits import CHUNK, check_fraction, check_map, fits_map
 from ..errors import InputError
 from ..phase_space.points import Points, count_points, half_turns, modular_dot
 from ..records import BellRecord
+from ..records.bell import outcome_bias
 from .bounds import radius
 
 
@@ -80,5 +81,5 @@ def estimate_squares(record: BellRecord, *, points: Any = None, delta: float = 0
         raise InputError(f"The record has no shots ({record.discarded:,} left the encoding). Check d.")
     chosen = None if points is None else Points.parse(points, record.d, record.n)
     values = bell_means(record, chosen)
-    bound = radius(record.shots, count_points(record.d, record.n, chosen), delta) + record._bias
+    bound = radius(record.shots, count_points(record.d, record.n, chosen), delta) + outcome_bias(record)
     return Estimates(values, np.broadcast_to(bound, values.shape))

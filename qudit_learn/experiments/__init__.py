@@ -1,1 +1,1 @@
-"""Protocols that join states, backends and estimators, and their results."""
+"""One run: what a protocol is, the runner, and a place for each task."""

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict
 
 from ..backends.base import Request
 from ..records.rounds import Round
+from ..results.provenance import Provenance
 from ..states import State
-from .provenance import Provenance
 
 Rounds = Sequence[Round[Any]]
 States = Mapping[str, State]

@@ -1,8 +1,6 @@
 """Running a protocol on a backend, one round at a time."""
 
-import shlex
 import uuid
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -20,29 +18,12 @@ from ..records.files import PathLike
 from ..records.folder import Manifest, RunFolder, check_unused
 from ..records.ledger import all_attempts
 from ..records.rounds import Round
-from .forecast import Forecast
+from ..results.forecast import Forecast
+from ..results.pending import Pending, resume_command
+from ..results.provenance import Provenance
+from ..states.state import name_of, stored_form
+from .arguments import Confirm
 from .protocol import Protocol, States
-from .provenance import Provenance
-
-Confirm = Callable[[Forecast], bool]
-
-
-def _resume_command(folder: Path) -> str:
-    return f"qudit-learn resume {shlex.quote(str(folder))}"
-
-
-@dataclass(frozen=True)
-class Pending:
-    """A run whose jobs are in IBM's queue. Finish it with `ql.resume(pending.folder)`."""
-
-    folder: Path
-    job_ids: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"pending": True, "folder": str(self.folder), "job_ids": list(self.job_ids)}
-
-    def __str__(self) -> str:
-        return f"Sent: {', '.join(self.job_ids)}. Collect the result with: {_resume_command(self.folder)}"
 
 
 @dataclass(eq=False, kw_only=True)
@@ -100,7 +81,7 @@ class Run:
 
     def _approve(self, prepared: Prepared) -> float:
         """Check a real device's round and ask for consent. Returns the time to keep for later rounds."""
-        if self.backend.origin.simulated is not False or prepared.cost is None:
+        if not self.backend.costs_qpu_time or prepared.cost is None:
             return 0
         if prepared.lost and self.confirm is None:
             raise JobsLost(
@@ -124,14 +105,12 @@ class Run:
         stack.enter_context(self.folder.locked())
         check_unused(self.folder.path)
         for role, state in self.states.items():
-            suffix, contents = state._stored_form(
-                runs_circuits=self.backend.origin.name != "ideal"
-            ).serialise()
+            suffix, contents = stored_form(state, runs_circuits=self.backend.runs_circuits).serialise()
             self.folder.write_bytes(role + suffix, contents)
-            self.manifest.states[role] = {"file": role + suffix, "name": state._name}
+            self.manifest.states[role] = {"file": role + suffix, "name": name_of(state)}
         self.stored = True
         self.save_manifest()
-        if self.backend.origin.simulated is False:
+        if self.backend.costs_qpu_time:
             notice(f"The run is stored in {self.folder.path}.")
 
     def save_manifest(self) -> None:
@@ -145,7 +124,7 @@ class Run:
         assert self.folder is not None
         path = self.folder.path
         flag, keyword = (f" {error.flag}", f", {error.keyword}") if isinstance(error, Setback) else ("", "")
-        how = f"{_resume_command(path)}{flag}"
+        how = f"{resume_command(path)}{flag}"
         if self.manifest.profile is None:
             how = f"ql.resume({str(path)!r}, backend=…), with the same backend object"
         elif keyword:
@@ -197,14 +176,6 @@ class Run:
         return True
 
 
-def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Separate the keywords of `run` from those of the backend."""
-    control: dict[str, Any] = {
-        name: options[name] for name in ("wait", "dry_run", "confirm") if name in options
-    }
-    return control, {name: value for name, value in options.items() if name not in control}
-
-
 def run(
     protocol: Protocol,
     states: States,
@@ -217,7 +188,7 @@ def run(
     confirm: Confirm | None = None,
 ) -> Any:
     """The protocol's result, a `Pending` if told not to wait, or a `Forecast` for a dry run."""
-    started = _start(protocol, states, backend, seed, out, confirm)
+    started = _start(protocol, states, backend, seed=seed, out=out, confirm=confirm)
     return started.dry_run() if dry_run else started.finish(wait)
 
 
@@ -230,6 +201,7 @@ def _start(
     protocol: Protocol,
     states: States,
     backend: Backend,
+    *,
     seed: Seed,
     out: PathLike | None,
     confirm: Confirm | None,
@@ -240,7 +212,7 @@ def _start(
         seed=resolve_seed(seed),
         origin=backend.origin,
     )
-    if out is None and backend.origin.simulated is False:
+    if out is None and backend.costs_qpu_time:
         out = Path("runs", f"{backend.origin.name}-{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}")
     folder = None if out is None else RunFolder(check_unused(out))
     return Run(

@@ -1,8 +1,7 @@
 """Runs that are already on disk: loading, analysing and resuming them. Only resuming imports Qiskit."""
 
-import shlex
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 from .._feedback import notice
 from .._limits import check_fraction
@@ -16,15 +15,23 @@ from ..records.folder import Manifest, Origin, RunFolder
 from ..records.migration import migrate
 from ..records.rounds import Round
 from ..records.usage import reported_usage
+from ..results.amplitudes import Amplitudes
+from ..results.detection import Detection
+from ..results.pending import Pending, resume_command
+from ..results.provenance import Provenance
+from ..results.shadow import Shadow
 from ..states import State
 from ..states.stored import stored_state
-from .learning import AmplitudeProtocol, Learning, SingleCopyLearning, stored_points
+from .arguments import Confirm, stored_points
+from .detect.protocols import PairSearch, SingleCopySearch
+from .learn.protocols import AmplitudeProtocol, Learning, SingleCopyLearning
 from .protocol import Protocol
-from .provenance import Provenance
-from .runner import Confirm, Run
-from .sampling import BellSampling
-from .search import PairSearch, SingleCopySearch
-from .shadows import Shadowing
+from .runner import Run
+from .sample import BellSampling
+from .shadow import Shadowing
+
+Analysis = Amplitudes | Detection | Shadow
+Result = Analysis | BellRecord
 
 _PROTOCOLS: dict[str, type[Protocol]] = {
     kind.task: kind
@@ -47,8 +54,9 @@ def for_analysis(manifest: Manifest) -> Manifest:
 
 
 def _unfinished(folder: RunFolder, so_far: str) -> InputError:
-    command = f"qudit-learn resume {shlex.quote(str(folder.path))}"
-    return InputError(f"The run in {folder.path} is not finished{so_far}. Continue with: {command}")
+    return InputError(
+        f"The run in {folder.path} is not finished{so_far}. Continue with: {resume_command(folder.path)}"
+    )
 
 
 def _result(folder: RunFolder, manifest: Manifest, **changes: Any) -> Any:
@@ -60,11 +68,16 @@ def _result(folder: RunFolder, manifest: Manifest, **changes: Any) -> Any:
     return stored_protocol(folder, manifest, **changes).result(rounds, provenance)
 
 
-def load(folder: PathLike) -> Any:
+def load(folder: PathLike) -> Result:
     """Recompute the result of a finished run from the outcomes in its folder.
 
     Raises:
         InputError: the folder is not a run, is damaged or unfinished, or comes from a later release.
+
+    Examples:
+        >>> result = ql.learn(ql.states.random_state(3, seed=1), shots=5000, seed=1, out="run")
+        >>> ql.load("run").to_dict() == result.to_dict()
+        True
     """
     run = RunFolder(folder)
     manifest = run.read_manifest()
@@ -121,6 +134,17 @@ def _read_charges(folder: RunFolder, manifest: Manifest, backend: Any) -> None:
         notice(f"The QPU time stays an estimate. {error}")
 
 
+class ResumeOptions(TypedDict, total=False):
+    backend: Any
+    max_qpu_seconds: float | None
+    session: bool | None
+    confirm: Confirm | None
+
+
+@overload
+def resume(folder: PathLike, *, wait: Literal[True] = ..., **options: Unpack[ResumeOptions]) -> Result: ...
+@overload
+def resume(folder: PathLike, *, wait: bool, **options: Unpack[ResumeOptions]) -> Result | Pending: ...
 def resume(
     folder: PathLike,
     *,
@@ -129,7 +153,7 @@ def resume(
     session: bool | None = None,
     wait: bool = True,
     confirm: Confirm | None = None,
-) -> Any:
+) -> Result | Pending:
     """Finish a run: fetch the jobs that it sent, send those that are missing or failed, and return its result.
 
     Args:
@@ -142,6 +166,11 @@ def resume(
     Raises:
         InputError: the folder is no run, another process is working on it, or the budget is used up.
         BackendError: a job failed, or the service could not be reached. Resume again later.
+
+    Examples:
+        >>> _ = ql.bell_sample(ql.states.random_state(3, seed=1), shots=100, out="run")
+        >>> ql.resume("run").shots
+        100
     """
     stored = RunFolder(folder)
     if (manifest := stored.read_manifest()).complete:
@@ -165,6 +194,19 @@ def resume(
         ).finish(wait)
 
 
+class AnalyzeOptions(TypedDict, total=False):
+    points: Any
+    delta: float | None
+
+
+@overload
+def analyze(
+    source: BellRecord, d: int | None = ..., n: int | None = ..., **options: Unpack[AnalyzeOptions]
+) -> Amplitudes: ...
+@overload
+def analyze(
+    source: PathLike, d: int | None = ..., n: int | None = ..., **options: Unpack[AnalyzeOptions]
+) -> Analysis: ...
 def analyze(
     source: PathLike | BellRecord,
     d: int | None = None,
@@ -172,7 +214,7 @@ def analyze(
     *,
     points: Any = None,
     delta: float | None = None,
-) -> Any:
+) -> Analysis:
     """Amplitudes from a run folder, a counts file or a `BellRecord`. A shadow or a detection loads as it is.
 
     An unfinished run gives what its finished rounds support, with a caveat that says so.
@@ -184,6 +226,11 @@ def analyze(
 
     Raises:
         InputError: the source is malformed or ambiguous, or disagrees with d or n.
+
+    Examples:
+        >>> record = ql.bell_sample(ql.State.from_vector([1, 0]), shots=1000, seed=1)
+        >>> abs(ql.analyze(record)[0, 1])
+        1.0
     """
     changes: dict[str, Any] = {} if delta is None else {"delta": check_fraction("delta", delta)}
     if isinstance(source, BellRecord):

@@ -133,3 +133,7 @@ class Clifford:
 def _unit_step(start: int, step: int, d: int) -> int:
     """The least k that makes start + k·step a unit modulo d."""
     return next(k for k in range(d) if math.gcd(start + k * step, d) == 1)
+
+
+def layers_of(clifford: Clifford) -> list[tuple[int, int]]:
+    return clifford._layers()

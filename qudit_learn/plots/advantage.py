@@ -25,12 +25,12 @@ def _groups(rows: Rows) -> dict[str, Rows]:
     wide, close = {}, {}
     for epsilon in dict.fromkeys(row["epsilon"] for row in rows):
         group, name = [row for row in rows if row["epsilon"] == epsilon], f"ε = {epsilon:g}"
-        circuits = {(row["d"], row["protocol"]) for row in group if row["backend"] != "ideal"}
+        circuits = {(row["d"], row["protocol"]) for row in group if row["runs_circuits"]}
         if circuits and max(row["d"] for row in group) > 4 * max(circuits)[0]:
             close[f"{name}, with circuits"] = [
                 row for row in group if (row["d"], row["protocol"]) in circuits
             ]
-            group = [row for row in group if row["backend"] == "ideal"]
+            group = [row for row in group if not row["runs_circuits"]]
         wide[name] = group
     return {**wide, **close}
 
@@ -66,12 +66,15 @@ def plot_advantage(rows: Rows, *, title: str = "", ax: Any = None) -> Figure:
 def _panel(axes: Axes, rows: Rows) -> None:
     backends = list(dict.fromkeys(row["backend"] for row in rows))
     for index, backend in enumerate(backends):
+        kind = next(row for row in rows if row["backend"] == backend)
         style: dict[str, Any] = {"marker": "o", "markersize": 4}
-        if backend == "aer":
-            style = {"marker": "s", "markersize": 8, "markerfacecolor": "none", "linestyle": "none"}
-        elif backend != "ideal":
+        where = ""
+        if kind["noisy"]:
             style = {"marker": "Dv<>"[index % 4], "markersize": 4, "linestyle": "--", "linewidth": 1}
-        where = {"ideal": "", "aer": ", circuits on Aer"}.get(backend, f", {backend} (simulated noise)")
+            where = f", {backend} (simulated noise)"
+        elif kind["runs_circuits"]:
+            style = {"marker": "s", "markersize": 8, "markerfacecolor": "none", "linestyle": "none"}
+            where = ", circuits on Aer"
         for protocol, (colour, label) in _PROTOCOLS.items():
             series = [row for row in rows if (row["backend"], row["protocol"]) == (backend, protocol)]
             if reached := [

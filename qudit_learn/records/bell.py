@@ -78,13 +78,13 @@ class BellRecord:
         """The number of shots kept."""
         return len(self.a)
 
-    @property
-    def _bias(self) -> float:
-        """How far wrong outcomes can move a mean of terms of modulus 1."""
-        return 2 * self.failure_probability
-
     def __repr__(self) -> str:
         return f"BellRecord(d={self.d}, n={self.n}, shots={self.shots}, discarded={self.discarded})"
+
+
+def outcome_bias(record: BellRecord) -> float:
+    """How far wrong outcomes can move a mean of terms of modulus 1."""
+    return 2 * record.failure_probability
 
 
 def keep_encoded(

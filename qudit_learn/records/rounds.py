@@ -28,6 +28,25 @@ class Round(Generic[Record]):
     def data(self) -> Record:
         return self.records["data"]
 
+    @property
+    def hypothesis(self) -> dict[str, Any] | None:
+        """The stored amplitudes of the partner, if it was made from a classical description."""
+        return self.info.get("hypothesis")
+
+    @property
+    def shots(self) -> int:
+        """Shots on the state, discarded ones included."""
+        record = self.records["data"]
+        assert isinstance(record, BellRecord | BasisRecord)
+        return record.shots + record.discarded
+
+    @property
+    def copies(self) -> int:
+        """Copies of ρ or ρ* consumed. A hypothesis uses up none."""
+        if isinstance(self.data, BellRecord) and self.hypothesis is None:
+            return 2 * self.shots
+        return self.shots
+
 
 _KINDS: dict[str, Any] = {"bell": BellRecord, "bases": BasisRecord}
 

@@ -14,11 +14,12 @@ from .._limits import fits_map
 from ..errors import InputError
 from ..estimators.single_copy import basis_means
 from ..estimators.squares import bell_means
-from ..experiments.amplitudes import Amplitudes
-from ..experiments.provenance import Provenance
 from ..records import BellRecord
 from ..records.folder import Manifest, RunFolder
+from ..results.amplitudes import Amplitudes
+from ..results.provenance import Provenance
 from ..states import State
+from ..states.state import source_of
 from ..states.stored import stored_state
 
 _MAX_SIMULATED_LEVELS = 2**12
@@ -61,7 +62,7 @@ def comparable_state(folder: RunFolder, manifest: Manifest) -> State | None:
     try:
         with folder.reading(entry["file"]) as path:
             state = stored_state(path, d, n, entry["name"])
-        state._source.check_exact()
+        source_of(state).check_exact()
     except InputError:
         return None
     return state

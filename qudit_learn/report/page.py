@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._display import element, html_list, html_table
+from .._display import element, html_list, html_table, summary_of
 from .._version import __version__
 from ..errors import InputError
-from ..experiments.amplitudes import Amplitudes
-from ..experiments.provenance import Provenance
 from ..experiments.stored import for_analysis, stored_protocol
 from ..records.files import PathLike, as_path, write_text
 from ..records.folder import Manifest, RunFolder
 from ..records.ledger import read_ledgers
+from ..results.amplitudes import Amplitudes, amplitude_summary
+from ..results.provenance import Provenance
 from .figures import comparable_state, figures
 
 _STYLE = """
@@ -79,7 +79,7 @@ def _body(run: RunFolder, manifest: Manifest) -> Iterator[str]:
     )
     if provenance:
         result = stored_protocol(run, for_analysis(manifest)).result(rounds, provenance)
-        summary = result._summary(20) if isinstance(result, Amplitudes) else result._summary()
+        summary = amplitude_summary(result, top=20) if isinstance(result, Amplitudes) else summary_of(result)
         yield _section("Result", summary.html())
         yield _section("Caveats", html_list(result.caveats) or "<p>None.</p>")
         if images := "".join(figures(result, rounds[0].data, provenance, comparable_state(run, manifest))):

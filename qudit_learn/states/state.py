@@ -181,15 +181,6 @@ class State:
         """A circuit that prepares ρ on its first n·m qubits. Any others are to be traced out."""
         return (self._circuit or self._source.preparation)()
 
-    def _stored_form(self, *, runs_circuits: bool) -> Source:
-        """What to keep, so that a resumed run prepares the state just as the first rounds did."""
-        if not (runs_circuits and self._circuit):
-            return self._source
-        from ..circuits.flattening import flatten
-        from .circuit_source import CircuitSource
-
-        return CircuitSource(self.d, self.n, flatten(self._circuit()))
-
     def _repr_html_(self) -> str:
         """It simulates nothing, so it is as quick for a wide state as for a small one."""
         lines = [
@@ -201,6 +192,24 @@ class State:
 
     def __repr__(self) -> str:
         return f"State({self._name!r}, d={self.d}, n={self.n})"
+
+
+def source_of(state: State) -> Source:
+    return state._source
+
+
+def name_of(state: State) -> str:
+    return state._name
+
+
+def stored_form(state: State, *, runs_circuits: bool) -> Source:
+    """What to keep, so that a resumed run prepares the state just as the first rounds did."""
+    if not (runs_circuits and state._circuit):
+        return state._source
+    from ..circuits.flattening import flatten
+    from .circuit_source import CircuitSource
+
+    return CircuitSource(state.d, state.n, flatten(state._circuit()))
 
 
 def named(state: State, name: str) -> State:

@@ -131,7 +131,7 @@ class Compiler:
 
     def _best_placements(self, request: Request) -> tuple[Workload, list[Placement]]:
         wanted = self.profile.pairs_per_shot
-        settings = min(len(getattr(request, "bases", [None])), _MIN_SHOTS_PER_TILE // _MIN_SHOTS_PER_SETTING)
+        settings = min(request.settings, _MIN_SHOTS_PER_TILE // _MIN_SHOTS_PER_SETTING)
         most = max(1, request.shots * settings // _MIN_SHOTS_PER_TILE) if wanted == "auto" else wanted
 
         def merit(placement: Placement) -> tuple[int, float]:
@@ -205,7 +205,7 @@ class Compiler:
             measurement_gates=two_qubit_gates(placements[deepest].routed.measurement),
             depth=circuit.depth(lambda step: step.name not in ("rz", "barrier")),
             damping=damping,
-            _lattice=chip.lattice,
+            lattice=chip.lattice,
             **job_costs(jobs),
         )
         info = {

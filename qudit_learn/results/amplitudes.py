@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._display import Displayed, Summary, bound_text, complex_text
-from .._feedback import notice
-from .._limits import check_array, check_integer, check_square
+from .._display import Displayed, Summary
+from .._limits import check_integer, check_square
 from ..errors import InputError
 from ..estimators.reconstruction import Estimate, Reconstruction, nearest_density_matrix
 from ..estimators.squares import Estimates
@@ -21,7 +18,9 @@ from ..records import BellRecord
 from ..records.files import PathLike, exported
 from ..states import State, exact_amplitudes
 from ..states.state import check_state
+from .amplitude_table import AmplitudeTable, as_text
 from .provenance import Provenance
+from .quantities import linear_inversion, target_factor, warn_if_unreliable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +65,7 @@ class Amplitudes(Displayed):
     protocol: str
     provenance: Provenance
     record: BellRecord | None = None
-    _points: Points | None = None
+    chosen: Points | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -76,7 +75,7 @@ class Amplitudes(Displayed):
     @property
     def points(self) -> list[Point] | None:
         """The chosen points, or None for a full map."""
-        return None if self._points is None else self._points.to_list()
+        return None if self.chosen is None else self.chosen.to_list()
 
     @property
     def copies(self) -> int:
@@ -96,7 +95,7 @@ class Amplitudes(Displayed):
     @property
     def caveats(self) -> tuple[str, ...]:
         """Sentences that belong beside these numbers."""
-        notes = ["Each amplitude is known only up to its sign."] * (not self.signed)
+        notes = [] if self.signed else ["Each amplitude is known only up to its sign."]
         if self.damping is not None:
             notes.append(
                 "The bounds cover neither noise in the state's own preparation nor calibration's model error."
@@ -120,11 +119,11 @@ class Amplitudes(Displayed):
     def __getitem__(self, point: Any) -> complex:
         """y(q, p) for any integers q and p, with the sign that D(q, p) picks up outside 0 … d−1."""
         wanted = Points.parse([point], self.d, self.n)
-        if self._points is None:
+        if self.chosen is None:
             return complex((self.values[wanted.index] * wanted.signs)[0])
         for target, adjust in ((wanted, np.asarray), (-wanted, np.conj)):
-            for position in np.flatnonzero(self._points.matches(target))[:1]:
-                return complex(adjust(self.values[position] * self._points.signs[position] * target.signs[0]))
+            for position in np.flatnonzero(self.chosen.matches(target))[:1]:
+                return complex(adjust(self.values[position] * self.chosen.signs[position] * target.signs[0]))
         raise InputError(
             f"{point} is not among the points of this result. Add it to points=, or use ql.analyze."
         )
@@ -132,20 +131,13 @@ class Amplitudes(Displayed):
     __iter__ = None  # indexing by points must not be mistaken for a sequence
 
     def _reconstruction(self, *, needs_signs: bool = True, warn: bool = True) -> Reconstruction:
-        if self._points is not None or (needs_signs and not self.signed):
+        if self.chosen is not None or (needs_signs and not self.signed):
             raise InputError(
                 "This needs the full map with its signs. Learn again with signs=True and no points."
             )
-        # With its sign open, a point is best taken as 0.
-        dropped = np.where(self.unresolved, np.abs(self.values), 0)
-        values = np.where(self.unresolved, 0, self.values) if needs_signs else self.values
-        found = Reconstruction(values, self.error_bound - dropped * (1 if needs_signs else 2))
-        if warn and not found.reliable:
-            notice(
-                f"This reconstruction is unreliable: points below the threshold, flagged or with an open sign may hold "
-                f"up to {found.hidden / (found.seen + found.hidden):.0%} of Tr ρ². Use a smaller epsilon, or "
-                "protocol='single_copy', which has no threshold."
-            )
+        found = linear_inversion(self.values, self.error_bound, self.unresolved, needs_signs=needs_signs)
+        if warn:
+            warn_if_unreliable(found)
         return found
 
     @property
@@ -172,14 +164,8 @@ class Amplitudes(Displayed):
 
     def fidelity(self, target: Any) -> Estimate:
         """(Tr√(√σ ρ √σ))², where σ is a `State`, a vector or a density matrix. Only a pure σ gets a tight bound."""
-        if not isinstance(target, State):
-            make = State.from_vector if check_array("target", target).ndim == 1 else State.from_density_matrix
-            target = make(target, self.d, self.n)
-        if (target.d, target.n) != (self.d, self.n):
-            raise InputError(
-                f"The target has d = {target.d}, n = {target.n}, not d = {self.d}, n = {self.n}."
-            )
-        return self._reconstruction().fidelity(target._source.factor())
+        factor = target_factor(target, self.d, self.n)
+        return self._reconstruction().fidelity(factor)
 
     def purity(self) -> Estimate:
         """Tr ρ² = d^{−n} Σ|y|². It needs no signs."""
@@ -189,63 +175,34 @@ class Amplitudes(Displayed):
         """The discrete Wigner function, with the conventions of `phase_space.wigner_function`."""
         return self._reconstruction().wigner()
 
-    def _summary(self, top: int = 8, exact: np.ndarray | None = None) -> Summary:
-        """The largest amplitudes. `exact` adds a column from a full map."""
-        rows = [["q", "p", "y(q,p)", "|y|", "bound", *["exact"] * (exact is not None), ""]]
-        for row in self.largest(top):
-            value, known = complex(row["re"], row["im"]), self.signed and not row["unresolved"]
-            estimate = "0" if not value else complex_text(value) if known else f"±({complex_text(value)})"
-            q, p = np.atleast_1d(row["q"]), np.atleast_1d(row["p"])
-            truth = [] if exact is None else [complex_text(exact[*q, *p])]
-            remark = "flagged" if row["flagged"] else "unresolved" * row["unresolved"]
-            place = [",".join(map(str, index)) for index in (q, p)]
-            rows.append(
-                [*place, estimate, f"{abs(value):.4f}", bound_text(row["error_bound"]), *truth, remark]
-            )
-        lines = [
-            f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
-            f"{self.shots:,} shots, {self.copies:,} copies, {self.discarded:,} shots discarded",
-            f"ε = {self.epsilon:.3g}; all bounds hold together with probability {1 - self.delta:.10g}",
-            *self.provenance._time_lines(),
-        ]
-        return Summary(
-            lines, rows, [f"The {top} largest of {self.values.size:,} points."] * (top < self.values.size)
-        )
+    def _summary(self) -> Summary:
+        return amplitude_summary(self)
 
-    def _points_at(self, flat: np.ndarray) -> Points:
-        return Points.from_flat(flat, self.d, self.n) if self._points is None else self._points[flat]
-
-    def _rows(self, flat: np.ndarray) -> list[dict[str, Any]]:
-        points = self._points_at(flat)
-        q, p = (array[:, 0] if self.n == 1 else array for array in (points.q, points.p))
-        values, squares = self.values.flat[flat], self.squares.flat[flat]
+    @property
+    def _table(self) -> AmplitudeTable:
         columns = {
-            "q": q,
-            "p": p,
-            "re": values.real,
-            "im": values.imag,
-            "error_bound": self.error_bound.flat[flat],
-            "square_re": squares.real,
-            "square_im": squares.imag,
-            "raw_square_re": self.raw_squares.flat[flat].real,
-            "raw_square_im": self.raw_squares.flat[flat].imag,
-            "flagged": self.flagged.flat[flat],
-            "unresolved": self.unresolved.flat[flat],
+            "re": self.values.real,
+            "im": self.values.imag,
+            "error_bound": self.error_bound,
+            "square_re": self.squares.real,
+            "square_im": self.squares.imag,
+            "raw_square_re": self.raw_squares.real,
+            "raw_square_im": self.raw_squares.imag,
+            "flagged": self.flagged,
+            "unresolved": self.unresolved,
         }
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        return [dict(zip(columns, row, strict=True)) for row in rows]
+        return AmplitudeTable(self.d, self.n, self.chosen, columns)
 
     def largest(self, count: int = 10) -> list[dict[str, Any]]:
         """The rows of `to_dict` for the largest amplitudes, largest first."""
-        weight = -np.round(np.abs(self.squares) + np.abs(self.values), 12).ravel()
-        count = min(check_integer("count", count, 1), len(weight))
-        leaders = np.sort(np.argpartition(weight, count - 1)[:count])
-        return self._rows(leaders[np.argsort(weight[leaders], kind="stable")])
+        return self._table.heaviest(
+            np.abs(self.squares) + np.abs(self.values), check_integer("count", count, 1)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values, with one entry in "amplitudes" for each point."""
         summary = {name: getattr(self, name) for name in ("d", "n", "epsilon", "delta", "signed", "protocol")}
-        rows = self._rows(np.arange(self.values.size))
+        rows = self._table.rows()
         return summary | self.provenance.to_dict() | {"caveats": list(self.caveats), "amplitudes": rows}
 
     def to_json(self, path: PathLike | None = None) -> str:
@@ -254,18 +211,12 @@ class Amplitudes(Displayed):
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Return one CSV row for each point, and write them to `path` if one is given."""
-        rows = self._rows(np.arange(self.values.size))
-        buffer = io.StringIO()
-        writer = csv.writer(buffer, lineterminator="\n")
-        coordinates = ["q", "p"] if self.n == 1 else [f"{name}{k}" for name in "qp" for k in range(self.n)]
-        writer.writerow(coordinates + list(rows[0])[2:])
-        cells = (list(row.values()) for row in rows)
-        writer.writerows(cells if self.n == 1 else ([*q, *p, *rest] for q, p, *rest in cells))
-        return exported(buffer.getvalue(), path)
+        return exported(self._table.csv(), path)
 
     @property
     def _title(self) -> str:
-        return f"d = {self.d}{f', n = {self.n}' * (self.n > 1)}, ε = {self.epsilon:.2g}\n{self.provenance.origin}"
+        size = f"d = {self.d}" if self.n == 1 else f"d = {self.d}, n = {self.n}"
+        return f"{size}, ε = {self.epsilon:.2g}\n{self.provenance.origin}"
 
     def plot(self, *, centred: bool = True, ax: Any = None) -> Figure:
         """Draw the magnitude and phase over phase space, or the magnitudes of the chosen points.
@@ -282,14 +233,18 @@ class Amplitudes(Displayed):
                 list(map(str, self.points)), self.values, self.error_bound, title=title, ax=ax
             )
         return plot_amplitudes(
-            self.values, signed=self.signed and ~self.unresolved, centred=centred, title=title, ax=ax
+            self.values,
+            signed=~self.unresolved if self.signed else False,
+            centred=centred,
+            title=title,
+            ax=ax,
         )
 
     def plot_against(self, state: State, *, ax: Any = None) -> Figure:
         """Draw each estimate, with its bound, against the exact amplitude of `state`."""
         from ..plots import plot_against_exact
 
-        exact = exact_amplitudes(check_state("state", state, self), points=self._points)
+        exact = exact_amplitudes(check_state("state", state, self), points=self.chosen)
         return plot_against_exact(
             self.values, self.error_bound, exact, signed=self.signed, title=self._title, ax=ax
         )
@@ -308,7 +263,7 @@ class Amplitudes(Displayed):
         """
         from ..plots import plot_damping
 
-        if self.damping is None or self._points is not None:
+        if self.damping is None or self.chosen is not None:
             raise InputError(
                 "This needs a calibrated full map. Learn on a device, with mitigate on and no points."
             )
@@ -323,3 +278,15 @@ class Amplitudes(Displayed):
             f"Amplitudes(d={self.d}, n={self.n}, points={self.values.size}, epsilon={self.epsilon:.3g}, "
             f"delta={self.delta:g}, signed={self.signed}, copies={self.copies})"
         )
+
+
+def amplitude_summary(result: Amplitudes, top: int = 8, exact: np.ndarray | None = None) -> Summary:
+    """The `top` largest amplitudes, beside their `exact` values if a map of those is given."""
+    lines = [
+        f"d = {result.d}, n = {result.n}, {result.provenance.origin}",
+        f"{result.shots:,} shots, {result.copies:,} copies, {result.discarded:,} shots discarded",
+        f"ε = {result.epsilon:.3g}; all bounds hold together with probability {1 - result.delta:.10g}",
+        *result.provenance._time_lines(),
+    ]
+    remarks = [f"The {top} largest of {result.values.size:,} points."] if top < result.values.size else []
+    return Summary(lines, as_text(result.largest(top), signed=result.signed, exact=exact), remarks)

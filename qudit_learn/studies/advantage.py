@@ -25,27 +25,24 @@ from .._limits import (
     resolve_seed,
 )
 from ..backends.base import Backend
+from ..backends.profile import make_profile
 from ..backends.replay import ReplayBackend
-from ..backends.resolve import resolve_backend
+from ..backends.resolve import resolve_backend, resolve_simulator
 from ..errors import InputError
-from ..estimators.power import fit_threshold, staircase
+from ..estimators.power import fit_threshold, single_copy_floor, staircase
+from ..experiments.detect.protocols import PairSearch, Search, SingleCopySearch
+from ..experiments.runner import run
 from ..states import noisy_signal
-from .executors import as_list, default_executor, names_a_simulator
-from .runner import run
-from .search import PairSearch, Search, SingleCopySearch
+from .executors import as_list, default_executor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAX_FLOOR_EPSILON = 0.62
 _MAX_CIRCUIT_D = 32
 _CIRCUIT_SIGNALS = 8
+# The search gives up at these multiples of (d + 1)/ε² or 1/ε⁴, whichever is more, and later under noise.
+_SINGLE_COPY_PATIENCE, _PAIR_PATIENCE, _NOISE_ALLOWANCE = 200, 2500, 8
 _PROTOCOLS = ("conjugate", "single_copy", "single_copy_one_round", "two_copies")
-
-
-def single_copy_floor(d: int, epsilon: float, power: float, alpha: float) -> float | None:
-    """(2s − 1)(d + 1)/ε², where a fair guess between the two states succeeds with s = (power + 1 − α)/2."""
-    return (power - alpha) * (d + 1) / epsilon**2 if epsilon <= MAX_FLOOR_EPSILON else None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -96,31 +93,35 @@ def _measure(cell: dict[str, Any], alpha: float, power: float, trials: int, seed
     d, epsilon, protocol = cell["d"], cell["epsilon"], cell["protocol"]
     rng = np.random.default_rng([seed, zlib.crc32(repr(cell).encode())])
     backend, single = resolve_backend(cell["backend"]), protocol.startswith("single_copy")
-    noise_allowance = 1 if backend.origin.noiseless else 8
-    most = min(MAX_SHOTS, int(noise_allowance * max(200 * (d + 1) / epsilon**2, 2500 / epsilon**4)))
+    noise_allowance = _NOISE_ALLOWANCE if backend.may_be_noisy else 1
+    patience = max(_SINGLE_COPY_PATIENCE * (d + 1) / epsilon**2, _PAIR_PATIENCE / epsilon**4)
+    most = min(MAX_SHOTS, int(noise_allowance * patience))
 
     def draw_signal(source: Backend) -> tuple[Any, Backend]:
         q, p = divmod(int(rng.integers(1, d * d)), d)
         return noisy_signal(d, q, p, epsilon * rng.choice([-1, 1])), source
 
     stocked = []
-    if cell["backend"] != "ideal":
+    if backend.runs_circuits:
         stocked = [draw_signal(ReplayBackend(backend, most)) for _ in range(_CIRCUIT_SIGNALS)]
 
     def trial(copies: int) -> tuple[int, bool]:
         state, source = stocked[rng.integers(len(stocked))] if stocked else draw_signal(backend)
-        settings: dict[str, Any] = {
-            "d": d,
-            "n": 1,
-            "alpha": alpha,
-            "against_mixed": not backend.origin.noiseless,
-        }
-        search: Search = PairSearch(protocol=protocol, shots=copies // 2, **settings)
+        noisy = backend.may_be_noisy
+        search: Search = PairSearch(
+            d=d, n=1, alpha=alpha, against_mixed=noisy, protocol=protocol, shots=copies // 2
+        )
         if single:
             search = SingleCopySearch(
-                protocol="single_copy", shots=copies, adaptive=protocol == "single_copy", **settings
+                d=d,
+                n=1,
+                alpha=alpha,
+                against_mixed=noisy,
+                protocol="single_copy",
+                shots=copies,
+                adaptive=protocol == "single_copy",
             )
-        result = run(search, {"state": state}, source, rng, None)
+        result = run(search, {"state": state}, source, seed=rng, out=None)
         return result.copies, result.signal
 
     found = staircase(trial, power, trials, most)
@@ -130,16 +131,18 @@ def _measure(cell: dict[str, Any], alpha: float, power: float, trials: int, seed
         "low": low,
         "high": high,
         "floor": single_copy_floor(d, epsilon, power, alpha),
+        "runs_circuits": backend.runs_circuits,
+        "noisy": backend.may_be_noisy,
     }
 
 
-def _check_simulator(name: Any) -> str:
-    if not isinstance(name, str) or not names_a_simulator(name):
+def _simulator(name: Any) -> Backend:
+    backend = resolve_simulator(make_profile({"backend": name})) if isinstance(name, str) else None
+    if backend is None:
         raise InputError(
             f"This takes hundreds of runs, so it needs 'ideal', 'aer' or a fake device, not {name!r}."
         )
-    resolve_backend(name)
-    return name
+    return backend
 
 
 def advantage(
@@ -169,12 +172,18 @@ def advantage(
 
     Raises:
         InputError: an argument is out of range.
+
+    Examples:
+        >>> rows = ql.advantage(127, trials=30, seed=1, workers=1).rows
+        >>> copies = {row["protocol"]: row["copies"] for row in rows}
+        >>> copies["conjugate"] < copies["single_copy"]
+        True
     """
     dimensions = sorted(
         {check_integer("d", value, 2, math.isqrt(MAX_MAP_POINTS)) for value in as_list("d", d)}
     )
     strengths = [check_real("epsilon", value, 0.1, 1 / math.sqrt(2)) for value in as_list("epsilon", epsilon)]
-    names = [_check_simulator(name) for name in as_list("backends", backends)]
+    simulators = {str(name): _simulator(name) for name in as_list("backends", backends)}
     largest = check_integer("max_circuit_d", max_circuit_d, 2, _MAX_CIRCUIT_D)
     settings: dict[str, Any] = {
         "alpha": check_real("alpha", check_fraction("alpha", alpha), 0, 0.25),
@@ -185,9 +194,9 @@ def advantage(
     cells = [
         {"backend": name, "epsilon": strength, "d": size, "protocol": protocol}
         for name, strength, size, protocol in itertools.product(
-            dict.fromkeys(names), dict.fromkeys(strengths), dimensions, _PROTOCOLS
+            simulators, dict.fromkeys(strengths), dimensions, _PROTOCOLS
         )
-        if name == "ideal" or (size <= largest and protocol in _PROTOCOLS[:2])
+        if not simulators[name].runs_circuits or (size <= largest and protocol in _PROTOCOLS[:2])
     ]
     if not cells:
         raise InputError(f"Every d is past max_circuit_d = {largest}. Raise it, or add the backend 'ideal'.")

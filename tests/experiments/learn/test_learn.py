@@ -1,4 +1,3 @@
-import csv
 import json
 
 import numpy as np
@@ -79,22 +78,6 @@ def test_folders_are_protected(state, tmp_path):
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
     with pytest.raises(ql.InputError, match="Upgrade"):
         ql.load(tmp_path / "run")
-
-
-def test_exports(state, tmp_path):
-    result = ql.learn(state, signs=False, backend="ideal", seed=1)
-    result.to_csv(tmp_path / "y.csv")
-    result.to_json(tmp_path / "y.json")
-    tables = (
-        csv.DictReader((tmp_path / "y.csv").read_text().splitlines()),
-        json.loads((tmp_path / "y.json").read_text())["amplitudes"],
-    )
-    for rows in map(list, tables):
-        assert len(rows) == 25
-        for row in rows:
-            point = int(row["q"]), int(row["p"])
-            assert complex(float(row["re"]), float(row["im"])) == result[point]
-            assert float(row["error_bound"]) == result.error_bound[point]
 
 
 @pytest.mark.parametrize(

@@ -7,22 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import check_shots
-from ..backends.base import BasisRequest, BellRequest, Request
-from ..estimators.multiplicative_weights import fit_amplitudes
-from ..estimators.signs import Evidence, shots_for_signs, sign_votes
-from ..estimators.single_copy import basis_means
-from ..estimators.squares import bell_means
-from ..phase_space import Points
-from ..phase_space.bases import cover, is_diagonal
-from ..records import BellRecord
-from ..records.rounds import Round
-from ..states import State, exact_amplitudes
+from ..._limits import check_shots
+from ...backends.base import BasisRequest, HypothesisRequest, Request
+from ...estimators.multiplicative_weights import fit_amplitudes
+from ...estimators.signs import Evidence, shots_for_signs, sign_votes
+from ...estimators.single_copy import basis_means
+from ...estimators.squares import bell_means
+from ...phase_space import Points
+from ...phase_space.bases import cover, is_diagonal
+from ...records import BellRecord
+from ...records.bell import outcome_bias
+from ...records.rounds import Round
+from ...states import State, exact_amplitudes
+from ...states.state import source_of
+from ..protocol import Rounds
 from .magnitudes import Magnitudes, measured_damping
-from .protocol import Rounds
 
 MIN_GAIN = 0.3  # times ε: the least |ỹ| at which a hypothesis can settle a sign
+GOOD_GAIN = 0.8  # the share of an amplitude that a good hypothesis keeps
 QUESTION_ROUNDS = 3
+_FIT_TOLERANCE = 0.1  # times ε
 MAX_HYPOTHESIS_SIZE = 1024
 _MAX_AUTOMATIC_SIZE = 512  # past this, fitting takes longer than the saving in shots is likely worth
 
@@ -63,7 +67,7 @@ class Signs:
 
     @classmethod
     def of(
-        cls, found: Magnitudes, chosen: Points | None, rounds: Rounds, delta: float, noiseless: bool
+        cls, found: Magnitudes, chosen: Points | None, rounds: Rounds, *, delta: float, noiseless: bool
     ) -> "Signs":
         d, n = rounds[0].data.d, rounds[0].data.n
         where = np.flatnonzero(found.roots.values)
@@ -71,7 +75,9 @@ class Signs:
         points = Points.from_flat(where, d, n) if chosen is None else chosen[where]
         where, points = where[~points.at_origin], points[~points.at_origin]
         roots, radii = found.roots.values.flat[where], found.roots.error_bound.flat[where]
-        margins = np.sqrt(np.abs(roots) ** 2 - found.squares.error_bound.flat[where]) * noiseless
+        margins = np.zeros(len(where))
+        if noiseless:
+            margins = np.sqrt(np.abs(roots) ** 2 - found.squares.error_bound.flat[where])
         history, asked = [np.zeros(len(where), dtype=int)], np.zeros(len(where), dtype=bool)
         contested = asked.copy()
         for index, measured in enumerate(rounds[1:] if len(where) else [], 1):
@@ -81,7 +87,15 @@ class Signs:
             contested |= votes * history[-1] < 0
             history.append(np.where(contested, 0, np.sign(votes + history[-1])))
             asked = asked | ((evidence.shots > 0) & (not isinstance(measured.data, BellRecord)))
-        return cls(where, points, roots, radii, margins, history, asked)
+        return cls(
+            where=where,
+            points=points,
+            roots=roots,
+            radii=radii,
+            margins=margins,
+            history=history,
+            asked=asked,
+        )
 
     @property
     def votes(self) -> np.ndarray:
@@ -105,7 +119,7 @@ def _evidence(measured: Round[Any], points: Points, delta: float) -> Evidence:
         shots,
         gains[labels[len(known) :]] * points.signs,
         damping,
-        measured.data._bias,
+        outcome_bias(measured.data),
     )
 
 
@@ -157,7 +171,8 @@ class SignPlanner:
         if len(self.rounds) > QUESTION_ROUNDS:
             return self._bell_round(self._fit(-1), self._open)
         return self._basis_round(
-            cover(self.signs.points[doubts[0]], question_batch(size, len(self.rounds) - 1)), share=4
+            cover(self.signs.points[doubts[0]], question_batch(size, len(self.rounds) - 1)),
+            share=QUESTION_ROUNDS + 1,
         )
 
     def _gains(self, hypothesis: State) -> np.ndarray:
@@ -179,12 +194,12 @@ class SignPlanner:
             signs.points[settled],
             (votes * signs.roots)[settled],
             signs.radii[settled],
-            tolerance=0.1 * self.epsilon,
+            tolerance=_FIT_TOLERANCE * self.epsilon,
         )
         full = State.from_density_matrix(density, d, n)
         wanted = self._usable(full) & (self._open if self._open.any() else True)
-        factor = full._source.factor()
-        floor = max(MIN_GAIN * self.epsilon, 0.8 * np.abs(self._gains(full))[wanted].min(initial=1))
+        factor = source_of(full).factor()
+        floor = max(MIN_GAIN * self.epsilon, GOOD_GAIN * np.abs(self._gains(full))[wanted].min(initial=1))
         for rank in 2 ** np.arange((factor.shape[1] - 1).bit_length() if wanted.any() else 0):
             part = factor[:, :rank] / np.linalg.norm(factor[:, :rank])
             smaller = State.from_density_matrix(part @ part.conj().T, d, n)
@@ -198,14 +213,6 @@ class SignPlanner:
         return shots_for_signs(
             signals[which].min(), len(which), delta, noiseless=self.noiseless, calibrated=self.calibrate
         )
-
-    def _common(self) -> dict[str, Any]:
-        return {
-            "state": self.state,
-            "calibrate": self.calibrate,
-            "outgrow_noise": self.budget is None,
-            "follow_up": True,
-        }
 
     def _basis_round(self, bases: np.ndarray, share: int) -> Request:
         """With a budget, the round may use one `share` of what is left."""
@@ -222,7 +229,10 @@ class SignPlanner:
             bases=bases,
             shots=shots,
             info={"settles_all": share == 1},
-            **self._common(),
+            state=self.state,
+            calibrate=self.calibrate,
+            outgrow_noise=self.budget is None,
+            follow_up=True,
         )
 
     def _bell_round(self, hypothesis: State, wanted: np.ndarray) -> Request | None:
@@ -234,10 +244,14 @@ class SignPlanner:
             "points": np.stack([points.q, points.p], axis=1).tolist(),
             "amplitudes": np.stack([gains.real, gains.imag], axis=1)[usable].tolist(),
         }
-        return BellRequest(
+        shots = self._shots(gains, usable & wanted)
+        return HypothesisRequest(
             purpose="Bell sampling of ρ ⊗ hypothesis*",
             partner=hypothesis.conjugate(),
-            shots=check_shots(min(self._shots(gains, usable & wanted), self.budget or 10**30), self.state.n),
+            shots=check_shots(shots if self.budget is None else min(shots, self.budget), self.state.n),
             info={"hypothesis": stored},
-            **self._common(),
+            state=self.state,
+            calibrate=self.calibrate,
+            outgrow_noise=self.budget is None,
+            follow_up=True,
         )

@@ -6,30 +6,34 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._limits import check_map, check_shots
-from ..backends.base import BasisRequest, BellRequest, Request
-from ..errors import InputError
-from ..estimators import Estimates, epsilon_from_shots, shots_from_epsilon
-from ..estimators.bounds import radius, shots_for_radius
-from ..estimators.calibration import Damping, calibrate
-from ..estimators.signs import shots_for_signs
-from ..estimators.single_copy import basis_means
-from ..phase_space.bases import all_bases, count_bases, cover
-from ..phase_space.points import Points, count_points
-from .amplitudes import Amplitudes
+from ..._limits import check_shots
+from ...backends.base import BasisRequest, BellRequest, HypothesisRequest, Request
+from ...errors import InputError
+from ...estimators import Estimates, epsilon_from_shots, shots_from_epsilon
+from ...estimators.bounds import radius, shots_for_radius
+from ...estimators.calibration import Damping, calibrate
+from ...estimators.signs import shots_for_signs
+from ...estimators.single_copy import basis_means
+from ...phase_space.bases import all_bases, count_bases, cover
+from ...phase_space.points import Points, count_points
+from ...results.amplitudes import Amplitudes
+from ...results.provenance import Provenance
+from ..protocol import Protocol, Rounds, States, partner_of
 from .magnitudes import Magnitudes, data_delta, fix_origin, magnitudes, measured_damping
-from .protocol import Protocol, Rounds, States, partner_of
-from .provenance import Provenance
-from .sign_rounds import SignPlanner, Signs, prefers_hypothesis, question_batch, round_delta
+from .signs import (
+    GOOD_GAIN,
+    QUESTION_ROUNDS,
+    SignPlanner,
+    Signs,
+    prefers_hypothesis,
+    question_batch,
+    round_delta,
+)
 
-
-def stored_points(points: object, d: int, n: int) -> list[list[list[int]]] | None:
-    """Check a user's points, or that a full map fits, and give them as the run folder stores them."""
-    if points is None:
-        check_map(d, n)
-        return None
-    parsed = Points.parse(points, d, n)
-    return np.stack([parsed.q, parsed.p], axis=1).tolist()
+# Uncertain damping widens a calibrated bound by up to this factor, most of all for the largest amplitudes.
+_CALIBRATED_WIDENING = 3.5
+_FORECAST_BATCHES = 4  # of questions, in a forecast of the adaptive rounds
+_HYPOTHESIS_ROUND = QUESTION_ROUNDS + 1
 
 
 class AmplitudeProtocol(Protocol):
@@ -69,7 +73,7 @@ class AmplitudeProtocol(Protocol):
             damping=damping.values if damping else None,
             flagged=damping.flagged if damping else nowhere,
             delta=self.delta,
-            _points=self.chosen,
+            chosen=self.chosen,
             **fields,
         )
 
@@ -94,7 +98,7 @@ class Learning(AmplitudeProtocol):
     def sign_shots(self, epsilon: float, gain: float = 1.0) -> int:
         """For one setting, if the weakest point that can be kept is among its points."""
         signal = gain * epsilon * math.sqrt((1 if self.noiseless else 2) / 3)
-        delta = data_delta(round_delta(self.delta, 1 if gain == 1 else 4), self.mitigate)
+        delta = data_delta(round_delta(self.delta, 1 if gain == 1 else _HYPOTHESIS_ROUND), self.mitigate)
         return shots_for_signs(signal, self.count, delta, noiseless=self.noiseless, calibrated=self.mitigate)
 
     def bell_shots(self) -> int:
@@ -125,13 +129,13 @@ class Learning(AmplitudeProtocol):
         found = self._magnitudes(rounds)
         planner = SignPlanner(
             state=states["state"],
-            signs=Signs.of(found, self.chosen, rounds, self.delta, self.noiseless),
+            signs=Signs.of(found, self.chosen, rounds, delta=self.delta, noiseless=self.noiseless),
             rounds=rounds,
             epsilon=self.epsilon or found.epsilon,
             delta=self.delta,
             noiseless=self.noiseless,
             calibrate=self.mitigate,
-            budget=self.shots and self.shots - sum(each.data.shots + each.data.discarded for each in rounds),
+            budget=None if self.shots is None else self.shots - sum(each.shots for each in rounds),
         )
         return planner.next_request(self.sign_method, states.get("hypothesis"))
 
@@ -141,30 +145,41 @@ class Learning(AmplitudeProtocol):
         if not self.signs or left < 1:
             return []
         epsilon, size = self.epsilon or epsilon_from_shots(self.bell_shots(), self.count), self.d**self.n
-        common: dict[str, Any] = {"state": states["state"], "calibrate": self.mitigate, "follow_up": True}
-        common["outgrow_noise"] = self.shots is None
+        state, outgrow_noise = states["state"], self.shots is None
         requests: list[Request] = []
         adaptive = self.sign_method == "hypothesis" or (
             self.sign_method == "auto" and prefers_hypothesis(self.num_bases, epsilon, size)
         )
         if "hypothesis" not in states:
-            bases = self.bases()
-            bases = (
-                bases[:: max(1, len(bases) // (4 * (question_batch(size, 0) or 1)))] if adaptive else bases
+            bases, share = self.bases(), 1.0
+            if adaptive:
+                questions = _FORECAST_BATCHES * (question_batch(size, 0) or 1)
+                bases, share = bases[:: max(1, len(bases) // questions)], 0.5
+            shots = max(1, int(min(self.sign_shots(epsilon), share * left / len(bases))))
+            requests.append(
+                BasisRequest(
+                    state=state,
+                    purpose="Single-copy signs",
+                    bases=bases,
+                    shots=shots,
+                    calibrate=self.mitigate,
+                    outgrow_noise=outgrow_noise,
+                    follow_up=True,
+                )
             )
-            shots = max(1, int(min(self.sign_shots(epsilon), left / len(bases) / (1 + adaptive))))
-            requests.append(BasisRequest(purpose="Single-copy signs", bases=bases, shots=shots, **common))
             left -= shots * len(bases)
         if adaptive:
-            partner = states.get("hypothesis", states["state"]).conjugate()
-            shots = max(1, int(min(self.sign_shots(epsilon, gain=0.8 * epsilon), left)))
+            partner = states.get("hypothesis", state).conjugate()
+            shots = max(1, int(min(self.sign_shots(epsilon, gain=GOOD_GAIN * epsilon), left)))
             requests.append(
-                BellRequest(
+                HypothesisRequest(
+                    state=state,
                     purpose="Bell sampling of ρ ⊗ hypothesis*",
                     partner=partner,
                     shots=shots,
-                    info={"hypothesis": {}},
-                    **common,
+                    calibrate=self.mitigate,
+                    outgrow_noise=outgrow_noise,
+                    follow_up=True,
                 )
             )
         return requests
@@ -173,7 +188,7 @@ class Learning(AmplitudeProtocol):
         found = self._magnitudes(rounds)
         estimates, fields = found.roots, {}
         if self.signs:
-            signs = Signs.of(found, self.chosen, rounds, self.delta, self.noiseless)
+            signs = Signs.of(found, self.chosen, rounds, delta=self.delta, noiseless=self.noiseless)
             flipped, unresolved = signs.where[signs.votes < 0], signs.where[signs.votes == 0]
             estimates.values.flat[flipped] *= -1
             estimates.error_bound.flat[unresolved] += 2 * np.abs(estimates.values.flat[unresolved])
@@ -200,9 +215,8 @@ class SingleCopyLearning(AmplitudeProtocol):
 
     def shots_each(self) -> int:
         if self.epsilon is not None:
-            # Uncertain damping widens a calibrated bound, most of all for the largest amplitudes.
             return shots_for_radius(
-                self.epsilon / (3.5 if self.mitigate else 1),
+                self.epsilon / (_CALIBRATED_WIDENING if self.mitigate else 1),
                 self.count,
                 data_delta(self.delta, self.mitigate),
             )

@@ -16,7 +16,7 @@ import qudit_learn as ql
 from tests import reference
 from tests.ibm_server import decode_program
 
-STORED = Path(__file__).parent / "stored_runs"
+STORED = Path(__file__).parents[1] / "stored_runs"
 FINISHED = sorted(path.parent for path in STORED.glob("v*/*/expected.json"))
 
 

@@ -1,73 +1,58 @@
-"""`learn`, and the Bell measurement under it."""
+"""`learn`: checking its arguments, and choosing its protocol."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal, Unpack, overload
 
-from .._limits import Seed, check_choice, check_fraction, check_shots
-from ..backends.base import BellRequest
-from ..backends.resolve import resolve_backend
-from ..errors import InputError
-from ..records import BellRecord
-from ..records.files import PathLike
-from ..states.state import State, check_state
-from .learning import Learning, SingleCopyLearning, stored_points
-from .protocol import Protocol, partner_of
-from .runner import Confirm, run, split_options
-from .sampling import BellSampling
-from .sign_rounds import MAX_HYPOTHESIS_SIZE
+from ..._limits import Seed, check_choice, check_fraction, check_shots
+from ...backends.profile import BackendOptions
+from ...backends.resolve import resolve_backend
+from ...errors import InputError
+from ...records.files import PathLike
+from ...results.amplitudes import Amplitudes
+from ...results.forecast import Forecast
+from ...results.pending import Pending
+from ...states.state import State, source_of
+from ..arguments import Confirm, RunOptions, calibrates, named_states, stored_points
+from ..protocol import Protocol
+from ..runner import run
+from .protocols import Learning, SingleCopyLearning
+from .signs import MAX_HYPOTHESIS_SIZE
 
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
-
-
-def named_states(state: State, **others: State | None) -> dict[str, State]:
-    """The states of a run by role, after checking that they belong together."""
-    state = check_state("state", state)
-    return {"state": state} | {
-        role: check_state(role, other, state) for role, other in others.items() if other is not None
-    }
+DEFAULT_EPSILON = 0.25
 
 
-def bell_circuit(state: State, *, partner: State | None = None) -> QuantumCircuit:
-    """The whole experiment as one circuit: prepare ρ⊗ρ*, and measure each pair of qudits in the Bell basis.
-
-    Its register "outcome" is laid out as `BellRecord.from_counts` and `analyze` expect.
-
-    Raises:
-        InputError: `partner` differs from `state` in d or n.
-    """
-    from ..backends.workload import build_workload
-
-    states = named_states(state, partner=partner)
-    request = BellRequest(state=state, partner=partner_of(states), shots=1, purpose="")
-    return build_workload(request).tasks[0].circuit("data")
+class LearnOptions(RunOptions, total=False):
+    epsilon: float | None
+    shots: int | None
+    delta: float
+    signs: bool
+    points: Any
+    mitigate: bool | None
+    protocol: str
+    sign_method: str
+    hypothesis: State | None
+    partner: State | None
 
 
-def bell_sample(
-    state: State,
-    *,
-    shots: int,
-    partner: State | None = None,
-    backend: Any = "aer",
-    seed: Seed = None,
-    out: PathLike | None = None,
-    **options: Any,
-) -> BellRecord:
-    """Measure state ⊗ partner in the Bell basis, with no calibration.
-
-    The partner defaults to `state.conjugate()`. The other arguments are as for `learn`.
-
-    Raises:
-        InputError: an argument is out of range, or the backend cannot hold the experiment.
-        BackendError: the backend failed.
-    """
-    states = named_states(state, partner=partner)
-    protocol = BellSampling(d=state.d, n=state.n, shots=check_shots(shots, state.n))
-    control, options = split_options(options)
-    return run(protocol, states, resolve_backend(backend, options), seed, out, **control)
-
-
+@overload
+def learn(
+    state: State, *, dry_run: Literal[False] = ..., wait: Literal[True] = ..., **options: Unpack[LearnOptions]
+) -> Amplitudes: ...
+@overload
+def learn(
+    state: State, *, dry_run: Literal[True], wait: bool = ..., **options: Unpack[LearnOptions]
+) -> Forecast: ...
+@overload
+def learn(
+    state: State, *, dry_run: Literal[False] = ..., wait: bool, **options: Unpack[LearnOptions]
+) -> Amplitudes | Pending: ...
+@overload
+def learn(
+    state: State, *, dry_run: bool, wait: bool = ..., **options: Unpack[LearnOptions]
+) -> Amplitudes | Pending | Forecast: ...
 def learn(
     state: State,
     *,
@@ -87,8 +72,8 @@ def learn(
     wait: bool = True,
     dry_run: bool = False,
     confirm: Confirm | None = None,
-    **options: Any,
-) -> Any:
+    **options: Unpack[BackendOptions],
+) -> Amplitudes | Pending | Forecast:
     """Estimate y(q, p) = Tr(D(q, p) ρ), with bounds that all hold together with probability 1 − δ.
 
     Args:
@@ -118,38 +103,45 @@ def learn(
     Raises:
         InputError: an argument is out of range, or a limit or the QPU budget would be passed.
         BackendError: the backend failed. If there is a run folder, `resume` continues from it.
+
+    Examples:
+        >>> result = ql.learn(ql.State.from_vector([0.6, 0.8j]), epsilon=0.2, seed=1)
+        >>> round(result[0, 1].real, 1)  # ⟨Z⟩ = 0.36 − 0.64
+        -0.3
     """
     states = named_states(state, partner=partner, hypothesis=hypothesis)
     if epsilon is not None and shots is not None:
         raise InputError("Give epsilon or shots, not both: each one fixes the other.")
-    settings: dict[str, Any] = {
-        "d": state.d,
-        "n": state.n,
-        "epsilon": check_fraction("epsilon", 0.25 if epsilon is None else epsilon) if shots is None else None,
-        "shots": None if shots is None else check_shots(shots, state.n),
-        "delta": check_fraction("delta", delta),
-        "points": stored_points(points, state.d, state.n),
-    }
+    if shots is None:
+        epsilon = check_fraction("epsilon", DEFAULT_EPSILON if epsilon is None else epsilon)
+    else:
+        shots = check_shots(shots, state.n)
+    delta, points = check_fraction("delta", delta), stored_points(points, state.d, state.n)
     single = check_choice("protocol", protocol, ("conjugate", "single_copy")) == "single_copy"
     _check_sign_options(states, sign_method, has_sign_rounds=signs and not single)
     if single and partner is not None:
         raise InputError("Single copies have no partner. Leave it out, or use protocol='conjugate'.")
 
     resolved = resolve_backend(backend, options)
-    # The ideal backend has no noise to measure.
-    settings["mitigate"] = (
-        resolved.is_device if mitigate is None else bool(mitigate)
-    ) and resolved.origin.name != "ideal"
-    chosen: Protocol = SingleCopyLearning(**settings)
+    kind: Callable[..., Protocol] = SingleCopyLearning
     if not single:
-        chosen = Learning(
+        kind = partial(
+            Learning,
             signs=bool(signs),
             sign_method=sign_method if hypothesis is None else "hypothesis",
-            noiseless=resolved.origin.noiseless and partner is None,
+            noiseless=not resolved.may_be_noisy and partner is None,
             own_partner=partner is None,
-            **settings,
         )
-    return run(chosen, states, resolved, seed, out, wait=wait, dry_run=dry_run, confirm=confirm)
+    chosen = kind(
+        d=state.d,
+        n=state.n,
+        epsilon=epsilon,
+        shots=shots,
+        delta=delta,
+        points=points,
+        mitigate=calibrates(resolved, mitigate),
+    )
+    return run(chosen, states, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm)
 
 
 def _check_sign_options(states: dict[str, State], method: str, *, has_sign_rounds: bool) -> None:
@@ -160,7 +152,7 @@ def _check_sign_options(states: dict[str, State], method: str, *, has_sign_round
     if given and method == "single_copy":
         raise InputError("sign_method='single_copy' uses no hypothesis. Leave one of them out.")
     if given:
-        states["hypothesis"]._source.check_exact()
+        source_of(states["hypothesis"]).check_exact()
     elif method == "hypothesis" and state.d**state.n > MAX_HYPOTHESIS_SIZE:
         raise InputError(
             f"A hypothesis is fitted as a dense matrix, up to dimension {MAX_HYPOTHESIS_SIZE}. "

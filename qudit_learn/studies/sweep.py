@@ -12,7 +12,7 @@ from concurrent.futures import Executor, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 
@@ -20,13 +20,14 @@ from .._display import Displayed, Summary
 from .._feedback import progress
 from .._limits import check_integer, check_shots
 from ..backends.profile import make_profile, read_profile
+from ..backends.resolve import resolve_backend, resolve_simulator
 from ..errors import BackendError, InputError
+from ..experiments.learn.task import learn
 from ..records.files import PathLike, as_path, exported, write_text
 from ..records.folder import RunFolder
-from ..states.state import State, check_state, exact_amplitudes
+from ..states.state import State, check_state, exact_amplitudes, stored_form
 from ..states.stored import stored_state
-from .executors import MAX_CELLS, as_list, default_executor, names_a_simulator
-from .learn import learn
+from .executors import MAX_CELLS, as_list, default_executor
 
 _MARKER = "sweep.json"
 _SHOWN = (
@@ -41,7 +42,25 @@ _SHOWN = (
     "within_bounds",
 )
 _MAX_SHOWN = 100
-_OPTIONS = ("delta", "signs", "points", "mitigate", "protocol", "sign_method", "pairs_per_shot", "dynamic")
+
+
+class SweepOptions(TypedDict, total=False):
+    delta: float
+    signs: bool
+    points: Any
+    mitigate: bool | None
+    protocol: str
+    sign_method: str
+    pairs_per_shot: int | Literal["auto"] | None
+    dynamic: bool | None
+
+
+_OPTIONS = tuple(SweepOptions.__annotations__)
+
+
+def _as_plain_text(name: str) -> str:
+    """A spreadsheet would run a name that looks like a formula."""
+    return f"'{name}" if name.startswith(tuple("=+-@\t\r")) else name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,11 +77,7 @@ class Sweep(Displayed):
         buffer = io.StringIO()
         writer = csv.DictWriter(buffer, list(self.rows[0]), lineterminator="\n")
         writer.writeheader()
-        # A spreadsheet would run a name that looks like a formula.
-        writer.writerows(
-            row | {"state": "'" * row["state"].startswith(tuple("=+-@\t\r")) + row["state"]}
-            for row in self.rows
-        )
+        writer.writerows(row | {"state": _as_plain_text(row["state"])} for row in self.rows)
         return exported(buffer.getvalue(), path)
 
     def _summary(self) -> Summary:
@@ -70,7 +85,7 @@ class Sweep(Displayed):
             [f"{row[name]:.4f}" if isinstance(row[name], float) else str(row[name]) for name in _SHOWN]
             for row in self.rows[:_MAX_SHOWN]
         ]
-        part = f"These are the first {_MAX_SHOWN}. " * (len(self.rows) > _MAX_SHOWN)
+        part = f"These are the first {_MAX_SHOWN}. " if len(self.rows) > _MAX_SHOWN else ""
         remark = f"{part}Every row and column is in {self.folder / 'results.csv'}."
         return Summary([f"{len(self.rows):,} cells, all simulated"], [_SHOWN, *rows], [remark])
 
@@ -128,7 +143,7 @@ def _local_profile(backend: Any) -> dict[str, Any]:
         if str(backend).lower().endswith(".toml")
         else make_profile({"backend": backend})
     )
-    if not names_a_simulator(profile.backend):
+    if resolve_simulator(profile) is None:
         raise InputError(
             f"A sweep runs on 'aer', 'ideal' and fake devices, not on {profile.backend!r}. "
             "A real device needs learn, which keeps to a budget and can be resumed."
@@ -147,7 +162,7 @@ def sweep(
     executor: Executor | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
-    **options: Any,
+    **options: Unpack[SweepOptions],
 ) -> Sweep:
     """Run `learn` on every combination of state, d, shots, backend and seed, and compare with the exact values.
 
@@ -165,13 +180,19 @@ def sweep(
     Raises:
         InputError: an argument is out of range, in the grid or in one of its cells.
         BackendError: a cell failed. All other cells have been stored.
+
+    Examples:
+        >>> states = {"random": lambda d: ql.states.random_state(d, seed=1)}
+        >>> grid = ql.sweep(states, d=[3, 4], shots=20_000, out="grid", workers=1)
+        >>> [(row["d"], row["within_bounds"]) for row in grid.rows]
+        [(3, True), (4, True)]
     """
     if unknown := sorted(set(options) - set(_OPTIONS)):
         raise InputError(f"A sweep has no option {unknown[0]!r}. It takes {', '.join(_OPTIONS)}.")
     if executor is not None and scheduler is not None:
         raise InputError("Give an executor or a scheduler, not both.")
     workers = None if workers is None else check_integer("workers", workers, 1)
-    options = json.loads(
+    given = json.loads(
         json.dumps({k: v for k, v in options.items() if v is not None}, default=lambda array: array.tolist())
     )
     named = list(_states_by_dimension(states, as_list("d", d)))
@@ -183,14 +204,15 @@ def sweep(
     if len(named) * np.prod([float(len(axis)) for axis in axes]) > MAX_CELLS:
         raise InputError(f"The grid is past the limit of {MAX_CELLS:,} cells. Split it.")
 
+    circuits = {profile["backend"]: resolve_backend(profile["backend"]).runs_circuits for profile in axes[1]}
     cells: dict[str, tuple[dict[str, Any], str, bytes]] = {}
     for name, state in named:
         forms = {}
-        for runs_circuits in {profile["backend"] != "ideal" for profile in axes[1]}:
-            source = state._stored_form(runs_circuits=runs_circuits)
+        for runs_circuits in set(circuits.values()):
+            source = stored_form(state, runs_circuits=runs_circuits)
             forms[runs_circuits] = *source.serialise(), source.fingerprint()
         for count, profile, seed in itertools.product(*axes):
-            suffix, contents, fingerprint = forms[profile["backend"] != "ideal"]
+            suffix, contents, fingerprint = forms[circuits[profile["backend"]]]
             cell = {
                 "state": name,
                 "d": state.d,
@@ -198,7 +220,7 @@ def sweep(
                 "shots": count,
                 "profile": profile,
                 "seed": seed,
-                "options": options,
+                "options": given,
             }
             key = hashlib.sha256(json.dumps([cell, fingerprint], sort_keys=True).encode()).hexdigest()[:16]
             cells[key] = cell, "state" + suffix, contents

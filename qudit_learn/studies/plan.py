@@ -3,21 +3,24 @@
 import math
 from dataclasses import asdict, dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, Unpack
 
 from .._display import Displayed, Summary
 from .._limits import check_dimensions, check_fraction, is_power_of_two, qubits_per_qudit
 from ..backends.base import Backend
-from ..backends.resolve import resolve_backend
+from ..backends.profile import BackendOptions
+from ..backends.resolve import exact_sampler, resolve_backend
 from ..errors import InputError
+from ..estimators.power import MAX_FLOOR_EPSILON
 from ..estimators.shadows import shadow_shots
+from ..experiments.arguments import stored_points
+from ..experiments.learn.protocols import Learning, SingleCopyLearning
+from ..experiments.learn.signs import MIN_GAIN, QUESTION_ROUNDS, prefers_hypothesis, question_batch
+from ..experiments.protocol import Protocol
+from ..experiments.runner import estimate
+from ..experiments.shadow import Shadowing
 from ..phase_space.bases import prime_factors
 from ..states import State
-from .learning import Learning, SingleCopyLearning, stored_points
-from .protocol import Protocol
-from .runner import estimate
-from .shadows import Shadowing
-from .sign_rounds import MIN_GAIN, QUESTION_ROUNDS, prefers_hypothesis, question_batch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,7 +154,7 @@ def _lower_bounds(d: int, n: int, epsilon: float, delta: float, everywhere: bool
     strength, single = 3 * math.sqrt(2) * epsilon, None
     if n != 1 or not everywhere:
         note = "It is proven for all points of one qudit, so it gives no number here."
-    elif strength > 0.62:
+    elif strength > MAX_FLOOR_EPSILON:
         note = "Its proof gives a number only for ε ≤ 0.146."
     else:
         single = max(0, math.ceil((1 - 2 * delta) * (d + 1) / strength**2))
@@ -175,7 +178,7 @@ def plan(
     delta: float = 0.05,
     points: Any = None,
     backend: Any = None,
-    **options: Any,
+    **options: Unpack[BackendOptions],
 ) -> Plan:
     """Compare the protocols' costs for the same guarantee: every amplitude within ε, with probability 1 − δ.
 
@@ -184,12 +187,16 @@ def plan(
 
     Raises:
         InputError: an argument is out of range.
+
+    Examples:
+        >>> ql.plan(3, epsilon=0.1).recommendation, ql.plan(509, epsilon=0.5).recommendation
+        ('single_copy', 'conjugate')
     """
     d, n = check_dimensions(d, n)
     epsilon, delta = check_fraction("epsilon", epsilon), check_fraction("delta", delta)
     common: dict[str, Any] = {"d": d, "n": n, "epsilon": epsilon, "delta": delta}
     common["points"] = None if points is None else stored_points(points, d, n)
-    resolved = resolve_backend("ideal" if backend is None else backend, options)
+    resolved = exact_sampler(options) if backend is None else resolve_backend(backend, options)
     unsigned, signed = (Learning(signs=signs, noiseless=True, **common) for signs in (False, True))
     single, width = SingleCopyLearning(**common), n * qubits_per_qudit(d)
     bell_gates, basis_gates = (n * count for count in _gate_counts(d))

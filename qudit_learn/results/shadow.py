@@ -1,34 +1,24 @@
-"""Classical shadows from the generalized Clifford group."""
+"""The result of `shadow`."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from .._display import Displayed, Summary, bound_text, complex_text
-from .._limits import Seed, check_fraction, check_integer, check_map, check_shots, check_square
-from ..backends.base import BasisRequest, Request
-from ..backends.resolve import resolve_backend
+from .._limits import check_fraction, check_integer, check_square
 from ..errors import InputError
 from ..estimators.reconstruction import Estimate, is_hermitian
 from ..estimators.shadows import (
     best_groups,
-    exact_variance,
     matrix_table,
     median_of_means,
     transition_samples,
 )
 from ..phase_space import Clifford
-from ..phase_space.bases import all_bases, prime_factors
 from ..records.basis import BasisRecord
-from ..records.files import PathLike
-from ..states.state import State, check_state, exact_amplitudes
-from .protocol import Protocol, Rounds, States
 from .provenance import Provenance
-from .runner import run, split_options
-
-_MAX_VARIANCE_D = 521  # the formula has d³ terms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,10 +41,10 @@ class Shadow(Displayed):
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        noisy = ["Shadows are not calibrated, so their bounds do not cover the device's noise."] * bool(
-            self.provenance.tiles
-        )
-        return (*noisy, *self.provenance._caveats())
+        notes = []
+        if self.provenance.tiles:
+            notes.append("Shadows are not calibrated, so their bounds do not cover the device's noise.")
+        return (*notes, *self.provenance._caveats())
 
     @cached_property
     def _order(self) -> np.ndarray:
@@ -149,80 +139,3 @@ class Shadow(Displayed):
 
     def __repr__(self) -> str:
         return f"Shadow(d={self.d}, copies={self.copies})"
-
-
-class Shadowing(Protocol):
-    """For prime d, a random Clifford and a measurement amount to one of the d+1 stabiliser bases at random."""
-
-    task: ClassVar[str] = "shadow"
-
-    shots: int
-
-    def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
-        if rounds:
-            return None
-        draws = rng.multinomial(self.shots, np.full(self.d + 1, 1 / (self.d + 1)))
-        return BasisRequest(
-            state=states["state"],
-            purpose="Random stabiliser bases",
-            bases=all_bases(self.d, 1)[draws > 0],
-            shots=int(draws.max()),
-            shots_each=draws[draws > 0],
-            info={"draws": draws.tolist()},
-        )
-
-    def result(self, rounds: Rounds, provenance: Provenance) -> Shadow:
-        """A device runs every basis equally often, so keep only as many shots as were drawn for each."""
-        record, draws = rounds[0].data, np.array(rounds[0].info["draws"])
-        counts = np.zeros_like(draws)
-        counts[draws > 0] = np.minimum(record.counts, draws[draws > 0])
-        rank = np.arange(record.shots) - np.repeat(np.cumsum(record.counts) - record.counts, record.counts)
-        outcomes = record.outcomes[rank < np.repeat(counts[draws > 0], record.counts)]
-        bases = all_bases(self.d, 1)
-        bases[draws > 0] = record.bases
-        return Shadow(BasisRecord(self.d, bases, counts, outcomes), provenance)
-
-
-def _check_prime_qudit(state: State) -> State:
-    state = check_state("state", state)
-    if state.n != 1 or prime_factors(state.d) != [state.d]:
-        raise InputError(
-            f"Clifford shadows need one qudit of prime dimension, not d = {state.d}, n = {state.n}. Only then do the "
-            "stabiliser bases treat every direction alike, as the estimator assumes. Use learn(protocol='single_copy') "
-            "or learn(), which work for every d and also give expectation values, or embed the state in a prime d."
-        )
-    return state
-
-
-def shadow(
-    state: State,
-    *,
-    shots: int,
-    backend: Any = "aer",
-    seed: Seed = None,
-    out: PathLike | None = None,
-    **options: Any,
-) -> Any:
-    """Measure `shots` copies of ρ in random stabiliser bases, with d+1 settings in all. Returns a `Shadow`.
-
-    The other arguments are as for `learn`.
-
-    Raises:
-        InputError: d is not prime, n is not 1, or an argument is out of range.
-        BackendError: the backend failed.
-    """
-    state = _check_prime_qudit(state)
-    control, options = split_options(options)
-    protocol = Shadowing(d=state.d, n=1, shots=check_shots(shots))
-    return run(protocol, {"state": state}, resolve_backend(backend, options), seed, out, **control)
-
-
-def shadow_variance(matrix: Any, state: State) -> float:
-    """The exact variance of one shot's estimate of Tr(Oρ), by the paper's formula.
-
-    Raises:
-        InputError: d is not prime or is past 521, or the matrix is not d×d.
-    """
-    d = check_integer("d", _check_prime_qudit(state).d, 2, _MAX_VARIANCE_D)
-    check_map(d, 1)
-    return exact_variance(check_square("The matrix", matrix, d), exact_amplitudes(state))

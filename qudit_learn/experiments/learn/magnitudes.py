@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators import Estimates, estimate_squares
-from ..estimators.bounds import radius
-from ..estimators.calibration import Damping, calibrate, estimate_damping
-from ..estimators.roots import take_roots
-from ..estimators.single_copy import basis_means
-from ..estimators.squares import bell_means
-from ..phase_space.points import Points, count_points
-from ..records import BellRecord
-from ..records.recipe import CALIBRATION_ROLES
-from ..records.rounds import Round
+from ...estimators import Estimates, estimate_squares
+from ...estimators.bounds import radius
+from ...estimators.calibration import Damping, calibrate, estimate_damping
+from ...estimators.roots import take_roots
+from ...estimators.single_copy import basis_means
+from ...estimators.squares import bell_means
+from ...phase_space.points import Points, count_points
+from ...records import BellRecord
+from ...records.bell import outcome_bias
+from ...records.recipe import CALIBRATION_ROLES
+from ...records.rounds import Round
 
 # y(0, 0) = 1 for every state, up to rounding in whatever it is compared with.
 _ROUNDING = 1e-9
@@ -51,7 +52,9 @@ def measured_damping(measured: Round[Any], points: Points | None, delta: float) 
         references.append(
             Estimates(
                 means,
-                np.broadcast_to(radius(shots, count, delta) + (record._bias if bell else 0), means.shape),
+                np.broadcast_to(
+                    radius(shots, count, delta) + (outcome_bias(record) if bell else 0), means.shape
+                ),
             )
         )
     return estimate_damping(*references)

@@ -20,10 +20,6 @@ def as_list(name: str, values: Any) -> list[Any]:
     return listed
 
 
-def names_a_simulator(backend: str) -> bool:
-    return backend in ("aer", "ideal") or backend.startswith("fake_")
-
-
 @contextmanager
 def default_executor(scheduler: str | None, workers: int | None) -> Iterator[Executor]:
     if scheduler is None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..records import BellRecord
+from ..records.basis import BasisRecord
 from ..records.folder import Origin, RunFolder
 from ..records.rounds import Round
 from ..records.usage import reported_usage
@@ -21,11 +21,6 @@ def tiles_figure(tiles: Any, lattice: dict[str, Any] | None, origin: Origin, ax:
     if not lattice:
         raise InputError(f"{origin.name} has no lattice to draw tiles on. Use a device, such as fake_fez.")
     return plot_tiles(tiles, lattice, title=str(origin), ax=ax)
-
-
-def _copies_per_shot(measured: Round[Any]) -> int:
-    """A hypothesis is made from its classical description, so it uses up no copy."""
-    return 2 if isinstance(measured.data, BellRecord) and "hypothesis" not in measured.info else 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +54,7 @@ class Provenance:
     qpu_seconds: float | None
     qpu_seconds_basis: str | None = None
     complete: bool = True
-    _lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
+    lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -72,24 +67,21 @@ class Provenance:
         complete: bool = True,
     ) -> "Provenance":
         seconds, basis = (None, None) if folder is None else reported_usage(RunFolder(folder))
-        shots = [measured.data.shots + measured.data.discarded for measured in rounds]
         return cls(
             origin=origin,
             seed=seed,
             folder=folder,
             rounds=len(rounds),
-            shots=sum(shots),
+            shots=sum(measured.shots for measured in rounds),
             discarded=sum(measured.data.discarded for measured in rounds),
-            copies=sum(
-                count * _copies_per_shot(measured) for count, measured in zip(shots, rounds, strict=True)
-            ),
-            settings=sum(len(getattr(measured.data, "bases", ())) for measured in rounds),
+            copies=sum(measured.copies for measured in rounds),
+            settings=sum(len(each.data.bases) for each in rounds if isinstance(each.data, BasisRecord)),
             tiles=tuple(map(tuple, rounds[0].info.get("tiles", [[]])[-1])),
             job_ids=tuple(name for measured in rounds for name in measured.info.get("job_ids", ())),
             qpu_seconds=seconds,
             qpu_seconds_basis=basis,
             complete=complete,
-            _lattice=rounds[0].info.get("lattice"),
+            lattice=rounds[0].info.get("lattice"),
         )
 
     def plot_tiles(self, *, ax: Any = None) -> "Figure":
@@ -98,7 +90,7 @@ class Provenance:
         Raises:
             InputError: the run was not on a device.
         """
-        return tiles_figure(self.tiles, self._lattice, self.origin, ax)
+        return tiles_figure(self.tiles, self.lattice, self.origin, ax)
 
     def _time_lines(self) -> list[str]:
         return (
@@ -121,13 +113,15 @@ class Provenance:
             share = self.discarded / self.shots
             notes.append(f"{self.discarded:,} shots ({share:.1%}) left the encoding and were discarded.")
         if self.tiles and self.origin.simulated:
-            crosstalk = " Tiles are simulated separately, which ignores crosstalk." * (len(self.tiles) > 1)
+            crosstalk = (
+                " Tiles are simulated separately, which ignores crosstalk." if len(self.tiles) > 1 else ""
+            )
             notes.append(f"The noise of {self.origin.name} is simulated: no real device was used.{crosstalk}")
         return notes
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {name: value for name, value in vars(self).items() if name not in ("origin", "_lattice")}
-        folder = self.folder and str(self.folder)
+        fields = {name: value for name, value in vars(self).items() if name not in ("origin", "lattice")}
+        folder = None if self.folder is None else str(self.folder)
         lists = {"tiles": list(map(list, self.tiles)), "job_ids": list(self.job_ids)}
         return (
             {"backend": self.origin.name, "simulated": self.origin.simulated}

@@ -49,7 +49,7 @@ class Forecast(Displayed):
             "within_budget": self.within_budget,
             "caveats": list(self.caveats),
             "rounds": [
-                {name: value for name, value in vars(cost).items() if name != "_lattice"}
+                {name: value for name, value in vars(cost).items() if name != "lattice"}
                 for cost in self.rounds
             ],
         }
@@ -60,7 +60,7 @@ class Forecast(Displayed):
         Raises:
             InputError: the backend is not a device.
         """
-        return tiles_figure(self.rounds[0].tiles, self.rounds[0]._lattice, self.origin, ax)
+        return tiles_figure(self.rounds[0].tiles, self.rounds[0].lattice, self.origin, ax)
 
     def _summary(self) -> Summary:
         costs = self.rounds

@@ -28,7 +28,7 @@ def estimate_wavevector(result: Amplitudes, *, length: float = 1.0) -> Estimate:
             f"This needs learn's result for one qudit with d ≤ {_MAX_D:,}, and with signs=True: the squares alone "
             "cannot tell k from k + d/(2·length)."
         )
-    d, points = result.d, result._points
+    d, points = result.d, result.chosen
     values, bounds = (
         array[:, 0] if points is None else array for array in (result.values, result.error_bound)
     )

@@ -6,7 +6,6 @@ import scipy.linalg
 import scipy.stats
 
 import qudit_learn as ql
-from qudit_learn.phase_space import wigner_function
 from qudit_learn.records.folder import RunFolder
 from tests import reference
 from tests.backends.test_devices import product_state
@@ -178,56 +177,3 @@ def test_all_rounds_on_the_ibm_client_share_one_budget(ibm):
     result = ql.resume("run", max_qpu_seconds=200)
     assert_signed(result, reference.amplitudes(state.density_matrix(), 3))
     assert ibm.paid == len(ibm.jobs) == result.provenance.rounds >= 3
-
-
-@pytest.mark.parametrize(("d", "n"), [(5, 1), (4, 1), (2, 2)])
-@pytest.mark.parametrize("protocol", ["conjugate", "single_copy"])
-def test_answers_lie_within_their_bounds(d, n, protocol, rng):
-    size = d**n
-    rho, sigma, vector = (
-        reference.random_density(size, rng),
-        reference.random_density(size, rng),
-        reference.random_vector(size, rng),
-    )
-    epsilon = 0.1 if protocol == "conjugate" else 0.02
-    result = ql.learn(
-        ql.State.from_density_matrix(rho, d, n), epsilon=epsilon, protocol=protocol, backend="ideal", seed=1
-    )
-    assert result.reliable
-    estimate = result.density_matrix()
-    assert np.linalg.eigvalsh(estimate).min() > -1e-12
-    assert estimate.trace() == pytest.approx(1)
-    assert np.linalg.norm(estimate - rho) <= result.density_error_bound < 0.12
-    operator = np.outer(vector, reference.random_vector(size, rng))
-    for found, truth in [
-        (result.expectation(operator), np.trace(operator @ rho)),
-        (result.purity(), np.trace(rho @ rho)),
-        (result.fidelity(vector), np.vdot(vector, rho @ vector)),
-    ]:
-        assert abs(found.value - truth) <= found.error_bound < 0.1
-    uhlmann = np.sqrt(np.abs(scipy.linalg.eigvals(rho @ sigma))).sum() ** 2
-    assert abs(result.fidelity(sigma).value - uhlmann) <= min(0.1, result.fidelity(sigma).error_bound)
-    assert (np.abs(result.wigner().values - wigner_function(rho, d, n)) <= result.wigner().error_bound).all()
-
-
-def test_the_threshold_is_said_to_hide_a_spread_out_state(rng, caplog):
-    result = ql.learn(ql.State.from_vector(reference.random_vector(64, rng)), backend="ideal", seed=1)
-    purity = result.purity()
-    assert not result.reliable
-    assert "unreliable" in caplog.text
-    assert purity.value < 0.5 < 1 <= purity.value + purity.error_bound + 1e-9
-
-
-def test_plan_recommends_single_copies_where_they_win(cli):
-    small = ql.plan(7, epsilon=0.1)
-    assert small.recommendation == "single_copy"
-    assert ql.plan(509, epsilon=0.5).recommendation == "conjugate"
-    assert [bound.copies for bound in small.lower_bounds] == [math.ceil(0.9 * 8 / 0.18), None]
-    state = wave_packet(7)
-    signed, single, unsigned, _ = small.options
-    assert single.copies == ql.learn(state, epsilon=0.1, protocol="single_copy", backend="ideal").copies
-    assert unsigned.copies == ql.learn(state, epsilon=0.1, signs=False, backend="ideal").copies
-    assert signed.copies >= ql.learn(state, epsilon=0.1, backend="ideal", seed=1).copies
-    assert all(option.qpu_seconds for option in ql.plan(3, epsilon=0.25, backend="fake_fez").options)
-    code, out, _ = cli("plan", "-d", 2, "-n", 40)
-    assert (code, "no stated constant" in out) == (0, True)

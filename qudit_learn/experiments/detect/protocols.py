@@ -7,19 +7,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..backends.base import BasisRequest, BellRequest, Request
-from ..estimators.detection import Samples, count_components, log_p_value, strongest, strongest_among
-from ..phase_space import Points
-from ..phase_space.bases import all_bases, cover, rotated, unrotated
-from ..records import BellRecord
-from ..records.basis import BasisRecord
-from .detection import Detection
-from .protocol import Protocol, Rounds, States, partner_of
-from .provenance import Provenance
+from ...backends.base import BasisRequest, BellRequest, Request
+from ...estimators.detection import Samples, count_components, log_p_value, strongest, strongest_among
+from ...phase_space import Points
+from ...phase_space.bases import all_bases, cover, rotated, unrotated
+from ...records import BellRecord
+from ...records.basis import BasisRecord
+from ...results.detection import Detection
+from ...results.provenance import Provenance
+from ..protocol import Protocol, Rounds, States, partner_of
 
 # After the first round: the share of bases kept, and the shots in each as a multiple of the first round's.
 _SCREENS = ((1 / 2, 0.5), (1 / 10, 1.0))
 _CONFIRMATION = 3.0
+_LEAST_LOG_P = -690  # near the smallest float
 
 
 class Search(Protocol):
@@ -39,7 +40,7 @@ class Search(Protocol):
         return points[~points.at_origin]
 
     def conclude(
-        self, samples: Samples, frequency: np.ndarray, tests: int, point: Points, provenance: Provenance
+        self, samples: Samples, frequency: np.ndarray, *, tests: int, point: Points, provenance: Provenance
     ) -> Detection:
         """`samples` is one setting. Multiplying by the number of tests pays for the search."""
         log_p = min(0.0, log_p_value(samples, frequency) + math.log(tests))
@@ -50,7 +51,7 @@ class Search(Protocol):
         return Detection(
             d=self.d,
             n=self.n,
-            p_value=math.exp(max(log_p, -690)),
+            p_value=math.exp(max(log_p, _LEAST_LOG_P)),
             alpha=self.alpha,
             point=min(twins),
             strength=float(abs(samples.sums(frequency[None])[0]) / max(len(samples.outcomes), 1)),
@@ -83,7 +84,7 @@ class PairSearch(Search):
             frequency, _ = strongest_among(samples, np.hstack([self.chosen.p, -self.chosen.q]))
             tests = len(self.chosen)
         point = Points(self.d, -frequency[None, n:], frequency[None, :n])
-        return self.conclude(samples, frequency, tests, point, provenance)
+        return self.conclude(samples, frequency, tests=tests, point=point, provenance=provenance)
 
 
 class SingleCopySearch(Search):
@@ -178,7 +179,9 @@ class SingleCopySearch(Search):
             best = int(heights.argmax())
             frequency = frequencies[best]
         point = Points(self.d, *unrotated(last.data.bases[best], frequency[None], self.d))
-        return self.conclude(samples.setting(best), frequency, tests, point, provenance)
+        return self.conclude(
+            samples.setting(best), frequency, tests=tests, point=point, provenance=provenance
+        )
 
 
 Rows = tuple[np.ndarray, np.ndarray]  # each shot's setting, and its outcome

@@ -1,0 +1,1 @@
+"""Displacement amplitudes with proven bounds."""

@@ -1,0 +1,118 @@
+"""`bell_sample`: bare Bell outcomes, and the circuit that gives them."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Unpack, overload
+
+import numpy as np
+
+from .._limits import Seed, check_shots
+from ..backends.base import BellRequest, Request
+from ..backends.profile import BackendOptions
+from ..backends.resolve import resolve_backend
+from ..records import BellRecord
+from ..records.files import PathLike
+from ..results.forecast import Forecast
+from ..results.pending import Pending
+from ..results.provenance import Provenance
+from ..states import State
+from .arguments import Confirm, RunOptions, named_states
+from .protocol import Protocol, Rounds, States, partner_of
+from .runner import run
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+class BellSampling(Protocol):
+    task: ClassVar[str] = "bell_sample"
+
+    shots: int
+
+    def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
+        if rounds:
+            return None
+        return BellRequest(
+            state=states["state"], partner=partner_of(states), shots=self.shots, purpose="Bell sampling"
+        )
+
+    def result(self, rounds: Rounds, provenance: Provenance) -> BellRecord:
+        return rounds[0].data
+
+
+def bell_circuit(state: State, *, partner: State | None = None) -> "QuantumCircuit":
+    """The whole experiment as one circuit: prepare ρ⊗ρ*, and measure each pair of qudits in the Bell basis.
+
+    Its register "outcome" is laid out as `BellRecord.from_counts` and `analyze` expect.
+
+    Raises:
+        InputError: `partner` differs from `state` in d or n.
+    """
+    from ..backends.workload import build_workload
+
+    states = named_states(state, partner=partner)
+    request = BellRequest(state=state, partner=partner_of(states), shots=1, purpose="")
+    return build_workload(request).tasks[0].circuit("data")
+
+
+class SampleOptions(RunOptions, total=False):
+    partner: State | None
+
+
+@overload
+def bell_sample(
+    state: State,
+    *,
+    shots: int,
+    dry_run: Literal[False] = ...,
+    wait: Literal[True] = ...,
+    **options: Unpack[SampleOptions],
+) -> BellRecord: ...
+@overload
+def bell_sample(
+    state: State, *, shots: int, dry_run: Literal[True], wait: bool = ..., **options: Unpack[SampleOptions]
+) -> Forecast: ...
+@overload
+def bell_sample(
+    state: State, *, shots: int, dry_run: Literal[False] = ..., wait: bool, **options: Unpack[SampleOptions]
+) -> BellRecord | Pending: ...
+@overload
+def bell_sample(
+    state: State, *, shots: int, dry_run: bool, wait: bool = ..., **options: Unpack[SampleOptions]
+) -> BellRecord | Pending | Forecast: ...
+def bell_sample(
+    state: State,
+    *,
+    shots: int,
+    partner: State | None = None,
+    backend: Any = "aer",
+    seed: Seed = None,
+    out: PathLike | None = None,
+    wait: bool = True,
+    dry_run: bool = False,
+    confirm: Confirm | None = None,
+    **options: Unpack[BackendOptions],
+) -> BellRecord | Pending | Forecast:
+    """Measure state ⊗ partner in the Bell basis, with no calibration.
+
+    The partner defaults to `state.conjugate()`. The other arguments are as for `learn`.
+
+    Raises:
+        InputError: an argument is out of range, or the backend cannot hold the experiment.
+        BackendError: the backend failed.
+
+    Examples:
+        >>> record = ql.bell_sample(ql.states.random_state(3, seed=1), shots=1000, seed=1)
+        >>> record.a.shape
+        (1000, 1)
+    """
+    states = named_states(state, partner=partner)
+    protocol = BellSampling(d=state.d, n=state.n, shots=check_shots(shots, state.n))
+    return run(
+        protocol,
+        states,
+        resolve_backend(backend, options),
+        seed=seed,
+        out=out,
+        wait=wait,
+        dry_run=dry_run,
+        confirm=confirm,
+    )

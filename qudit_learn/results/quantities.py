@@ -1,0 +1,40 @@
+"""From a map of amplitudes to quantities of the whole state."""
+
+from typing import Any
+
+import numpy as np
+
+from .._feedback import notice
+from .._limits import check_array
+from ..errors import InputError
+from ..estimators.reconstruction import Reconstruction
+from ..states.state import State, source_of
+
+
+def linear_inversion(
+    values: np.ndarray, bounds: np.ndarray, unresolved: np.ndarray, *, needs_signs: bool
+) -> Reconstruction:
+    """An unresolved point's bound has been widened by 2|y|, to cover both signs."""
+    open_size = np.where(unresolved, np.abs(values), 0)
+    if needs_signs:  # with its sign open, a point is best taken as 0
+        return Reconstruction(np.where(unresolved, 0, values), bounds - open_size)
+    return Reconstruction(values, bounds - 2 * open_size)
+
+
+def warn_if_unreliable(found: Reconstruction) -> None:
+    if not found.reliable:
+        notice(
+            f"This reconstruction is unreliable: points below the threshold, flagged or with an open sign may hold "
+            f"up to {found.hidden / (found.seen + found.hidden):.0%} of Tr ρ². Use a smaller epsilon, or "
+            "protocol='single_copy', which has no threshold."
+        )
+
+
+def target_factor(target: Any, d: int, n: int) -> np.ndarray:
+    """A matrix A with σ = A A†, for the target of a fidelity."""
+    if not isinstance(target, State):
+        make = State.from_vector if check_array("target", target).ndim == 1 else State.from_density_matrix
+        target = make(target, d, n)
+    if (target.d, target.n) != (d, n):
+        raise InputError(f"The target has d = {target.d}, n = {target.n}, not d = {d}, n = {n}.")
+    return source_of(target).factor()

@@ -1,0 +1,1 @@
+"""Many runs, or none: plans, sweeps and the measured advantage."""

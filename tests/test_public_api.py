@@ -1,0 +1,134 @@
+"""The package as seen from outside: its released names, its types and its examples."""
+
+import ast
+import doctest
+import inspect
+import re
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import qudit_learn as ql
+from qudit_learn.cli import app
+
+ROOT = Path(__file__).parents[1]
+TASKS = [
+    "learn",
+    "bell_sample",
+    "detect",
+    "shadow",
+    "analyze",
+    "load",
+    "resume",
+    "plan",
+    "sweep",
+    "advantage",
+]
+USER_SCRIPT = """
+from typing import assert_type
+
+import qudit_learn as ql
+
+state = ql.states.random_state(3)
+assert_type(ql.learn(state, epsilon=0.2, twirling=False), ql.Amplitudes)
+assert_type(ql.learn(state).reliable, bool)
+assert_type(ql.learn(state, dry_run=True), ql.Forecast)
+assert_type(ql.learn(state, wait=False), ql.Amplitudes | ql.Pending)
+assert_type(ql.detect(state, shots=9, pairs_per_shot="auto"), ql.Detection)
+assert_type(ql.shadow(state, shots=9, dry_run=True), ql.Forecast)
+assert_type(ql.analyze(ql.bell_sample(state, shots=9)), ql.Amplitudes)
+ql.learn(state, twirlng=False)  # error
+ql.detect(state, shots=9, max_qpu_seconds="60")  # error
+ql.plan(3, epsilon=0.2, pair_per_shot=2)  # error
+ql.sweep({"a": state}, shots=9, out="a", sign=False)  # error
+ql.learn(state).fidelty  # error
+ql.load("run").values  # error
+ql.resume("run").values  # error
+ql.lern  # error
+"""
+
+
+def test_a_users_script_is_type_checked(tmp_path):
+    (script := tmp_path / "script.py").write_text(USER_SCRIPT)
+    found = subprocess.run(
+        [sys.executable, "-m", "mypy", script], cwd=ROOT, capture_output=True, text=True
+    ).stdout
+    expected = {number for number, line in enumerate(USER_SCRIPT.splitlines(), 1) if line.endswith("# error")}
+    assert set(map(int, re.findall(r"script.py:(\d+): error", found))) == expected, found
+
+
+def test_importing_loads_nothing_heavy():
+    program = "import sys, qudit_learn; print({'numpy', 'qiskit', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("name", TASKS)
+def test_the_examples_in_docstrings(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(getattr(ql, name).__doc__, {"ql": ql}, name, None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert (failed, tried > 0) == (0, True)
+
+
+def test_no_subpackage_reads_anothers_private_attributes():
+    defined, used = defaultdict(set), []
+    for path in (ROOT / "qudit_learn").rglob("*.py"):
+        home = path.relative_to(ROOT / "qudit_learn").parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                defined[node.name].add(home)
+            elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+                defined[node.target.id].add(home)
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                if ast.unparse(node.value) == "self":
+                    defined[node.attr].add(home)
+                else:
+                    used.append((home, node.attr))
+    assert len(used) > 10
+    assert {(home, name) for home, name in used if defined[name] and home not in defined[name]} == set()
+
+
+def assert_still_accepts(function, released):
+    """Each released parameter is there, in its place if it is positional, and with its default."""
+    arguments = ast.parse(f"def f({released}): ...").body[0].args
+    now = {name: each for name, each in inspect.signature(function).parameters.items() if name != "self"}
+    assert [each.arg for each in arguments.args] == list(now)[: len(arguments.args)]
+    defaults = [*zip(arguments.args[::-1], arguments.defaults[::-1], strict=False)]
+    for each, default in [*defaults, *zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True)]:
+        assert each.arg in now
+        if default is not None:
+            assert ast.unparse(default) == repr(now[each.arg].default)
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("tests/released/*-api.txt")), ids=lambda page: page.stem)
+def test_released_names_stay(page):
+    for line in page.read_text(encoding="utf-8").splitlines():
+        if line.startswith("## "):
+            module = ql if line == "## ql" else getattr(ql, line.removeprefix("## ql."))
+        elif entry := re.fullmatch(r" *- `(\.?)(\w+)(?:\((.*)\))?`", line):
+            if not entry[1]:
+                item = owner = getattr(module, entry[2])
+            else:
+                item = getattr(owner, entry[2])
+            if entry[3]:
+                assert_still_accepts(item, entry[3])
+        else:
+            assert set(re.findall(r"`(\w+)`", line)) <= {
+                *dir(owner),
+                *getattr(owner, "__dataclass_fields__", ()),
+            }
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("tests/released/*-cli.txt")), ids=lambda page: page.stem)
+def test_released_flags_stay(page):
+    commands = typer.main.get_command(app).commands
+    rows = re.findall(r"^\| (`-.*`) \| (.*) \|", page.read_text(encoding="utf-8"), re.MULTILINE)
+    assert len(rows) > 30
+    for flags, names in rows:
+        for name in names.split(", "):
+            known = {flag for option in commands[name].params for flag in option.opts + option.secondary_opts}
+            assert set(re.findall("`(.*?)`", flags)) <= known
