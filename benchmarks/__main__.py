@@ -11,6 +11,9 @@ NAMES = [
     "tomography",
     "detection",
     "advantage",
+    "large_qudit",
+    "chip",
+    "wide_rehearsal",
 ]
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from .errors import BackendError as BackendError
 from .errors import InputError as InputError
 from .estimators import estimate_squares as estimate_squares
 from .estimators.homodyne import estimate_bosonic_squares as estimate_bosonic_squares
+from .experiments.challenge import challenge as challenge
 from .experiments.detect.task import detect as detect
 from .experiments.learn.task import learn as learn
 from .experiments.sample import bell_circuit as bell_circuit
@@ -21,10 +22,12 @@ from .experiments.stored import load as load
 from .experiments.stored import resume as resume
 from .phase_space import Clifford as Clifford
 from .phase_space import displacement as displacement
+from .phase_space.local import local_points as local_points
 from .records import BellRecord as BellRecord
 from .records.homodyne import HomodyneRecord as HomodyneRecord
 from .report import write_report as write_report
 from .results.amplitudes import Amplitudes as Amplitudes
+from .results.challenge import Challenge as Challenge
 from .results.detection import Detection as Detection
 from .results.forecast import Forecast as Forecast
 from .results.pending import Pending as Pending

@@ -1,6 +1,9 @@
 """Stated limits, and the argument checks that every layer shares."""
 
+import itertools
 import math
+import os
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -23,6 +26,8 @@ MAX_NESTING = 100
 MAX_SIMULATOR_BYTES = 8 * 2**30
 MAX_EXACT_AMPLITUDES = 2**26
 MAX_DENSE_FOURIER_D = 2048
+MAX_DRAWN_D = 1024  # every eigenstate of a drawn signal is tabulated
+MAX_CELLS = 100_000
 
 # Elements per temporary array in chunked calculations.
 CHUNK = 2**21
@@ -135,6 +140,21 @@ def check_square(name: str, value: Any, size: int | None = None) -> np.ndarray:
         wanted = "square" if size is None else f"{size}×{size}"
         raise InputError(f"{name} must be a {wanted} matrix, but its shape is {matrix.shape}.")
     return matrix
+
+
+def as_list(name: str, values: Any) -> list[Any]:
+    single = isinstance(values, str | os.PathLike) or not isinstance(values, Iterable)
+    listed = [values] if single else list(itertools.islice(values, MAX_CELLS + 1))
+    if not listed:
+        raise InputError(f"{name} is empty. Give at least one value.")
+    return listed
+
+
+def check_qudits(qudits: Any, n: int) -> list[int]:
+    chosen = [check_integer("A qudit's number", k, 0, n - 1) for k in as_list("qudits", qudits)]
+    if len(set(chosen)) < len(chosen):
+        raise InputError("qudits lists one twice. Give each once.")
+    return chosen
 
 
 def resolve_seed(seed: Seed) -> int:

@@ -25,6 +25,8 @@ class Request(ABC):
         calibrate: Also measure a known state, prepared once ("reference") and three times over ("folded").
         against_mixed: Also measure the maximally mixed state ("mixed"), with the same compiled measurement.
         follow_up: An earlier round is paid for, so make do with fewer tiles rather than refuse.
+        weight: The most qudits that any point of interest acts on, if that is known.
+        draw_seed: Fixes the classical draws that are sent to a real device.
         info: Plain JSON values to store with the outcomes.
     """
 
@@ -35,6 +37,8 @@ class Request(ABC):
     calibrate: bool = False
     against_mixed: bool = False
     follow_up: bool = False
+    weight: int | None = None
+    draw_seed: int = 0
     info: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -63,6 +67,21 @@ class HypothesisRequest(BellRequest):
 
     def copies(self, shots: int) -> int:
         return shots
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SignalsRequest(Request):
+    """Measure ρ⊗ρ* for each of the `signals`, as the settings of one circuit. `control` adds ρ⊗ρ, as that role."""
+
+    signals: tuple[State, ...]
+    control: bool
+
+    @property
+    def settings(self) -> int:
+        return len(self.signals)
+
+    def copies(self, shots: int) -> int:
+        return 2 * shots * self.settings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

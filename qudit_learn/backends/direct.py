@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,15 @@ from ..circuits.assembly import REGISTER
 from ..circuits.bell import BellMeasurement, bell_measurement
 from ..errors import BackendError, InputError
 from ..records.folder import Origin
+from ..records.recipe import TaskBits
 from ..records.rounds import Round
-from .base import Backend, BellRequest, Prepared, Request, Turn
+from .base import Backend, BasisRequest, Prepared, Request, Turn
+from .bindings import Bindings, bind
 from .cost import RoundCost
 from .profile import Profile
-from .simulator import noiseless_simulation
-from .workload import bind, build_workload
-
-# (parameter values, shots, generator, progress) -> rows of bits
-Sample = Callable[[dict[str, float], int, np.random.Generator, Advance], np.ndarray]
+from .simulation.choice import noiseless_method
+from .simulation.method import ByGroup, Load, Method, check_duration
+from .workload import build_workload
 
 _SIMULATOR_MODULES = (
     "qiskit_aer",
@@ -46,38 +47,38 @@ class DirectBackend(Backend):
     def _measurement(self, request: Request) -> BellMeasurement | None:
         """Where no option asks for another, the plain one: it has no ancillas to simulate."""
         dynamic, failure = bool(self._options.dynamic), self._options.failure_probability
-        if isinstance(request, BellRequest) and (dynamic or failure):
+        if not isinstance(request, BasisRequest) and (dynamic or failure):
             return bell_measurement(request.state.d, dynamic=dynamic, failure_probability=failure)
         return None
 
     @abstractmethod
-    def load(self, circuit: QuantumCircuit, num_bits: int, example: dict[str, float]) -> Sample:
-        """Make a circuit ready to run. `example` is one setting of its parameters."""
+    def load(self, circuit: QuantumCircuit, num_bits: int, load: Load) -> Method:
+        """Make a circuit ready to run."""
 
     def prepare(self, request: Request) -> Prepared:
         workload = build_workload(request, self._measurement(request))
         shots = math.ceil(request.shots / workload.pooled)
-        samplers = [
+        methods = [
             {
-                role: self.load(task.circuit(role), task.measurement.num_clbits, task.settings[0])
+                role: self.load(task.circuit(role), task.measurement.num_clbits, task.load(shots))
                 for role in task.roles
             }
             for task in workload.tasks
         ]
+        if not self.forecast_only:
+            check_duration(
+                sum(method.seconds for each in methods for method in each.values()), self.origin.name
+            )
 
         def run(turn: Turn) -> Round[Any]:
-            bits = []
+            bits: list[TaskBits] = []
             with progress(f"Running on {self.origin.name}", shots * workload.num_circuits) as advance:
-                for task, by_role in zip(workload.tasks, samplers, strict=True):
-                    settings = list(
-                        zip(task.settings, task.shots or [shots] * len(task.settings), strict=True)
-                    )
-                    bits.append(
-                        {
-                            role: [sample(*setting, turn.rng, advance)[None] for setting in settings]
-                            for role, sample in by_role.items()
-                        }
-                    )
+                for task, by_role in zip(workload.tasks, methods, strict=True):
+                    counts = task.counts(shots)
+                    bits.append({})
+                    for role, method in by_role.items():
+                        rows = method.sample(task.bindings(role, counts, turn.rng), turn.rng, advance)
+                        bits[-1][role] = np.split(rows[None], np.cumsum(counts)[:-1], axis=1)
             return workload.recipe.assemble(bits)
 
         return Prepared(
@@ -94,16 +95,8 @@ class DirectBackend(Backend):
 class AerBackend(DirectBackend):
     origin = Origin(name="aer", simulated=True, noiseless=True)
 
-    def load(self, circuit: QuantumCircuit, num_bits: int, example: dict[str, float]) -> Sample:
-        first = noiseless_simulation(bind(circuit, example), num_bits)
-
-        def sample(
-            values: dict[str, float], shots: int, rng: np.random.Generator, advance: Advance
-        ) -> np.ndarray:
-            simulation = first if values == example else noiseless_simulation(bind(circuit, values), num_bits)
-            return simulation.sample(shots, rng, advance)
-
-        return sample
+    def load(self, circuit: QuantumCircuit, num_bits: int, load: Load) -> Method:
+        return noiseless_method(circuit, num_bits, load)
 
 
 def backend_of(sampler: Any) -> Any:
@@ -141,7 +134,7 @@ class SamplerBackend(DirectBackend):
             noiseless=_is_noiseless(sampler),
         )
 
-    def load(self, circuit: QuantumCircuit, num_bits: int, example: dict[str, float]) -> Sample:
+    def load(self, circuit: QuantumCircuit, num_bits: int, load: Load) -> Method:
         if isinstance(self._sampler, StatevectorSampler) and "reset" in circuit.count_ops():
             raise InputError(
                 "StatevectorSampler draws one outcome of a mid-circuit reset for all shots, so it would "
@@ -151,20 +144,41 @@ class SamplerBackend(DirectBackend):
             compiled = transpile(circuit, self._backend, optimization_level=1, seed_transpiler=0)
         except QiskitError as error:
             raise InputError(f"The circuit cannot be compiled for {self.origin.name}: {error}") from error
-        return lambda values, *rest: run_on_sampler(self._sampler, bind(compiled, values), *rest)
+        return sampler_method(self._sampler, compiled, load.drawn)
 
 
-def run_on_sampler(
-    sampler: Any, circuit: QuantumCircuit, shots: int, rng: np.random.Generator, advance: Advance
-) -> np.ndarray:
+def sampler_method(sampler: Any, circuit: QuantumCircuit, drawn: bool) -> Method:
+    """A local sampler may reuse its random numbers for each binding, so there every distinct draw is a call."""
+    if drawn and not (is_simulator(sampler) or is_simulator(backend_of(sampler))):
+        return _OneBindingEach(sampler, circuit)
+
+    def run(values: dict[str, float], shots: int, rng: np.random.Generator, advance: Advance) -> np.ndarray:
+        bits = _run_pub(sampler, (bind(circuit, values),), shots, rng)
+        advance(shots)
+        return bits
+
+    return ByGroup(run, [parameter.name for parameter in circuit.parameters])
+
+
+@dataclass(eq=False)
+class _OneBindingEach(Method):
+    sampler: Any
+    circuit: QuantumCircuit
+
+    def sample(self, bindings: Bindings, rng: np.random.Generator, advance: Advance) -> np.ndarray:
+        values = bindings.values([parameter.name for parameter in self.circuit.parameters])
+        bits = _run_pub(self.sampler, (self.circuit, values), 1, rng)
+        advance(bindings.shots)
+        return bits[:, 0]
+
+
+def _run_pub(sampler: Any, pub: tuple[Any, ...], shots: int, rng: np.random.Generator) -> np.ndarray:
     try:
         with _reseeded(sampler, int(rng.integers(2**62))):
-            result = sampler.run([(circuit,)], shots=shots).result()
-        bits = result[0].data[REGISTER].to_bool_array(order="little")
+            result = sampler.run([pub], shots=shots).result()
+        return result[0].data[REGISTER].to_bool_array(order="little")
     except Exception as error:  # a sampler from anywhere may raise anything
         raise BackendError(f"{type(sampler).__name__} failed: {error}") from error
-    advance(shots)
-    return bits
 
 
 @contextmanager

@@ -14,10 +14,10 @@ from ..records import BellRecord
 from ..records.basis import BasisRecord
 from ..records.folder import Origin
 from ..records.rounds import Round
-from ..states import State, exact_amplitudes
+from ..states import State, exact_amplitudes, maximally_mixed
 from ..states.signal_source import SignalSource
 from ..states.state import source_of
-from .base import Backend, BasisRequest, BellRequest, Prepared, Request
+from .base import Backend, BasisRequest, BellRequest, Prepared, Request, SignalsRequest
 from .cost import RoundCost
 
 _SMALL_MAP = 2**20
@@ -30,8 +30,15 @@ class IdealBackend(Backend):
     def prepare(self, request: Request) -> Prepared:
         """With no noise there is nothing to calibrate, so no reference is measured."""
         sample: Callable[[np.random.Generator], Any]
+        if isinstance(request, SignalsRequest):
+            copies = request.copies(request.shots)
+            cost = RoundCost(
+                purpose=request.purpose, shots=request.shots, circuits=request.settings, copies=copies
+            )
+            return Prepared(lambda turn: _sample_signals(request, turn.rng), cost)
         if isinstance(request, BasisRequest):
-            source_of(request.state).check_exact()
+            if not isinstance(source_of(request.state), SignalSource):
+                source_of(request.state).check_exact()
             sample, circuits = partial(_sample_bases, request), len(request.bases)
         else:
             assert isinstance(request, BellRequest)
@@ -45,9 +52,31 @@ class IdealBackend(Backend):
         return Prepared(lambda turn: Round({"data": sample(turn.rng)}, request.info), cost)
 
 
+def _sample_signals(request: SignalsRequest, rng: np.random.Generator) -> Round[BellRecord]:
+    d, blank = request.state.d, maximally_mixed(request.state.d, n=request.state.n)
+    pairs = {"data": [(signal, signal.conjugate()) for signal in request.signals]}
+    if request.against_mixed:
+        pairs["mixed"] = [(blank, blank)] * request.settings
+    if request.control:
+        pairs["control"] = [(signal, signal) for signal in request.signals]
+    records = {}
+    for role, each in pairs.items():
+        parts = [_bell_sampler(*pair)(request.shots, rng) for pair in each]
+        records[role] = BellRecord(
+            d, np.vstack([part.a for part in parts]), np.vstack([part.b for part in parts])
+        )
+    kept = {role: [[request.shots] * request.settings] for role in records}
+    return Round(records, request.info | {"kept_per_setting": kept})
+
+
 def _sample_bases(request: BasisRequest, rng: np.random.Generator) -> BasisRecord:
     state, bases = request.state, request.bases
     counts = np.full(len(bases), request.shots) if request.shots_each is None else request.shots_each
+    if isinstance(source := source_of(state), SignalSource) and state.d**state.n > _SMALL_MAP:
+        levels = [
+            source.measure(basis, shots, rng) for basis, shots in zip(bases, counts.tolist(), strict=True)
+        ]
+        return BasisRecord(state.d, bases, counts, np.concatenate(levels))
     outcomes, done = [], 0
     with progress("Sampling", len(bases)) as advance:
         for weights in source_of(state).basis_probabilities(bases):

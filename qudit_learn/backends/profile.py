@@ -22,6 +22,7 @@ class BackendOptions(TypedDict, total=False):
     account: str | None
     instance: str | None
     max_executions_per_job: int | None
+    noise_scale: float | None
 
 
 class Profile(BaseModel):
@@ -40,6 +41,7 @@ class Profile(BaseModel):
     account: str | None = None
     instance: str | None = None
     max_executions_per_job: Annotated[int, Field(ge=100, le=10**7)] = 10**7
+    noise_scale: Annotated[float, Field(ge=1e-6, le=100)] = 1.0
 
 
 def make_profile(values: dict[str, Any], source: str = "") -> Profile:

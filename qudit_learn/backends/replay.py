@@ -15,7 +15,7 @@ from .base import Backend, BasisRequest, Prepared, Request, Turn
 class ReplayBackend(Backend):
     """Deals each run a fresh random draw, without replacement, from `stock` shots of each circuit.
 
-    It serves requests that differ only in their shots and bases, and no run may ask for more than the stock.
+    It serves requests that differ only in their shots and bases. A run that needs more has a larger stock measured.
     """
 
     def __init__(self, backend: Backend, stock: int) -> None:
@@ -26,14 +26,18 @@ class ReplayBackend(Backend):
 
     def prepare(self, request: Request) -> Prepared:
         def run(turn: Turn) -> Round[Any]:
+            if not turn.index:
+                self._dealt = 0
+            if self._dealt + request.shots > self._stock:
+                self._measured, self._stock = None, 2 * max(self._stock, self._dealt + request.shots)
             if self._measured is None:
                 whole = replace(request, shots=self._stock, info={})
                 if isinstance(whole, BasisRequest):
                     whole = replace(whole, bases=all_bases(whole.state.d, whole.state.n))
                 self._measured = self._backend.prepare(whole).run(turn)
                 assert self._measured is not None
-            if not turn.index:
-                self._order, self._dealt = turn.rng.permutation(self._stock), 0
+            if not turn.index or len(self._order) != self._stock:
+                self._order = turn.rng.permutation(self._stock)
             # A record lists its kept shots only, so the numbers past them stand for the discarded ones.
             shots = self._order[self._dealt : self._dealt + request.shots]
             self._dealt += request.shots

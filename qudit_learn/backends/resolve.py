@@ -27,6 +27,10 @@ def resolve_backend(backend: Any, options: Mapping[str, Any] | None = None) -> B
         resolved.profile = profile
     if not resolved.is_device and profile.pairs_per_shot not in (1, "auto"):
         raise InputError(f"pairs_per_shot tiles a device, and {resolved.origin.name} is none. Try fake_fez.")
+    if profile.noise_scale != 1 and not (resolved.is_device and resolved.origin.simulated):
+        raise InputError(
+            f"noise_scale applies to fake devices, and {resolved.origin.name} is none. Try fake_fez."
+        )
     return resolved
 
 

@@ -1,7 +1,8 @@
 """A request as circuits that are not yet tied to any backend."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -13,10 +14,17 @@ from ..circuits.bases import basis_rotation, with_measurements
 from ..circuits.bell import BellMeasurement, plain_measurement
 from ..circuits.mixtures import entangled_pair
 from ..circuits.reference import bell_reference, framed_reference, frames, with_frame
+from ..phase_space.bases import with_equal_forms
 from ..records import Decoder
 from ..records.recipe import Recipe
-from ..states import State
-from .base import BasisRequest, BellRequest, Request
+from ..states import State, maximally_mixed
+from ..states.state import drawn_signal
+from .base import BasisRequest, BellRequest, Request, SignalsRequest
+from .bindings import Bindings, Column
+from .draws import Draws
+from .simulation.method import Load
+
+_MAX_PATTERNS = 9  # past this many circuits, one deeper circuit for all bases is the better bargain
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,19 +32,41 @@ class Task:
     """One measurement circuit, run after each preparation, once for each of the `settings` of its parameters.
 
     The first `size` qubits of every preparation feed the first `size` qubits of the measurement.
-    A "reference" preparation implies the role "folded" too. Equal `key`s mean equal measurements.
+    A "reference" preparation implies the role "folded" too. A role's `draws` give each shot parameters of its own.
     """
 
     measurement: QuantumCircuit
     preparations: dict[str, QuantumCircuit]
     size: int
-    key: Hashable
     settings: list[dict[str, float]]
     shots: list[int] | None = None  # for each setting, where they differ
+    draws: dict[str, list[Draws]] = field(default_factory=dict)
+
+    @property
+    def is_drawn(self) -> bool:
+        return any(self.draws.values())
+
+    def counts(self, shots: int) -> np.ndarray:
+        return np.array(self.shots or [shots] * len(self.settings))
+
+    def load(self, shots: int) -> Load:
+        total = shots * len(self.settings)
+        return Load(shots=total, groups=total if self.is_drawn else len(self.settings), drawn=self.is_drawn)
+
+    def bindings(self, role: str, counts: np.ndarray, rng: np.random.Generator) -> Bindings:
+        """`counts[k]` shots of setting k, one setting after another."""
+        setting = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        columns = {
+            name: Column(np.array([each[name] for each in self.settings]), setting)
+            for name in self.settings[0]
+        }
+        for draws in self.draws.get(role, ()):
+            columns |= draws.columns(counts, rng)
+        return Bindings(len(setting), columns)
 
     @property
     def roles(self) -> list[str]:
-        return [*self.preparations, *["folded"] * ("reference" in self.preparations)]
+        return [*self.preparations, "folded"] if "reference" in self.preparations else list(self.preparations)
 
     def circuit(self, role: str) -> QuantumCircuit:
         preparation = fold(self.preparations["reference"]) if role == "folded" else self.preparations[role]
@@ -81,22 +111,72 @@ def _prepared(state: State) -> QuantumCircuit:
     return out
 
 
+Copy: TypeAlias = QuantumCircuit | Draws
+
+
+def _copy(state: State, number: int) -> Copy:
+    signal = drawn_signal(state)
+    return _prepared(state) if signal is None else Draws([signal], number)
+
+
+def _circuit_of(copy: Copy) -> QuantumCircuit:
+    return copy.circuit if isinstance(copy, Draws) else copy
+
+
+def _draws_of(copies: dict[str, list[Copy]]) -> dict[str, list[Draws]]:
+    return {role: [copy for copy in each if isinstance(copy, Draws)] for role, each in copies.items()}
+
+
+def _mixed(request: Request, number: int) -> Copy:
+    """Drawn only beside a drawn state: a job with draws needs a binding for every shot."""
+    d, n = request.state.d, request.state.n
+    return (
+        entangled_pair(d, n)
+        if drawn_signal(request.state) is None
+        else _copy(maximally_mixed(d, n=n), number)
+    )
+
+
+def _pairs(request: Request) -> dict[str, list[Copy]]:
+    """The two copies of each role but the references."""
+    if isinstance(request, BellRequest):
+        pairs = {"data": [_copy(request.state, 0), _copy(request.partner, 1)]}
+        if request.against_mixed:
+            pairs["mixed"] = [_mixed(request, 0), _mixed(request, 1)]
+        return pairs
+    assert isinstance(request, SignalsRequest)
+    signals = list(filter(None, map(drawn_signal, request.signals)))
+    conjugates = [signal.conjugate() for signal in signals]
+    pairs = {"data": [Draws(signals, 0), Draws(conjugates, 1)]}
+    if request.against_mixed:
+        pairs["mixed"] = [Draws(signals, 0, blank=True), Draws(conjugates, 1, blank=True)]
+    if request.control:
+        pairs["control"] = [Draws(signals, 0), Draws(signals, 1)]
+    return pairs
+
+
+def bell_circuit_of(state: State, partner: State) -> QuantumCircuit:
+    """With no parameters: a signal brings its ancillas."""
+    pair = side_by_side(_prepared(state), _prepared(partner), state.num_qubits)
+    measurement = on_each_pair(plain_measurement(state.d).circuit, qubits_per_qudit(state.d), state.n)
+    return prepare_and_measure(pair, measurement, 2 * state.num_qubits)
+
+
 def build_workload(request: Request, measurement: BellMeasurement | None = None) -> Workload:
     """`measurement` replaces the plain Bell measurement."""
     if isinstance(request, BasisRequest):
         return _basis_workload(request)
-    assert isinstance(request, BellRequest)
-    state = request.state
+    state, pairs = request.state, _pairs(request)
     d, n, m = state.d, state.n, qubits_per_qudit(state.d)
     measurement = measurement or plain_measurement(d)
-    preparations = {"data": side_by_side(_prepared(state), _prepared(request.partner), state.num_qubits)}
-    settings = frames(d) if request.calibrate else frames(d)[:1]
-    framed = len(settings) > 1
+    preparations = {
+        role: side_by_side(_circuit_of(first), _circuit_of(second), state.num_qubits)
+        for role, (first, second) in pairs.items()
+    }
+    pooled = frames(d) if request.calibrate else frames(d)[:1]
+    framed, settings = len(pooled) > 1, pooled * request.settings
     if request.calibrate:
         preparations["reference"] = on_each_pair(framed_reference(d) if framed else bell_reference(d), m, n)
-    if request.against_mixed:
-        preparations["mixed"] = side_by_side(entangled_pair(d, n), entangled_pair(d, n), state.num_qubits)
-    circuit = on_each_pair(with_frame(measurement.circuit, d) if framed else measurement.circuit, m, n)
     recipe = Recipe(
         kind="bell",
         d=d,
@@ -105,37 +185,43 @@ def build_workload(request: Request, measurement: BellMeasurement | None = None)
         frames=[(frame.mirrored, frame.a, frame.b, frame.cycle) for frame in settings],
         info=request.info | {"construction": measurement.construction},
     )
-    key = (measurement.construction, d, n, framed)
-    task = Task(circuit, preparations, 2 * state.num_qubits, key, [frame.values(d) for frame in settings])
-    return Workload(recipe, [task], pooled=len(settings))
+    task = Task(
+        measurement=on_each_pair(with_frame(measurement.circuit, d) if framed else measurement.circuit, m, n),
+        preparations=preparations,
+        size=2 * state.num_qubits,
+        settings=[frame.values(d) for frame in settings],
+        draws=_draws_of(pairs),
+    )
+    return Workload(recipe, [task], pooled=len(pooled))
 
 
 def _basis_workload(request: BasisRequest) -> Workload:
     """One parametrised circuit for each pattern of Fourier gates among the bases."""
-    state, tasks, bases = request.state, [], []
-    patterns, group = np.unique(request.bases[..., 0], axis=0, return_inverse=True)
-    for index, pattern in enumerate(patterns):
-        members = np.flatnonzero(group.ravel() == index)
-        rotation, measured, values = basis_rotation(state.d, request.bases[members])
-        preparations = {"data": _prepared(state)} | (
-            {"reference": rotation.inverse()} if request.calibrate else {}
-        )
-        if request.against_mixed:
-            preparations["mixed"] = entangled_pair(state.d, state.n)
-        shots = None if request.shots_each is None else request.shots_each[members].tolist()
+    state, asked, tasks, bases = request.state, request.bases, [], []
+    if len(np.unique(asked[..., 0], axis=0)) > _MAX_PATTERNS:
+        asked = with_equal_forms(asked, state.d)
+    copies = {"data": [_copy(state, 0)]}
+    if request.against_mixed:
+        copies["mixed"] = [_mixed(request, 0)]
+    group = np.unique(asked[..., 0], axis=0, return_inverse=True)[1].ravel()
+    for members in (np.flatnonzero(group == index) for index in range(group.max() + 1)):
+        rotation, measured, values = basis_rotation(state.d, asked[members])
+        preparations = {role: _circuit_of(copy) for role, (copy,) in copies.items()}
+        if request.calibrate:
+            preparations["reference"] = rotation.inverse()
         names = [parameter.name for parameter in rotation.parameters]
-        settings = [dict(zip(names, row, strict=True)) for row in values.tolist()]
-        key = ("basis", state.d, *pattern.tolist())
         tasks.append(
-            Task(with_measurements(rotation, measured), preparations, state.num_qubits, key, settings, shots)
+            Task(
+                measurement=with_measurements(rotation, measured),
+                preparations=preparations,
+                size=state.num_qubits,
+                settings=[dict(zip(names, row, strict=True)) for row in values.tolist()],
+                shots=None if request.shots_each is None else request.shots_each[members].tolist(),
+                draws=_draws_of(copies),
+            )
         )
-        bases += request.bases[members].tolist()
+        bases += asked[members].tolist()
     decoder = Decoder.plain(state.d, 1)
     return Workload(
         Recipe(kind="bases", d=state.d, n=state.n, decoder=decoder, bases=bases, info=request.info), tasks
     )
-
-
-def bind(circuit: QuantumCircuit, values: dict[str, float]) -> QuantumCircuit:
-    """By name, since compilation may have dropped some of a task's parameters."""
-    return circuit.assign_parameters([values[parameter.name] for parameter in circuit.parameters])

@@ -22,6 +22,7 @@ for command in (
     applications.plan,
     applications.shadow,
     applications.detect,
+    applications.challenge,
     applications.advantage,
     sweeping.sweep,
 ):

@@ -1,4 +1,4 @@
-"""The commands `plan`, `shadow`, `detect` and `advantage`."""
+"""The commands `plan`, `shadow`, `detect`, `challenge` and `advantage`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -37,6 +37,7 @@ def shadow(
     backend: opt.Backend = "aer",
     pairs_per_shot: opt.Pairs = None,
     max_qpu_seconds: opt.Budget = None,
+    noise_scale: opt.NoiseScale = None,
     dry_run: opt.DryRun = False,
     wait: opt.Wait = True,
     yes: opt.Yes = False,
@@ -45,7 +46,14 @@ def shadow(
     as_json: opt.Json = False,
 ) -> None:
     """Take a Clifford shadow of the state in FILE, for prime d, and print its first matrix elements."""
-    options = opt.device_options(pairs_per_shot, max_qpu_seconds, dry_run, wait, yes)
+    options = opt.device_options(
+        pairs=pairs_per_shot,
+        budget=max_qpu_seconds,
+        noise_scale=noise_scale,
+        dry_run=dry_run,
+        wait=wait,
+        yes=yes,
+    )
     result = ql.shadow(
         opt.load_state(file, d, 1, qubits), shots=shots, backend=backend, seed=seed, out=out, **options
     )
@@ -68,6 +76,7 @@ def detect(
     backend: opt.Backend = "aer",
     pairs_per_shot: opt.Pairs = None,
     max_qpu_seconds: opt.Budget = None,
+    noise_scale: opt.NoiseScale = None,
     dry_run: opt.DryRun = False,
     wait: opt.Wait = True,
     yes: opt.Yes = False,
@@ -87,9 +96,61 @@ def detect(
         backend=backend,
         seed=seed,
         out=out,
-        **opt.device_options(pairs_per_shot, max_qpu_seconds, dry_run, wait, yes),
+        **opt.device_options(
+            pairs=pairs_per_shot,
+            budget=max_qpu_seconds,
+            noise_scale=noise_scale,
+            dry_run=dry_run,
+            wait=wait,
+            yes=yes,
+        ),
     )
     show(result, as_json=as_json)
+
+
+def challenge(
+    d: Annotated[int, Option("-d", help="The dimension of a qudit.")] = 4,
+    n: Annotated[str, Option("-n", help="Numbers of qudits, as 2,5,10.")] = "2,5,10,20",
+    epsilon: Annotated[float, Option(help="The strength of the hidden signals.")] = 0.6,
+    shots: Annotated[int, Option(help="Pairs to spend on each hidden signal.")] = 5_000,
+    signals: Annotated[int, Option(help="Signals to hide, for each n.")] = 8,
+    alpha: Annotated[float, Option(help="The chance of a false alarm in one test.")] = 0.01,
+    control: Annotated[bool, Option(help="Also measure two equal copies, which should find nothing.")] = True,
+    backend: opt.Backend = "aer",
+    pairs_per_shot: opt.Pairs = None,
+    max_qpu_seconds: opt.Budget = None,
+    noise_scale: opt.NoiseScale = None,
+    dry_run: opt.DryRun = False,
+    wait: opt.Wait = True,
+    yes: opt.Yes = False,
+    seed: opt.Seed = None,
+    out: opt.Out = None,
+    as_json: opt.Json = False,
+    plot: opt.Plot = None,
+) -> None:
+    """Hide signals in many qudits, find them with conjugate pairs, and compare with the single-copy floor."""
+    opt.check_outputs(plot=plot, out=out)
+    result = ql.challenge(
+        d,
+        n=opt.parse_integers("-n", n),
+        epsilon=epsilon,
+        shots=shots,
+        signals=signals,
+        alpha=alpha,
+        control=control,
+        backend=backend,
+        seed=seed,
+        out=out,
+        **opt.device_options(
+            pairs=pairs_per_shot,
+            budget=max_qpu_seconds,
+            noise_scale=noise_scale,
+            dry_run=dry_run,
+            wait=wait,
+            yes=yes,
+        ),
+    )
+    show(result, as_json=as_json, plot=plot)
 
 
 def advantage(

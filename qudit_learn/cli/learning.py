@@ -57,6 +57,7 @@ def learn(
     hypothesis: Annotated[Path | None, Option(help="A state file believed to be close to the state.")] = None,
     partner: opt.Partner = None,
     points: opt.PointList = None,
+    local: Annotated[int | None, Option(help="Only the points within this many neighbouring qudits.")] = None,
     backend: opt.Backend = "aer",
     mitigate: opt.Mitigate = None,
     pairs_per_shot: opt.Pairs = None,
@@ -65,6 +66,7 @@ def learn(
     twirling: opt.Twirling = None,
     dynamic: opt.Dynamic = None,
     session: opt.Session = None,
+    noise_scale: opt.NoiseScale = None,
     dry_run: opt.DryRun = False,
     wait: opt.Wait = True,
     yes: opt.Yes = False,
@@ -77,8 +79,11 @@ def learn(
 ) -> None:
     """Learn the displacement amplitudes of the state in FILE."""
     opt.check_outputs(plot=plot, csv=csv, out=out)
+    state, chosen = opt.load_state(file, d, n, qubits), opt.parse_points(points)
+    if local is not None and chosen:
+        raise ql.InputError("Give --point or --local, not both.")
     result = ql.learn(
-        opt.load_state(file, d, n, qubits),
+        state,
         epsilon=epsilon,
         shots=shots,
         delta=delta,
@@ -87,12 +92,19 @@ def learn(
         sign_method=sign_method,
         hypothesis=opt.load_like(hypothesis, d, n, qubits),
         partner=opt.load_like(partner, d, n, qubits),
-        points=opt.parse_points(points),
+        points=chosen if local is None else ql.local_points(state.d, n, weight=local, neighbours=True),
         backend=backend,
         mitigate=mitigate,
         seed=seed,
         out=out,
-        **opt.device_options(pairs_per_shot, max_qpu_seconds, dry_run, wait, yes),
+        **opt.device_options(
+            pairs=pairs_per_shot,
+            budget=max_qpu_seconds,
+            noise_scale=noise_scale,
+            dry_run=dry_run,
+            wait=wait,
+            yes=yes,
+        ),
         dynamical_decoupling=dynamical_decoupling,
         twirling=twirling,
         dynamic=dynamic,
@@ -106,6 +118,7 @@ def analyze(
     d: Annotated[int | None, Option("-d", help="The dimension of a qudit. Counts files need it.")] = None,
     n: Annotated[int | None, Option("-n", help="The number of qudits in a counts file, if not 1.")] = None,
     delta: Annotated[float | None, Option(help="By default the run's own, or 0.05.")] = None,
+    qudits: Annotated[str | None, Option(help="Only this subsystem, as 0,1,4 or 0-3.")] = None,
     points: opt.PointList = None,
     as_json: opt.Json = False,
     csv: opt.Csv = None,
@@ -114,7 +127,8 @@ def analyze(
 ) -> None:
     """Compute amplitudes from stored outcomes, with no backend."""
     opt.check_outputs(plot=plot, csv=csv)
-    result = ql.analyze(path, d, n, points=opt.parse_points(points), delta=delta)
+    subsystem = None if qudits is None else opt.parse_integers("--qudits", qudits)
+    result = ql.analyze(path, d, n, points=opt.parse_points(points), delta=delta, qudits=subsystem)
     show(result, as_json=as_json, top=top, csv=csv, plot=plot)
 
 

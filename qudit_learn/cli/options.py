@@ -36,6 +36,7 @@ Decoupling = Annotated[bool | None, Option(help="On a real device. On by default
 Twirling = Annotated[bool | None, Option(help="On a real device. On by default where the circuit allows.")]
 Dynamic = Annotated[bool | None, Option(help="Measure with feed-forward. For powers of two.")]
 Session = Annotated[bool | None, Option(help="Hold a real device between rounds. Paid plans only.")]
+NoiseScale = Annotated[float | None, Option(help="Multiply a fake device's error rates by this.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show the cost, and run nothing.")]
 Wait = Annotated[bool, Option(help="Wait for a real device's jobs, or leave them for resume.")]
 Yes = Annotated[bool, Option("--yes", "-y", help="Submit to a real device without asking.")]
@@ -106,11 +107,18 @@ def consent(yes: bool) -> Callable[[Any], bool]:
 
 
 def device_options(
-    pairs: str | None, budget: float | None, dry_run: bool, wait: bool, yes: bool
+    *,
+    pairs: str | None,
+    budget: float | None,
+    noise_scale: float | None,
+    dry_run: bool,
+    wait: bool,
+    yes: bool,
 ) -> dict[str, Any]:
     return {
         "pairs_per_shot": parse_pairs(pairs),
         "max_qpu_seconds": budget,
+        "noise_scale": noise_scale,
         "dry_run": dry_run,
         "wait": wait,
         "confirm": consent(yes),

@@ -13,6 +13,8 @@ from ..records import BellRecord
 from ..records.bell import outcome_bias
 from .bounds import radius
 
+_MANY_FREQUENCIES, _SMALL_HISTOGRAM = 32, 2**16
+
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
@@ -41,6 +43,25 @@ def _all_means(record: BellRecord) -> np.ndarray:
 
 def phase_sums(outcomes: np.ndarray, frequencies: np.ndarray, d: int) -> np.ndarray:
     """Σ over rows x of `outcomes` of ω^{x·f}, for each row f of `frequencies`, in bounded memory."""
+    if len(frequencies) < _MANY_FREQUENCIES or outcomes.shape[1] <= 2:
+        return _direct_sums(outcomes, frequencies, d)
+    # Frequencies that touch the same few digits share one small FFT.
+    supports, group, sizes = np.unique(frequencies % d != 0, axis=0, return_inverse=True, return_counts=True)
+    sums, left = np.zeros(len(frequencies), dtype=complex), np.ones(len(frequencies), dtype=bool)
+    small = supports.sum(axis=1) * np.log2(d) <= np.log2(_SMALL_HISTOGRAM)
+    columns = np.ascontiguousarray(outcomes.T) % d
+    for index in np.flatnonzero(small & (sizes > 1) & supports.any(axis=1)):
+        members, shape = group.ravel() == index, (d,) * supports[index].sum()
+        counts = np.bincount(
+            np.ravel_multi_index(tuple(columns[supports[index]]), shape), minlength=d ** len(shape)
+        )
+        spectrum = scipy.fft.ifftn(counts.reshape(shape), norm="forward")
+        sums[members], left[members] = spectrum[*(frequencies[members][:, supports[index]] % d).T], False
+    sums[left] = _direct_sums(outcomes, frequencies[left], d)
+    return sums
+
+
+def _direct_sums(outcomes: np.ndarray, frequencies: np.ndarray, d: int) -> np.ndarray:
     sums = np.zeros(len(frequencies), dtype=complex)
     width = min(max(len(frequencies), 1), 512)
     height = max(1, CHUNK // max(width, outcomes.shape[1]))

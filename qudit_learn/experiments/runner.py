@@ -2,7 +2,7 @@
 
 import uuid
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -47,7 +47,10 @@ class Run:
         )
 
     def _next_request(self) -> Request | None:
-        return self.protocol.next_request(self.states, self.rounds, self._generator(0))
+        request = self.protocol.next_request(self.states, self.rounds, self._generator(0))
+        return (
+            None if request is None else replace(request, draw_seed=int(self._generator(2).integers(2**62)))
+        )
 
     def _next_round(self) -> Prepared | None:
         if self.folder and self.stored:

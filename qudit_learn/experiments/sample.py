@@ -46,11 +46,10 @@ def bell_circuit(state: State, *, partner: State | None = None) -> "QuantumCircu
     Raises:
         InputError: `partner` differs from `state` in d or n.
     """
-    from ..backends.workload import build_workload
+    from ..backends.workload import bell_circuit_of
 
     states = named_states(state, partner=partner)
-    request = BellRequest(state=state, partner=partner_of(states), shots=1, purpose="")
-    return build_workload(request).tasks[0].circuit("data")
+    return bell_circuit_of(state, partner_of(states))
 
 
 class SampleOptions(RunOptions, total=False):

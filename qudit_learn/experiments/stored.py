@@ -1,10 +1,10 @@
 """Runs that are already on disk: loading, analysing and resuming them. Only resuming imports Qiskit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 from .._feedback import notice
-from .._limits import check_fraction
+from .._limits import check_fraction, check_qudits
 from ..backends.base import Backend
 from ..backends.profile import make_profile
 from ..backends.resolve import resolve_backend
@@ -13,9 +13,10 @@ from ..records import BellRecord, read_counts
 from ..records.files import PathLike, as_path
 from ..records.folder import Manifest, Origin, RunFolder
 from ..records.migration import migrate
-from ..records.rounds import Round
+from ..records.rounds import Round, select_qudits
 from ..records.usage import reported_usage
 from ..results.amplitudes import Amplitudes
+from ..results.challenge import Challenge
 from ..results.detection import Detection
 from ..results.pending import Pending, resume_command
 from ..results.provenance import Provenance
@@ -23,6 +24,7 @@ from ..results.shadow import Shadow
 from ..states import State
 from ..states.stored import stored_state
 from .arguments import Confirm, stored_points
+from .challenge import HiddenSignals
 from .detect.protocols import PairSearch, SingleCopySearch
 from .learn.protocols import AmplitudeProtocol, Learning, SingleCopyLearning
 from .protocol import Protocol
@@ -30,12 +32,20 @@ from .runner import Run
 from .sample import BellSampling
 from .shadow import Shadowing
 
-Analysis = Amplitudes | Detection | Shadow
+Analysis = Amplitudes | Challenge | Detection | Shadow
 Result = Analysis | BellRecord
 
 _PROTOCOLS: dict[str, type[Protocol]] = {
     kind.task: kind
-    for kind in (Learning, SingleCopyLearning, BellSampling, Shadowing, PairSearch, SingleCopySearch)
+    for kind in (
+        Learning,
+        SingleCopyLearning,
+        BellSampling,
+        Shadowing,
+        PairSearch,
+        SingleCopySearch,
+        HiddenSignals,
+    )
 }
 
 
@@ -59,12 +69,14 @@ def _unfinished(folder: RunFolder, so_far: str) -> InputError:
     )
 
 
-def _result(folder: RunFolder, manifest: Manifest, **changes: Any) -> Any:
+def _result(folder: RunFolder, manifest: Manifest, qudits: list[int] | None = None, **changes: Any) -> Any:
     if not (rounds := folder.read_rounds(manifest)):
         raise _unfinished(folder, ", and no round has arrived yet")
     provenance = Provenance.of(
         rounds, manifest.origin, manifest.seed, folder.path, complete=manifest.complete
     )
+    if qudits is not None:
+        rounds = [select_qudits(measured, qudits) for measured in rounds]
     return stored_protocol(folder, manifest, **changes).result(rounds, provenance)
 
 
@@ -197,6 +209,7 @@ def resume(
 class AnalyzeOptions(TypedDict, total=False):
     points: Any
     delta: float | None
+    qudits: Iterable[int] | None
 
 
 @overload
@@ -214,8 +227,9 @@ def analyze(
     *,
     points: Any = None,
     delta: float | None = None,
+    qudits: Iterable[int] | None = None,
 ) -> Analysis:
-    """Amplitudes from a run folder, a counts file or a `BellRecord`. A shadow or a detection loads as it is.
+    """Amplitudes from a run folder, a counts file or a `BellRecord`. Another task's run loads as it is.
 
     An unfinished run gives what its finished rounds support, with a caveat that says so.
 
@@ -223,6 +237,8 @@ def analyze(
         source: Counts and records must come from ρ⊗ρ*, and give amplitudes up to sign.
         d, n: A counts file needs d, and n unless it is 1.
         points, delta: By default those of the run, or else the full map and 0.05.
+        qudits: Only this subsystem, numbered from 0 in this order, and by default its full map. Signs are known
+            where the run's single-copy bases cover them.
 
     Raises:
         InputError: the source is malformed or ambiguous, or disagrees with d or n.
@@ -243,10 +259,16 @@ def analyze(
             manifest = for_analysis(folder.read_manifest())
             protocol = stored_protocol(folder, manifest)
             _check_dimensions(protocol, d, n)
-            if not isinstance(protocol, AmplitudeProtocol) and (changes or points is not None):
+            if not isinstance(protocol, AmplitudeProtocol) and (
+                changes or points is not None or qudits is not None
+            ):
                 raise InputError(
-                    f"A {manifest.task} run cannot take new points or a new delta. Leave them out."
+                    f"A {manifest.task} run cannot take points, delta or qudits. Leave them out."
                 )
+            if qudits is not None:
+                chosen = check_qudits(qudits, protocol.n)
+                changes |= {"n": len(chosen), "points": stored_points(points, protocol.d, len(chosen))}
+                return _result(folder, manifest, chosen, **changes)
             if points is not None:
                 changes["points"] = stored_points(points, protocol.d, protocol.n)
             return _result(folder, manifest, **changes)
@@ -257,6 +279,7 @@ def analyze(
             f"counts in {path.name}",
         )
     _check_dimensions(record, d, n)
+    record = record if qudits is None else record.select(qudits)
     rounds = [Round({"data": record})]
     protocol = Learning(d=record.d, n=record.n, points=stored_points(points, record.d, record.n), **changes)
     return protocol.result(rounds, Provenance.of(rounds, Origin(name=name), None, None))

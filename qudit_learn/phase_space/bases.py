@@ -84,6 +84,29 @@ def is_diagonal(basis: np.ndarray, points: Points) -> np.ndarray:
     return ~(rotated(basis, points.q, points.p, points.d)[0] % points.d).any(axis=-1)
 
 
+def _filled(points: Points, candidates: np.ndarray) -> np.ndarray:
+    """The first point's basis, with the qudits that it leaves alone turned to suit later points."""
+    d, basis = points.d, candidates[0].copy()
+    if (fixed := (points.q[0] % d != 0) | (points.p[0] % d != 0)).all():
+        return basis
+    support = (points.q % d != 0) | (points.p % d != 0)
+    while True:
+        clashes = (rotated(basis, points.q, points.p, d)[0] % d != 0) & fixed
+        suitable = ~clashes.any(axis=1) & (support & ~fixed).any(axis=1)
+        if not suitable.any():
+            return basis
+        best = int(np.argmax(suitable * support.sum(axis=1)))
+        basis[support[best] & ~fixed] = candidates[best][support[best] & ~fixed]
+        fixed |= support[best]
+
+
+def with_equal_forms(bases: np.ndarray, d: int) -> np.ndarray:
+    """Bases that diagonalise the same points, with two Fourier gates on each qudit where their numbers differed."""
+    fouriers, s = bases[..., 0], bases[..., 1]
+    longer = np.stack([np.full_like(s, 2), (s + 1) % d * fouriers, fouriers], axis=-1)
+    return np.where(((fouriers < 2) & (fouriers != fouriers[0]).any(axis=0))[..., None], longer, bases)
+
+
 def cover(points: Points, most: int | None = None) -> np.ndarray:
     """Few bases that between them diagonalise all the points, or else the first `most`, in the points' order."""
     candidates = eigenbases(points)
@@ -93,7 +116,7 @@ def cover(points: Points, most: int | None = None) -> np.ndarray:
     chosen: list[np.ndarray] = []
     while len(left) and len(chosen) != most:
         check_basis_count(len(chosen) + 1)
-        chosen.append(candidates[left[0]])
+        chosen.append(_filled(points[left], candidates[left]))
         left = left[~is_diagonal(chosen[-1], points[left])]
     return np.array(chosen)
 

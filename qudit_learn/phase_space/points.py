@@ -112,6 +112,11 @@ class Points:
     def at_origin(self) -> np.ndarray:
         return ~((self.q % self.d).any(axis=1) | (self.p % self.d).any(axis=1))
 
+    @property
+    def weight(self) -> int:
+        """The most qudits that any of them acts on."""
+        return int(((self.q % self.d != 0) | (self.p % self.d != 0)).sum(axis=1).max(initial=0))
+
     def matches(self, other: "Points") -> np.ndarray:
         """Which of these points equal, modulo d, the single point in `other`."""
         return Points(self.d, self.q - other.q, self.p - other.p).at_origin

@@ -40,3 +40,8 @@ class BasisRecord:
     def settings(self) -> np.ndarray:
         """The index of each shot's basis."""
         return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    def select(self, qudits: list[int]) -> "BasisRecord":
+        return BasisRecord(
+            self.d, self.bases[:, qudits], self.counts, self.outcomes[:, qudits], self.discarded
+        )

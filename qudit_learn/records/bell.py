@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import check_dimensions, check_integer, check_real
+from .._limits import check_dimensions, check_integer, check_qudits, check_real
 from ..errors import InputError
 from .decoder import Decoder, weighted_bits
 
@@ -77,6 +77,17 @@ class BellRecord:
     def shots(self) -> int:
         """The number of shots kept."""
         return len(self.a)
+
+    def select(self, qudits: Any) -> "BellRecord":
+        """The outcomes of these qudits alone, in this order. A shot that any qudit spoilt stays discarded.
+
+        Raises:
+            InputError: a qudit's number is out of range, or repeated.
+        """
+        chosen = check_qudits(qudits, self.n)
+        return BellRecord(
+            self.d, self.a[:, chosen], self.b[:, chosen], self.discarded, self.failure_probability
+        )
 
     def __repr__(self) -> str:
         return f"BellRecord(d={self.d}, n={self.n}, shots={self.shots}, discarded={self.discarded})"

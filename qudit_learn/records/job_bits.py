@@ -18,6 +18,8 @@ from .rounds import Round
 def store_bits(folder: RunFolder, attempt: Attempt, arrays: Sequence[np.ndarray]) -> None:
     """One array for each pub, stored with the axes (setting, shot, clbit)."""
     buffer = io.BytesIO()
+    # With draws, the axes are (setting, binding, its one shot, clbit).
+    arrays = [array[:, :, 0] if array.ndim == 4 else array for array in arrays]
     np.savez_compressed(buffer, *(array.reshape(-1, *array.shape[-2:]) for array in arrays))
     folder.write_bytes(f"jobs/{attempt.tag}.npz", buffer.getvalue())
 
@@ -32,8 +34,9 @@ def assemble_round(folder: RunFolder, ledger: Ledger) -> Round[Any]:
     info = parts[0].info | {"job_ids": [job.attempts[-1].id for job in jobs]}
     for part in parts[1:]:
         info["tiles"] = [old + new for old, new in zip(info["tiles"], part.info["tiles"], strict=True)]
-        for role, counts in part.info.get("kept_per_tile", {}).items():
-            info["kept_per_tile"][role] += counts
+        for name in ("kept_per_tile", "kept_per_setting"):
+            for role, counts in part.info.get(name, {}).items():
+                info[name][role] += counts
     return Round({role: _pooled([part.records[role] for part in parts]) for role in parts[0].records}, info)
 
 

@@ -48,8 +48,9 @@ class Recipe(BaseModel):
         if self.kind == "bases":
             return Round({role: self._basis_record(bits) for role, bits in settings.items()}, info)
         found = {role: self._bell_record(bits, role) for role, bits in settings.items()}
-        kept = {role: counts for role, (_, counts) in found.items()}
-        return Round({role: record for role, (record, _) in found.items()}, info | {"kept_per_tile": kept})
+        info["kept_per_tile"] = {role: kept.sum(axis=1).tolist() for role, (_, kept) in found.items()}
+        info["kept_per_setting"] = {role: kept.tolist() for role, (_, kept) in found.items()}
+        return Round({role: record for role, (record, _) in found.items()}, info)
 
     def _basis_record(self, settings: list[np.ndarray]) -> BasisRecord:
         # Shot by shot across the tiles, so that any first few of a setting's shots are a fair sample.
@@ -60,7 +61,8 @@ class Recipe(BaseModel):
         counts = np.bincount(setting[inside], minlength=len(rows))
         return BasisRecord(self.d, np.array(self.bases), counts, levels[inside], int((~inside).sum()))
 
-    def _bell_record(self, settings: list[np.ndarray], role: str) -> tuple[BellRecord, list[int]]:
+    def _bell_record(self, settings: list[np.ndarray], role: str) -> tuple[BellRecord, np.ndarray]:
+        """With the number of shots kept, by (tile, setting)."""
         parts = []
         for bits, (mirrored, *reference, cycle) in zip(settings, self.frames, strict=True):
             levels = self.decoder(bits.reshape(-1, bits.shape[-1]))
@@ -73,4 +75,6 @@ class Recipe(BaseModel):
         a, b = np.concatenate(parts, axis=2)
         inside = ((a < self.d) & (b < self.d)).all(axis=2)
         discarded, failure = int((~inside).sum()), self.decoder.failure_for(self.n)
-        return BellRecord(self.d, a[inside], b[inside], discarded, failure), inside.sum(axis=1).tolist()
+        edges = np.cumsum([bits.shape[1] for bits in settings])[:-1]
+        kept = np.stack([each.sum(axis=1) for each in np.split(inside, edges, axis=1)], axis=1)
+        return BellRecord(self.d, a[inside], b[inside], discarded, failure), kept

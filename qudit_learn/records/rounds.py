@@ -48,6 +48,20 @@ class Round(Generic[Record]):
         return self.shots
 
 
+def select_qudits(measured: Round[Any], qudits: list[int]) -> Round[Any]:
+    """The round as if only these qudits had been there."""
+    info = dict(measured.info)
+    if stored := measured.hypothesis:
+        points = np.array(stored["points"])
+        inside = ~np.delete(points, qudits, axis=2).any(axis=(1, 2))
+        info["hypothesis"] = {
+            # The origin keeps the list from being empty.
+            "points": [[[0] * len(qudits)] * 2, *points[inside][:, :, qudits].tolist()],
+            "amplitudes": [[1, 0], *np.array(stored["amplitudes"])[inside].tolist()],
+        }
+    return Round({role: record.select(qudits) for role, record in measured.records.items()}, info)
+
+
 _KINDS: dict[str, Any] = {"bell": BellRecord, "bases": BasisRecord}
 
 

@@ -17,6 +17,7 @@ from ..estimators.squares import bell_means
 from ..records import BellRecord
 from ..records.folder import Manifest, RunFolder
 from ..results.amplitudes import Amplitudes
+from ..results.challenge import Challenge
 from ..results.provenance import Provenance
 from ..states import State
 from ..states.state import source_of
@@ -28,7 +29,10 @@ _MAX_SIMULATED_LEVELS = 2**12
 def figures(result: Any, first: Any, provenance: Provenance, state: State | None) -> Iterator[str]:
     """`first` is the record of the first round."""
     whole = fits_map(first.d, first.n)
-    if isinstance(result, Amplitudes):
+    if isinstance(result, Challenge):
+        whole = False  # its record mixes the signals
+        yield _figure("The copies needed, and the share of the signals found.", result.plot, panels=2)
+    elif isinstance(result, Amplitudes):
         full = result.points is None
         yield _figure("The estimated amplitudes.", result.plot, panels=1 + full)
         if state is not None:

@@ -39,6 +39,7 @@ class Provenance:
         job_ids, qpu_seconds: On a real device, the jobs that gave the outcomes, and the time of all jobs sent.
         qpu_seconds_basis: "charged", or "estimated" while the service has not reported every charge.
         complete: False if the run has rounds still to come.
+        noise_scale: The factor on a fake device's error rates.
     """
 
     origin: Origin
@@ -54,6 +55,7 @@ class Provenance:
     qpu_seconds: float | None
     qpu_seconds_basis: str | None = None
     complete: bool = True
+    noise_scale: float = 1.0
     lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
     @classmethod
@@ -81,6 +83,7 @@ class Provenance:
             qpu_seconds=seconds,
             qpu_seconds_basis=basis,
             complete=complete,
+            noise_scale=rounds[0].info.get("noise_scale", 1.0),
             lattice=rounds[0].info.get("lattice"),
         )
 
@@ -114,9 +117,13 @@ class Provenance:
             notes.append(f"{self.discarded:,} shots ({share:.1%}) left the encoding and were discarded.")
         if self.tiles and self.origin.simulated:
             crosstalk = (
-                " Tiles are simulated separately, which ignores crosstalk." if len(self.tiles) > 1 else ""
+                " Tiles are simulated separately, which ignores crosstalk."
+                if len(self.tiles) > 1
+                else " It leaves out crosstalk."
             )
             notes.append(f"The noise of {self.origin.name} is simulated: no real device was used.{crosstalk}")
+        if self.noise_scale != 1:
+            notes.append(f"Its recorded error rates were multiplied by {self.noise_scale:g}.")
         return notes
 
     def to_dict(self) -> dict[str, Any]:

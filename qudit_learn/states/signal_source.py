@@ -9,7 +9,7 @@ import numpy as np
 from .._limits import CHUNK, MAX_EXACT_AMPLITUDES, check_map
 from ..errors import InputError
 from ..phase_space import Points, density_from_amplitudes
-from ..phase_space.bases import rotated
+from ..phase_space.bases import eigenbases, rotated
 from ..phase_space.points import digits, half_turns, modular_dot
 from .sources import MatrixSource, Source
 
@@ -45,7 +45,7 @@ class SignalSource(Source):
         signals = [{"q": q, "p": p, "epsilon": epsilon} for q, p, epsilon in zip(*columns, strict=True)]
         return ".json", json.dumps({"signals": signals}).encode()
 
-    def conjugate(self) -> Source:
+    def conjugate(self) -> "SignalSource":
         return SignalSource(Points(self.d, -self.points.q, self.points.p), self.strengths)
 
     def amplitudes(self, points: Points | None) -> np.ndarray:
@@ -76,6 +76,29 @@ class SignalSource(Source):
                 f"A basis with {self.d}^{self.n} outcomes is past the limit of {MAX_EXACT_AMPLITUDES:,}. "
                 "Measure conjugate pairs only, and ask for no signs."
             )
+
+    @cached_property
+    def eigenbasis(self) -> np.ndarray:
+        """A product basis in which the first signal is diagonal."""
+        if not len(self.points):
+            return np.zeros((self.n, 3), dtype=np.int64)
+        return eigenbases(self.points[:1])[0]
+
+    def measure(self, basis: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
+        """Outcomes (shots, n) in one basis, drawn by rejection, for any n."""
+        d = self.d
+        q, p = rotated(basis, self.support.q, self.support.p, d)
+        diagonal = ~(q % d).any(axis=-1)
+        image = Points(d, q[diagonal], p[diagonal])
+        amplitudes = self.values[diagonal] * image.signs
+        ceiling, parts = 1 + np.abs(amplitudes).sum(), [np.zeros((0, self.n), dtype=np.int64)]
+        while shots > 0:
+            size = min(int(1.05 * ceiling * shots) + 8, CHUNK // max(len(amplitudes), self.n) + 1)
+            levels = rng.integers(d, size=(size, self.n))
+            weights = 1 + (half_turns(-2 * modular_dot(levels, image.p, d), d) @ amplitudes).real
+            parts.append(levels[rng.random(size) * ceiling < weights][:shots])
+            shots -= len(parts[-1])
+        return np.concatenate(parts)
 
     def basis_probabilities(self, bases: np.ndarray) -> Iterator[np.ndarray]:
         """Uniform, plus one wave for each point that the basis diagonalises."""

@@ -27,7 +27,7 @@ _ROUNDING = 1e-12
 
 
 def maximally_mixed(d: int, *, n: int = 1) -> State:
-    """1/d^n, which is its own conjugate. Its circuit makes half of a maximally entangled pair."""
+    """1/d^n, which is its own conjugate. It runs as random levels, and `to_circuit` makes half of an entangled pair."""
     d, n = check_dimensions(d, n)
     none = np.zeros((0, n), dtype=np.int64)
     return signal_state(SignalSource(Points(d, none, none), np.zeros(0)), "maximally mixed")
@@ -37,7 +37,7 @@ def noisy_signal(d: int, q: Index, p: Index, epsilon: float) -> State:
     """(1 + ε E(q, p))/d, which has |y| = |ε|/√2 at ±(q, p) and 0 elsewhere off the origin.
 
     Its conjugate is the same signal at (−q, p). Every |ε| ≤ 1/√2 gives a state. For n qudits, q and p are
-    sequences. The circuit draws an eigenvalue of D(q, p), and prepares its eigenstate.
+    sequences. Each shot draws an eigenvalue of D(q, p), and prepares an eigenstate. `to_circuit` draws with ancillas.
 
     Raises:
         InputError: (q, p) is the origin, or ε makes the matrix non-positive. The message gives the valid range.
@@ -121,7 +121,8 @@ def _circuit(source: SignalSource) -> QuantumCircuit:
         return entangled_pair(d, n)
     if d**n > _MAX_CIRCUIT_LEVELS:
         raise InputError(
-            f"A signal's circuit is limited to {_MAX_CIRCUIT_LEVELS:,} levels. Use backend='ideal', which needs none."
+            f"A signal's circuit is limited to {_MAX_CIRCUIT_LEVELS:,} levels. "
+            "A lone signal needs none to be measured, and nor does backend='ideal'."
         )
     bases = cover(source.support)
     if len(bases) > 1:

@@ -12,6 +12,7 @@ import numpy as np
 from .._display import Summary, jupyter_html
 from .._limits import (
     MAX_DATA_FILE_BYTES,
+    MAX_DRAWN_D,
     MAX_EXACT_AMPLITUDES,
     check_array,
     check_matrix_size,
@@ -22,6 +23,7 @@ from ..errors import InputError
 from ..phase_space import Points
 from ..records.files import PathLike, as_path, check_file
 from .encoding import TOLERANCE, dimensions_for_size, occupied_rows
+from .signal_source import SignalSource
 from .sources import MatrixSource, Source, VectorSource
 
 if TYPE_CHECKING:
@@ -202,9 +204,17 @@ def name_of(state: State) -> str:
     return state._name
 
 
+def drawn_signal(state: State) -> SignalSource | None:
+    """The state's source, if it runs as classical draws: it has one signal or none."""
+    source = state._source
+    if isinstance(source, SignalSource) and len(source.points) <= 1 and source.d <= MAX_DRAWN_D:
+        return source
+    return None
+
+
 def stored_form(state: State, *, runs_circuits: bool) -> Source:
     """What to keep, so that a resumed run prepares the state just as the first rounds did."""
-    if not (runs_circuits and state._circuit):
+    if not (runs_circuits and state._circuit) or drawn_signal(state):
         return state._source
     from ..circuits.flattening import flatten
     from .circuit_source import CircuitSource

@@ -19,6 +19,7 @@ from .._limits import (
     MAX_MAP_POINTS,
     MAX_SHOTS,
     Seed,
+    as_list,
     check_fraction,
     check_integer,
     check_real,
@@ -32,14 +33,17 @@ from ..errors import InputError
 from ..estimators.power import fit_threshold, single_copy_floor, staircase
 from ..experiments.detect.protocols import PairSearch, Search, SingleCopySearch
 from ..experiments.runner import run
+from ..phase_space.bases import count_bases
 from ..states import noisy_signal
-from .executors import as_list, default_executor
+from .executors import default_executor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MAX_CIRCUIT_D = 32
-_CIRCUIT_SIGNALS = 8
+_MAX_CIRCUIT_D = 256
+_CIRCUIT_SIGNALS, _LARGE_D, _LARGE_D_SIGNALS = 8, 64, 3
+# Past the smallest d, each signal's record starts with about this many shots, in all of its settings together.
+_SMALL_D, _PAIR_STOCK, _SINGLE_COPY_STOCK = 8, 10_000, 200_000
 # The search gives up at these multiples of (d + 1)/ε² or 1/ε⁴, whichever is more, and later under noise.
 _SINGLE_COPY_PATIENCE, _PAIR_PATIENCE, _NOISE_ALLOWANCE = 200, 2500, 8
 _PROTOCOLS = ("conjugate", "single_copy", "single_copy_one_round", "two_copies")
@@ -103,7 +107,11 @@ def _measure(cell: dict[str, Any], alpha: float, power: float, trials: int, seed
 
     stocked = []
     if backend.runs_circuits:
-        stocked = [draw_signal(ReplayBackend(backend, most)) for _ in range(_CIRCUIT_SIGNALS)]
+        stock = most
+        if d > _SMALL_D:
+            stock = _SINGLE_COPY_STOCK // count_bases(d, 1) if single else _PAIR_STOCK
+        signals = _CIRCUIT_SIGNALS if d <= _LARGE_D else _LARGE_D_SIGNALS
+        stocked = [draw_signal(ReplayBackend(backend, stock)) for _ in range(signals)]
 
     def trial(copies: int) -> tuple[int, bool]:
         state, source = stocked[rng.integers(len(stocked))] if stocked else draw_signal(backend)

@@ -1,23 +1,10 @@
 """The axes of a grid of independent runs, and where those runs go."""
 
-import itertools
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import Any
 
 from ..errors import BackendError, InputError
-
-MAX_CELLS = 100_000
-
-
-def as_list(name: str, values: Any) -> list[Any]:
-    single = isinstance(values, str | os.PathLike) or not isinstance(values, Iterable)
-    listed = [values] if single else list(itertools.islice(values, MAX_CELLS + 1))
-    if not listed:
-        raise InputError(f"{name} is empty. Give at least one value.")
-    return listed
 
 
 @contextmanager

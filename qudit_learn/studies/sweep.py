@@ -18,7 +18,7 @@ import numpy as np
 
 from .._display import Displayed, Summary
 from .._feedback import progress
-from .._limits import check_integer, check_shots
+from .._limits import MAX_CELLS, as_list, check_integer, check_shots
 from ..backends.profile import make_profile, read_profile
 from ..backends.resolve import resolve_backend, resolve_simulator
 from ..errors import BackendError, InputError
@@ -27,7 +27,7 @@ from ..records.files import PathLike, as_path, exported, write_text
 from ..records.folder import RunFolder
 from ..states.state import State, check_state, exact_amplitudes, stored_form
 from ..states.stored import stored_state
-from .executors import MAX_CELLS, as_list, default_executor
+from .executors import default_executor
 
 _MARKER = "sweep.json"
 _SHOWN = (

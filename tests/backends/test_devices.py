@@ -17,7 +17,8 @@ from qudit_learn.backends.device import local
 from qudit_learn.backends.device.jobs import Unit, split_into_jobs
 from qudit_learn.backends.profile import read_profile
 from qudit_learn.backends.resolve import fake_device, resolve_backend
-from qudit_learn.backends.simulator import Simulation, noiseless_simulation
+from qudit_learn.backends.simulation.aer import Simulation
+from qudit_learn.backends.simulation.choice import noiseless_method
 from qudit_learn.circuits.reference import bell_reference
 from qudit_learn.estimators import Estimates
 from qudit_learn.estimators.calibration import calibrate, estimate_damping
@@ -37,11 +38,7 @@ def product_state(d, seed=0):
 @pytest.fixture
 def without_noise(monkeypatch):
     """Run what was compiled for a device with no noise, so that any error is the compiler's."""
-    monkeypatch.setattr(
-        local.NoisyTile,
-        "sample",
-        lambda self, circuit, bits, *rest: noiseless_simulation(circuit, bits).sample(*rest),
-    )
+    monkeypatch.setattr(local, "noisy_method", lambda chip, qubits, *rest: noiseless_method(*rest))
 
 
 @pytest.mark.parametrize("d", range(2, 14))

@@ -1,27 +1,23 @@
 """A device's working qubits and their error rates."""
 
+import copy
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import rustworkx as rx
 from qiskit import QuantumCircuit
-from qiskit.transpiler import Target
+from qiskit.providers import QubitProperties
+from qiskit.transpiler import InstructionProperties, Target
 
 from ...errors import InputError
-from ...states.delays import SECONDS
 
 Table = Mapping[Any, Any]  # an instruction's properties, by its qubits
 
 _DEAD = 0.25  # an error rate from which a coupler or a qubit is of no use
 _DEFAULT_REP_DELAY = 250e-6
-
-
-def _property(target: Target, name: str, qubits: tuple[int, ...], field: str) -> float:
-    properties = target[name].get(qubits) if name in target else None
-    return getattr(properties, field, None) or 0.0
 
 
 def _records(table: Table, field: str) -> bool:
@@ -59,10 +55,28 @@ def _coupler_errors(target: Target) -> np.ndarray:
     return coupler
 
 
+def _scaled(target: Target, factor: float) -> Target:
+    """Every error and decay rate multiplied. What is dead stays so."""
+    target = copy.deepcopy(target)
+    for name, table in list(target.items()):
+        for on, properties in list(table.items()):
+            if properties is not None and properties.error and properties.error < _DEAD:
+                scaled = InstructionProperties(properties.duration, min(properties.error * factor, 0.5))
+                target.update_instruction_properties(name, on, scaled)
+    if target.qubit_properties:
+        target.qubit_properties = [
+            QubitProperties(
+                t1=each.t1 and each.t1 / factor, t2=each.t2 and each.t2 / factor, frequency=each.frequency
+            )
+            for each in target.qubit_properties
+        ]
+    return target
+
+
 @lru_cache(maxsize=8)
-def recorded_chip(fake_device: Any) -> "Chip":
+def recorded_chip(fake_device: Any, noise_scale: float) -> "Chip":
     """For devices whose error rates never change."""
-    return Chip(fake_device)
+    return Chip(fake_device, noise_scale)
 
 
 class Chip:
@@ -72,9 +86,9 @@ class Chip:
     the device records no error rate at all.
     """
 
-    def __init__(self, backend: Any) -> None:
+    def __init__(self, backend: Any, noise_scale: float = 1) -> None:
         self.name: str = backend.name
-        self.target: Target = backend.target
+        self.target: Target = backend.target if noise_scale == 1 else _scaled(backend.target, noise_scale)
         configuration = backend.configuration() if hasattr(backend, "configuration") else None
         self.rep_delay: float = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REP_DELAY
         self.max_shots: int = getattr(configuration, "max_shots", None) or 100_000
@@ -97,7 +111,15 @@ class Chip:
         lifetimes = [(item.t1, item.t2) for item in self.target.qubit_properties or ()] or [
             (None, None)
         ] * size
-        self.decay = np.array([(1 / (t1 or math.inf) + 1 / (t2 or math.inf)) / 2 for t1, t2 in lifetimes])
+        # Rates, as 1/T1 and 1/T2. A record may give a T2 past 2·T1, which no qubit can have.
+        self.relaxation = np.array([1 / (t1 or math.inf) for t1, _ in lifetimes])
+        self.dephasing = np.maximum([1 / (t2 or math.inf) for _, t2 in lifetimes], self.relaxation / 2)
+        self.decay = (self.relaxation + 2 * self.dephasing) / 4  # the mean over the four Paulis
+
+    def recorded(self, name: str, qubits: tuple[int, ...], field: str) -> float:
+        """An instruction's "error" or "duration"."""
+        properties = self.target[name].get(qubits) if name in self.target else None
+        return getattr(properties, field, None) or 0.0
 
     @cached_property
     def lattice(self) -> dict[str, Any]:
@@ -130,42 +152,6 @@ class Chip:
                 small.add_instruction(operation, kept, name=name)
         return small
 
-    def _timeline(
-        self, circuit: QuantumCircuit, qubits: Sequence[int]
-    ) -> Iterator[tuple[Any, list[float], float]]:
-        """Each step, run as early as it can be, with how long its qubits waited for it and when it ends."""
-        clock: dict[Any, float] = {}
-        units = {"dt": self.target.dt or 0, **SECONDS}
-        for step in circuit.data:
-            on = [qubits[circuit.find_bit(bit).index] for bit in step.qubits]
-            if step.is_control_flow():
-                length = FEED_FORWARD_SECONDS + max(
-                    self.duration(block, on) for block in step.operation.blocks
-                )
-            elif step.name == "delay":
-                length = step.params[0] * units[step.operation.unit] if step.operation.unit in units else 0
-            else:
-                length = _property(self.target, step.name, tuple(on), "duration")
-            start = max((clock.get(wire, 0) for wire in (*step.qubits, *step.clbits)), default=0)
-            yield step, [start - clock.get(qubit, start) for qubit in step.qubits], start + length
-            clock.update(dict.fromkeys((*step.qubits, *step.clbits), start + length))
-            if step.is_control_flow():  # the qubits idle while the condition is on its way
-                clock.update(dict.fromkeys(step.qubits, start + length - FEED_FORWARD_SECONDS))
-
-    def duration(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> float:
-        """Seconds along the longest path, with `circuit` on these qubits and every branch taken."""
-        return max((end for _, _, end in self._timeline(circuit, qubits)), default=0)
-
-    def with_idle_time(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> QuantumCircuit:
-        """The circuit with its waits written as delays, during which a simulated qubit decays."""
-        padded = circuit.copy_empty_like()
-        for step, waits, _ in self._timeline(circuit, qubits):
-            for qubit, wait in zip(step.qubits, waits, strict=True):
-                if wait > 1e-8:
-                    padded.delay(wait, qubit, unit="s")
-            padded._append(step)
-        return padded
-
     def check(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
         """The client sends any circuit at all, so this is the last check before a job is paid for."""
         for step in circuit.data:
@@ -183,7 +169,3 @@ class Chip:
                 raise InputError(
                     f"{self.name} cannot run {step.name!r} on qubits {list(on)}. Remove it, or choose another device."
                 )
-
-
-# No target states the wait for a measured bit to reach a gate. This is an assumption.
-FEED_FORWARD_SECONDS = 0.6e-6

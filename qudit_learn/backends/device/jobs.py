@@ -1,6 +1,7 @@
 """Splitting a round into jobs that fit the limits of IBM's service."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qiskit import QuantumCircuit
@@ -22,7 +23,7 @@ _MAX_TWIRLS, _SHOTS_PER_TWIRL = 32, 64
 class Unit:
     """A task's size: for each shot of one of its circuits, the `seconds` taken and the bits broadcast.
 
-    The settings from `first` up to `settings` are to be measured.
+    The settings from `first` up to `settings` are to be measured. A shot has this many `values` of its own.
     """
 
     task: int
@@ -31,6 +32,7 @@ class Unit:
     seconds: float
     broadcasts: int
     first: int = 0
+    values: int = 0
 
 
 def allowance(job: JobPlan) -> int:
@@ -62,11 +64,13 @@ def check_dynamic_limits(circuit: QuantumCircuit) -> None:
             )
 
 
-def tile_limit(routed: Routed) -> int:
+def tile_limit(parts: Sequence[Routed]) -> int:
     """How many tiles one job can hold with all of its circuits."""
-    circuits = [routed.measurement, *routed.preparations.values()]
+    circuits = [
+        circuit for routed in parts for circuit in (routed.measurement, *routed.preparations.values())
+    ]
     gates = 3 * sum(map(two_qubit_gates, circuits))
-    broadcasts = (len(routed.preparations) + 1) * sum(map(count_broadcasts, circuits))
+    broadcasts = (len(parts[0].preparations) + 1) * sum(map(count_broadcasts, circuits))
     limit = min(_MAX_TWO_QUBIT_GATES // max(gates, 1), _MAX_BROADCASTS // broadcasts if broadcasts else 10**6)
     if not limit:
         raise InputError(

@@ -3,44 +3,53 @@
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from ..._feedback import Advance, progress
+from ...errors import InputError
 from ...records.folder import Origin
 from ...records.recipe import TaskBits, split_tiles
 from ...records.rounds import Round
 from ..base import Backend, Prepared, Request, Turn
-from ..direct import is_simulator, run_on_sampler
+from ..direct import is_simulator, sampler_method
 from ..profile import Profile
-from ..workload import bind
+from ..simulation.method import ByPart, Method, check_duration
 from .chip import Chip, recorded_chip
-from .noise import NoisyTile, check_simulable
-from .program import Compiler, PlacedTask, Program
+from .compiler import Compiler
+from .noise import noisy_method
+from .program import PlacedTask
+
+Methods = dict[str, list[Method]]  # by role: one for each tile, or one for the whole chip
 
 
 class LocalDevice(Backend):
-    """With no sampler, each tile is simulated by itself, which leaves out any crosstalk between tiles."""
+    """With no sampler, each part of each tile is simulated by itself, which leaves out any crosstalk."""
 
     is_device = True
 
     def __init__(self, device: Any, profile: Profile, sampler: Any = None) -> None:
         self.origin = Origin(name=device.name, simulated=is_simulator(device) or None)
-        chip = recorded_chip(device) if profile.backend else Chip(device)
+        if sampler is not None and profile.noise_scale != 1:
+            raise InputError(
+                f"noise_scale cannot change the noise of {device.name}. Use a fake device by name."
+            )
+        chip = (recorded_chip if profile.backend else Chip)(device, profile.noise_scale)
         stands_for_ibm = sampler is None and type(device).__module__.startswith("qiskit_ibm_runtime")
         self.compiler, self._sampler = Compiler(chip, profile, for_ibm=stands_for_ibm), sampler
 
     def prepare(self, request: Request) -> Prepared:
         program = self.compiler.compile(request)
-
-        if self._sampler is None and not self.forecast_only:
-            check_simulable(max(len(placed.tiles[0]) for placed in program.tasks))
+        methods = (
+            [] if self.forecast_only else [self._methods(placed, program.shots) for placed in program.tasks]
+        )
+        seconds = sum(method.seconds for by_role in methods for each in by_role.values() for method in each)
+        check_duration(seconds, self.origin.name)
 
         def run(turn: Turn) -> Round[Any]:
-            total = program.shots * program.cost.circuits * len(program.tasks[0].tiles)
-            measure = self._simulate if self._sampler is None else self._sample
+            total = program.shots * program.cost.circuits * len(methods[0]["data"])
             with progress(f"Running on {self.origin}", total) as advance:
+                pairs = zip(program.tasks, methods, strict=True)
                 return program.recipe.assemble(
-                    [measure(program, task, turn.rng, advance) for task in program.tasks]
+                    [self._measure(*pair, program.shots, turn.rng, advance) for pair in pairs]
                 )
 
         def check() -> None:
@@ -51,37 +60,43 @@ class LocalDevice(Backend):
 
         return Prepared(run, program.cost, check)
 
-    def _simulate(
-        self, program: Program, placed: PlacedTask, rng: np.random.Generator, advance: Advance
-    ) -> TaskBits:
-        task, num_bits = placed.task, placed.task.measurement.num_clbits
-        tiles = [NoisyTile(self.compiler.chip, qubits) for qubits in placed.tiles]
+    def _methods(self, placed: PlacedTask, shots: int) -> Methods:
+        task, chip = placed.task, self.compiler.chip
+        if self._sampler is not None:
+            return {
+                role: [sampler_method(self._sampler, placed.on_chip(role, chip), task.is_drawn)]
+                for role in task.roles
+            }
+        load = task.load(shots)
 
-        def on_every_tile(role: str, values: dict[str, float]) -> np.ndarray:
-            circuits = (bind(by_role[role], values) for by_role in placed.circuits)
-            return np.array(
+        def on_tile(role: str, tile: int) -> Method:
+            pieces = zip(placed.parts, placed.sites[tile], placed.circuits[tile], strict=True)
+            return ByPart(
                 [
-                    tile.sample(c, num_bits, program.shots, rng, advance)
-                    for tile, c in zip(tiles, circuits, strict=True)
-                ]
+                    (
+                        noisy_method(chip, qubits, circuits[role], len(part.bits), load),
+                        part.bits,
+                        {each.name: part.names[each.name] for each in circuits[role].parameters},
+                    )
+                    for part, qubits, circuits in pieces
+                ],
+                task.measurement.num_clbits,
             )
 
-        return {role: [on_every_tile(role, values) for values in task.settings] for role in task.roles}
+        return {role: [on_tile(role, tile) for tile in range(len(placed.sites))] for role in task.roles}
 
-    def _sample(
-        self, program: Program, placed: PlacedTask, rng: np.random.Generator, advance: Advance
+    def _measure(
+        self, placed: PlacedTask, methods: Methods, shots: int, rng: np.random.Generator, advance: Advance
     ) -> TaskBits:
-        tiles = len(placed.tiles)
-
-        def sample(circuit: QuantumCircuit) -> np.ndarray:
-            return split_tiles(
-                run_on_sampler(
-                    self._sampler, circuit, program.shots, rng, lambda done: advance(done * tiles)
-                ),
-                tiles,
-            )
-
-        circuits = {role: placed.on_chip(role, self.compiler.chip) for role in placed.task.roles}
-        return {
-            role: [sample(bind(c, values)) for values in placed.task.settings] for role, c in circuits.items()
-        }
+        counts, bits = np.full(len(placed.task.settings), shots), {}
+        for role, each in methods.items():
+            if self._sampler is None:
+                tiles = np.array(
+                    [method.sample(placed.task.bindings(role, counts, rng), rng, advance) for method in each]
+                )
+            else:
+                tiles = split_tiles(
+                    each[0].sample(placed.bindings(role, counts, rng), rng, advance), len(placed.sites)
+                )
+            bits[role] = np.split(tiles, len(counts), axis=1)
+        return bits

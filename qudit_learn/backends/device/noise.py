@@ -1,24 +1,30 @@
-"""Aer with a device's noise, built for one tile's qubits only."""
+"""A device's recorded noise, on the few qubits of one part. docs/hardware.md says how it is approximated."""
 
+import math
 import warnings
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
 from qiskit.providers import BackendV2, Options
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
-from qiskit_aer.library import SaveProbabilities
 from qiskit_aer.noise import NoiseModel
 
 from ..._feedback import Advance
-from ...errors import BackendError, InputError
-from ..ideal import draw
-from ..simulator import MAX_STATEVECTOR_QUBITS, Simulation, is_dynamic
+from ...errors import InputError
+from ..bindings import bind
+from ..simulation.aer import MAX_STATEVECTOR_QUBITS, Simulation, is_dynamic
+from ..simulation.choice import by_part, is_unitary, pauli_method
+from ..simulation.density import DensityMatrix
+from ..simulation.method import ByGroup, Load, Method
 from .chip import Chip
+from .schedule import delay_seconds, with_idle_time
 
-_MAX_DENSITY_QUBITS = 13
+_DENSITY_QUBITS = 6  # up to here a density matrix is as quick as anything, and keeps relaxation exact
+_MAX_DENSITY_QUBITS = 10  # for circuits with resets, whose alternative is one shot at a time
 
 
 class _Patch(BackendV2):
@@ -42,14 +48,6 @@ class _Patch(BackendV2):
         raise TypeError("A patch only describes noise.")
 
 
-def check_simulable(width: int) -> None:
-    if width > MAX_STATEVECTOR_QUBITS:
-        raise InputError(
-            f"Simulating noise on {width} qubits is past the limit of {MAX_STATEVECTOR_QUBITS}. "
-            "Rehearse with a smaller d or n, or see the cost with a dry run."
-        )
-
-
 @lru_cache(maxsize=64)
 def _noise_model(chip: Chip, qubits: tuple[int, ...]) -> NoiseModel:
     """Building one takes longer than most simulations with it."""
@@ -58,38 +56,90 @@ def _noise_model(chip: Chip, qubits: tuple[int, ...]) -> NoiseModel:
         return NoiseModel.from_backend(_Patch(chip.restricted(qubits)))
 
 
-class NoisyTile:
-    def __init__(self, chip: Chip, qubits: list[int]) -> None:
-        self._chip, self._qubits = chip, qubits
-        self._readout = -np.expm1(-chip.readout[qubits])
-        self._model = _noise_model(chip, tuple(qubits))
+def _survival(chip: Chip, qubit: int, seconds: float) -> tuple[float, float]:
+    """What is left of an excitation, and of a coherence."""
+    return math.exp(-seconds * chip.relaxation[qubit]), math.exp(-seconds * chip.dephasing[qubit])
 
-    def sample(
-        self, circuit: QuantumCircuit, num_bits: int, shots: int, rng: np.random.Generator, advance: Advance
-    ) -> np.ndarray:
-        """One density matrix serves every shot of a static circuit, but costs as much as 2^width shots."""
-        width, dynamic = circuit.num_qubits, is_dynamic(circuit)
-        if dynamic:  # waiting for a measurement takes far longer than any gate
-            circuit = self._chip.with_idle_time(circuit, self._qubits)
-        if dynamic or width > _MAX_DENSITY_QUBITS or (width > 6 and 2**width > 4 * shots):
-            simulator = AerSimulator(method="statevector", noise_model=self._model)
-            return Simulation(simulator, circuit, num_bits, stepwise=True).sample(shots, rng, advance)
-        probabilities, measured = self._final_probabilities(circuit, num_bits)
-        bits = (draw(np.cumsum(probabilities), shots, rng)[:, None] >> np.arange(num_bits) & 1).astype(bool)
-        advance(shots)
-        return bits ^ (rng.random(bits.shape) < self._readout[measured])
 
-    def _final_probabilities(self, circuit: QuantumCircuit, num_bits: int) -> tuple[np.ndarray, list[int]]:
-        """Drawing from these, and flipping bits for readout error, is several times faster than Aer's sampler."""
-        gates, source = circuit.copy_empty_like(), {}
-        for step in circuit.data:
-            if step.name == "measure":
-                source[step.clbits[0]] = circuit.find_bit(step.qubits[0]).index
-            else:
-                gates._append(step)
-        measured = [source[bit] for bit in circuit.clbits[:num_bits]]
-        gates.append(SaveProbabilities(num_bits), measured)
-        result = AerSimulator(method="density_matrix", noise_model=self._model).run(gates, shots=1).result()
-        if not result.success:
-            raise BackendError(f"Aer failed: {result.status}")
-        return np.maximum(result.data(0)["probabilities"], 0), measured
+def _twirled_relaxation(chip: Chip, qubit: int, seconds: float) -> np.ndarray:
+    population, coherence = _survival(chip, qubit, seconds)
+    flip = (1 - population) / 4
+    phase = max(0.0, (1 - coherence) / 2 - flip)
+    return np.array([1 - 2 * flip - phase, flip, phase, flip])
+
+
+def _relaxation(chip: Chip, qubit: int, seconds: float) -> np.ndarray:
+    population, coherence = _survival(chip, qubit, seconds)
+    channel = np.diag([1, coherence, coherence, population])
+    channel[0, 3] = 1 - population
+    return channel
+
+
+def _depolarised_share(chip: Chip, name: str, on: tuple[int, ...]) -> float:
+    """As in Aer's model, a gate relaxes while it lasts, and depolarises for the rest of its recorded error."""
+    size, seconds = 2 ** len(on), chip.recorded(name, on, "duration")
+    relaxed = math.prod(_twirled_relaxation(chip, qubit, seconds)[0] for qubit in on)
+    wanted = 1 - chip.recorded(name, on, "error") * (size + 1) / size
+    return float(np.clip((relaxed - wanted) / max(relaxed - size**-2, 1e-12), 0, 1))
+
+
+@lru_cache(maxsize=4096)
+def _gate_errors(chip: Chip, name: str, on: tuple[int, ...]) -> np.ndarray | None:
+    if name == "measure":
+        return np.array([1 - chip.recorded(name, on, "error"), chip.recorded(name, on, "error")])
+    seconds, share = chip.recorded(name, on, "duration"), _depolarised_share(chip, name, on)
+    errors = reduce(np.kron, [_twirled_relaxation(chip, qubit, seconds) for qubit in reversed(on)])
+    errors = (1 - share) * errors + share / len(errors)
+    return errors if errors[0] < 1 else None
+
+
+@lru_cache(maxsize=4096)
+def _gate_channel(chip: Chip, name: str, on: tuple[int, ...]) -> np.ndarray:
+    seconds, share = chip.recorded(name, on, "duration"), _depolarised_share(chip, name, on)
+    relaxation = reduce(np.kron, [_relaxation(chip, qubit, seconds) for qubit in on])
+    forgetting = reduce(np.kron, [np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2] * len(on))
+    return relaxation @ ((1 - share) * np.eye(len(relaxation)) + share * forgetting)
+
+
+def noisy_method(chip: Chip, qubits: list[int], circuit: QuantumCircuit, num_bits: int, load: Load) -> Method:
+    """`circuit` is compiled for these qubits of the chip."""
+    circuit, width = with_idle_time(circuit, chip, qubits), circuit.num_qubits
+
+    def choose(part: QuantumCircuit, bits: int, sites: list[int]) -> Method:
+        def noise(step: CircuitInstruction, on: tuple[int, ...]) -> np.ndarray | None:
+            physical = tuple(qubits[sites[site]] for site in on)
+            if step.name == "delay":
+                return _twirled_relaxation(chip, physical[0], delay_seconds(step, chip))
+            return _gate_errors(chip, step.name, physical)
+
+        return pauli_method(part, bits, noise, load)
+
+    def channel(step: CircuitInstruction, on: tuple[int, ...]) -> np.ndarray:
+        if step.name == "delay":
+            return _relaxation(chip, qubits[on[0]], delay_seconds(step, chip))
+        return _gate_channel(chip, step.name, tuple(qubits[site] for site in on))
+
+    if is_unitary(circuit) and (load.drawn or width > _DENSITY_QUBITS):
+        return by_part(circuit, num_bits, choose)
+    if is_dynamic(circuit) or width > _MAX_DENSITY_QUBITS:
+        return _shot_by_shot(chip, qubits, circuit, num_bits, load)
+    return DensityMatrix(circuit, num_bits, channel, -np.expm1(-chip.readout[qubits]), load)
+
+
+def _shot_by_shot(
+    chip: Chip, qubits: list[int], circuit: QuantumCircuit, num_bits: int, load: Load
+) -> Method:
+    if len(qubits) > MAX_STATEVECTOR_QUBITS:
+        raise InputError(
+            f"Simulating mid-circuit measurements or resets with noise on {len(qubits)} qubits is past the limit of "
+            f"{MAX_STATEVECTOR_QUBITS}. Rehearse with a smaller d or n, or see the cost with a dry run."
+        )
+    simulator = AerSimulator(method="statevector", noise_model=_noise_model(chip, tuple(qubits)))
+
+    def run(values: dict[str, float], shots: int, rng: np.random.Generator, advance: Advance) -> np.ndarray:
+        return Simulation(simulator, bind(circuit, values), num_bits, stepwise=True).sample(
+            shots, rng, advance
+        )
+
+    seconds = Simulation(simulator, circuit, num_bits, stepwise=True).seconds(load.shots, load.groups)
+    return ByGroup(run, [parameter.name for parameter in circuit.parameters], seconds)

@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit, qpy
 from qiskit_ibm_runtime import Sampler, Session
 
 from ..._feedback import progress
 from ...errors import BackendError, InputError
-from ...records.ledger import JobPlan
+from ...records.ledger import JobPlan, Pub
 from .chip import Chip
 from .jobs import twirls
 from .program import Program
@@ -50,7 +51,8 @@ class Payload:
             self._circuits: dict[str, QuantumCircuit] = {
                 circuit.name: circuit for circuit in qpy.load(io.BytesIO(self.stored))
             }
-        distinct, self._posts = {_content(job): job for job in jobs}, {}
+        self._rng = np.random.default_rng(program.draw_seed)
+        distinct, self._posts = {self._content(job): job for job in jobs}, {}
         with progress("Encoding the jobs", len(distinct)) as advance, self._as_input_error("encoded"):
             for content, job in distinct.items():
                 self._posts[content] = self._encode(job)
@@ -70,7 +72,7 @@ class Payload:
 
     def submit(self, job: JobPlan, mode: Any, *, tag: str, cap: int) -> str:
         """Post one job in a batch or a session, and return its id."""
-        post = self._posts[_content(job)]
+        post = self._posts[self._content(job)]
         options = post["options"] | {"job_tags": [tag], "max_execution_time": cap, "instance": mode._instance}
         post = post | {"options": options, "calibration_id": mode._backend.calibration_id}
         with warnings.catch_warnings():
@@ -80,9 +82,24 @@ class Payload:
             )
             return mode._run(**post).job_id()
 
+    def _content(self, job: JobPlan) -> str | int:
+        """Like jobs are encoded once, unless each has draws of its own."""
+        return id(job) if self.program.is_drawn else job.model_dump_json(include={"shots", "pubs"})
+
+    def _pubs(self, pub: Pub, shots: int) -> list[tuple[Any, ...]]:
+        circuit, placed = self._circuits[f"{pub.task}-{pub.role}"], self.program.tasks[pub.task]
+        names, settings = [parameter.name for parameter in circuit.parameters], pub.stop - pub.start
+        if not (names or self.program.is_drawn):
+            return [(circuit,)] * settings
+        counts = np.zeros(len(placed.task.settings), dtype=np.int64)
+        counts[pub.start : pub.stop] = shots if self.program.is_drawn else 1
+        values = placed.bindings(pub.role, counts, self._rng).values(names)
+        return [(circuit, values.reshape(settings, shots, len(names)) if self.program.is_drawn else values)]
+
     def _encode(self, job: JobPlan) -> dict[str, Any]:
         program = self.program
-        frames, each = twirls(job.shots)
+        shots = 1 if program.is_drawn else job.shots  # each drawn shot is a binding of its own
+        frames, each = twirls(shots)
         options = {
             "dynamical_decoupling": {
                 "enable": program.dynamical_decoupling,
@@ -96,24 +113,14 @@ class Payload:
                 "shots_per_randomization": each,
             },
         }
-        pubs: list[tuple[Any, ...]] = []
-        for pub in job.pubs:
-            circuit = self._circuits[f"{pub.task}-{pub.role}"]
-            rows = program.tasks[pub.task].task.settings[pub.start : pub.stop]
-            names = [parameter.name for parameter in circuit.parameters]
-            values = [[row[name] for name in names] for row in rows]
-            pubs += [(circuit, values)] if names else [(circuit,)] * len(rows)
-        post = Sampler(mode=_Outbox(program.chip), options=options).run(pubs, shots=job.shots)
+        pubs = [each for pub in job.pubs for each in self._pubs(pub, job.shots)]
+        post = Sampler(mode=_Outbox(program.chip), options=options).run(pubs, shots=shots)
         if (executions := _count_executions(post["inputs"]["quantum_program"])) != job.executions:
             raise BackendError(
                 f"The client would run {executions:,} executions in place of {job.executions:,}, so nothing "
                 "was sent. Use twirling=False, or upgrade qudit-learn to match qiskit-ibm-runtime."
             )
         return post
-
-
-def _content(job: JobPlan) -> str:
-    return job.model_dump_json(include={"shots", "pubs"})
 
 
 def _count_executions(program: dict[str, Any]) -> int:

@@ -1,14 +1,18 @@
-"""Choosing where on the chip the routed circuits go."""
+"""Choosing where on the chip the routed parts go."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import rustworkx as rx
 from qiskit import QuantumCircuit
 
 from .chip import Chip
-from .routing import Routed, gate_counts
+from .parts import Part
+from .routing import NoRoom, Routed, Shape, gate_counts
+from .schedule import idle_seconds
 
 # How much of an amplitude is lost for each unit of reported error. A depolarising channel gives 2 on
 # one qubit and 4/3 on two, but an error misses the amplitudes that it commutes with.
@@ -19,47 +23,100 @@ _MAX_EMBEDDINGS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Disjoint tiles, best first.
+    """Disjoint tiles, best first. Each has a place for every part.
 
     Attributes:
-        tiles: The physical qubit of each site, with shape (tiles, width).
-        damping: The signal expected to survive the measurement, on each tile.
-        quality: The same for the whole circuit, with decoherence counted too.
+        sites: `sites[tile][part]` is the physical qubit of each of that part's sites.
+        measuring, preparing: −ln of the signal expected to survive each stage, with the axes (tile, part).
     """
 
-    routed: Routed
-    tiles: np.ndarray
-    damping: np.ndarray
-    quality: np.ndarray
+    parts: Sequence[Part]
+    routed: Sequence[Routed]
+    sites: list[list[list[int]]]
+    measuring: np.ndarray
+    preparing: np.ndarray
+
+    @property
+    def quality(self) -> np.ndarray:
+        return np.exp(-(self.measuring + self.preparing).sum(axis=1))
+
+    def damping(self, weight: int | None) -> np.ndarray:
+        """On each tile, for a point on the `weight` worst qudits, or on all."""
+        qudits = [part.qudits for part in self.parts]
+        losses = np.repeat(self.measuring / qudits, qudits, axis=1)
+        return np.exp(np.sort(-losses, axis=1)[:, :weight].sum(axis=1))
 
 
-def _loss(circuit: QuantumCircuit, embeddings: np.ndarray, chip: Chip) -> np.ndarray:
-    total = np.zeros(len(embeddings))
+def _loss(circuit: QuantumCircuit, embeddings: np.ndarray, chip: Chip, *, fresh: bool) -> np.ndarray:
+    total = chip.decay[embeddings] @ idle_seconds(circuit, chip, embeddings[0].tolist(), fresh=fresh)
+    rates = {"single": chip.single, "coupler": chip.coupler, "readout": chip.readout}
     for (kind, *sites), count in gate_counts(circuit).items():
-        total += _LOSS[kind] * count * getattr(chip, kind)[tuple(embeddings[:, sites].T)]
+        total += _LOSS[kind] * count * rates[kind][tuple(embeddings[:, sites].T)]
     return total
 
 
-def place(routed: Routed, chip: Chip, most: int) -> Placement:
-    shape, width = routed.shape, len(routed.shape.home)
+@lru_cache(maxsize=64)
+def _embeddings(chip: Chip, shape: Shape) -> np.ndarray:
     matches = rx.vf2_mapping(
         chip.graph, shape.graph(), subgraph=True, induced=False, id_order=False, call_limit=300_000
     )
     found = [
         sorted(match.keys(), key=match.__getitem__) for match in itertools.islice(matches, _MAX_EMBEDDINGS)
     ]
-    embeddings = np.array([list(shape.home), *found]).reshape(-1, width)
+    return np.array([list(shape.home), *found]).reshape(-1, len(shape.home))
 
-    measuring = _loss(routed.measurement, embeddings, chip)
-    seconds = sum(
-        chip.duration(circuit, shape.home) for circuit in (routed.preparations["data"], routed.measurement)
+
+class _Candidates:
+    def __init__(self, routed: Routed, chip: Chip) -> None:
+        self.embeddings = _embeddings(chip, routed.shape)
+        self.measuring = _loss(routed.measurement, self.embeddings, chip, fresh=False)
+        self.preparing = _loss(routed.preparations["data"], self.embeddings, chip, fresh=True)
+        self.total = self.measuring + self.preparing
+
+    def take(self, used: np.ndarray, *, tightly: bool) -> int | None:
+        """The best free place or, `tightly`, the one that rules out the fewest others. It is marked as used."""
+        free = np.flatnonzero(~used[self.embeddings].any(axis=1))
+        if not len(free):
+            return None
+        cost = self.total[free]
+        if tightly:
+            cost = np.bincount(self.embeddings[free].ravel())[self.embeddings[free]].sum(axis=1)
+        best = int(free[cost.argmin()])
+        used[self.embeddings[best]] = True
+        return best
+
+
+def place(parts: Sequence[Part], routed: Sequence[Routed], chip: Chip, most: int) -> Placement:
+    """Up to `most` tiles. Like parts share one `Routed`."""
+    distinct = {each: _Candidates(each, chip) for each in set(routed)}
+    options = [distinct[each] for each in routed]
+    widest_first = sorted(range(len(parts)), key=lambda index: -parts[index].width)
+
+    def next_tile(used: np.ndarray, *, tightly: bool = False) -> list[int | None]:
+        picks = {index: options[index].take(used, tightly=tightly) for index in widest_first}
+        return [picks[index] for index in range(len(parts))]
+
+    def loss(tile: list[int | None]) -> float:
+        return sum(
+            np.inf if pick is None else each.total[pick] for each, pick in zip(options, tile, strict=True)
+        )
+
+    used = np.zeros(chip.target.num_qubits, dtype=bool)
+    tiles = [next_tile(used)]
+    if None in tiles[0]:
+        used[:] = False
+        tiles = [min(tiles[0], next_tile(used, tightly=True), key=lambda tile: tile.count(None))]
+        if None in tiles[0]:
+            raise NoRoom(
+                sum(part.qudits for part, pick in zip(parts, tiles[0], strict=True) if pick is not None)
+            )
+    while len(tiles) < most and loss(tile := next_tile(used)) <= loss(tiles[0]) - np.log(_POOR_TILE):
+        tiles.append(tile)
+    picked = [list(zip(options, tile, strict=True)) for tile in tiles]
+    return Placement(
+        parts=parts,
+        routed=routed,
+        sites=[[each.embeddings[pick].tolist() for each, pick in tile] for tile in picked],
+        measuring=np.array([[each.measuring[pick] for each, pick in tile] for tile in picked]),
+        preparing=np.array([[each.preparing[pick] for each, pick in tile] for tile in picked]),
     )
-    total = measuring + _loss(routed.preparations["data"], embeddings, chip)
-    total += chip.decay[embeddings].sum(axis=1) * seconds / 4
-
-    chosen: list[int] = []
-    free = total <= total.min() - np.log(_POOR_TILE)
-    while free.any() and len(chosen) < most:
-        chosen.append(int(np.argmin(np.where(free, total, np.inf))))
-        free &= ~np.isin(embeddings, embeddings[chosen[-1]]).any(axis=1)
-    return Placement(routed, embeddings[chosen], np.exp(-measuring[chosen]), np.exp(-total[chosen]))

@@ -1,11 +1,11 @@
-"""Fitting a task's circuits onto a small connected graph of sites.
+"""Fitting a part's circuits onto a small connected graph of sites.
 
 The measurement is routed once. Each preparation is then routed backwards from the sites where the
 measurement expects its input, so that all of them share one compiled measurement, as calibration needs.
 """
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -17,10 +17,8 @@ from qiskit.transpiler import CouplingMap, PassManager, Target, generate_preset_
 from qiskit.transpiler.passes import SabreSwap
 
 from ...circuits.assembly import prepare_and_measure
-from ...circuits.flattening import flatten
-from ...errors import InputError
-from ..workload import Task
 from .chip import Chip
+from .parts import Part, structure
 from .timing import on_clock
 
 Edges = tuple[tuple[int, int], ...]
@@ -29,6 +27,13 @@ BASIS = ["cz", "rz", "sx", "x"]
 _MAX_SHAPES = 4
 _MAX_TRIES = 32
 _SEARCH_GATES = 2_000  # two-qubit gates routed in the search, for each shape
+
+
+class NoRoom(Exception):
+    """The chip has room for only this many of the `qudits`."""
+
+    def __init__(self, qudits: int) -> None:
+        self.qudits = qudits
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +84,6 @@ def shapes(chip: Chip, width: int) -> list[Shape]:
     starts = [
         qubit for part in rx.connected_components(chip.graph) if len(part) >= width for qubit in sorted(part)
     ]
-    if not starts:
-        raise InputError(
-            f"The circuit needs {width} connected working qubits, which {chip.name} does not have."
-        )
     found: dict[tuple[Any, ...], Shape] = {}
     for attempt in range(max(6, 1200 // width)):
         region = [int(rng.choice(starts))]
@@ -192,11 +193,11 @@ def _route(circuit: QuantumCircuit, shape: Shape, sites: Sequence[int], *, move:
 _shortlists: dict[Hashable, list[_Routing]] = {}
 
 
-def _shortlist(task: Task, measurement: QuantumCircuit, shape: Shape) -> list[_Routing]:
+def _shortlist(measurement: QuantumCircuit, shape: Shape, qudits: int) -> list[_Routing]:
     """The best few routings of a measurement, which later runs in this process reuse."""
-    if (key := (task.key, shape.edges)) not in _shortlists:
+    if (key := (structure(measurement), shape.edges)) not in _shortlists:
         rng, gates = np.random.default_rng(0), two_qubit_gates(measurement)
-        tries = int(np.clip(_SEARCH_GATES // (gates + 1), 1, _MAX_TRIES)) if gates else 1
+        tries = int(np.clip(_SEARCH_GATES // (gates + 1), 1, max(2, _MAX_TRIES // qudits**2))) if gates else 1
         routings = [
             _route(
                 measurement,
@@ -210,39 +211,38 @@ def _shortlist(task: Task, measurement: QuantumCircuit, shape: Shape) -> list[_R
     return _shortlists[key]
 
 
-def route_task(task: Task, chip: Chip) -> Iterator[Routed]:
+def route_part(part: Part, chip: Chip) -> list[Routed]:
     """The best routing found on each shape."""
-    widest = max(circuit.num_qubits for circuit in task.preparations.values())
-    candidates = shapes(chip, widest + task.measurement.num_qubits - task.size)
-    preparations = {
-        role: translate(on_clock(flatten(circuit), chip)) for role, circuit in task.preparations.items()
-    }
-    measurement = translate(task.measurement)
+    room = max(map(len, rx.connected_components(chip.graph)), default=0)
+    if room < part.width:
+        raise NoRoom(part.qudits * room // part.width)
+    preparations = {role: translate(on_clock(circuit, chip)) for role, circuit in part.preparations.items()}
+    measurement = translate(part.measurement)
     gates = two_qubit_gates(measurement) + two_qubit_gates(preparations["data"])
-    for shape in candidates[: 1 + _SEARCH_GATES // (gates + 1)]:
-        yield _route_on_shape(task, measurement, preparations, shape)
+    candidates = shapes(chip, part.width)[: 1 + _SEARCH_GATES // (gates + 1)]
+    return [_route_on_shape(part, measurement, preparations, shape) for shape in candidates]
 
 
 def _route_on_shape(
-    task: Task, measurement: QuantumCircuit, preparations: dict[str, QuantumCircuit], shape: Shape
+    part: Part, measurement: QuantumCircuit, preparations: dict[str, QuantumCircuit], shape: Shape
 ) -> Routed:
     width, rng, data = len(shape.home), np.random.default_rng(0), preparations["data"]
-    routings = _shortlist(task, measurement, shape)[: 4 if two_qubit_gates(data) else 1]
+    routings = _shortlist(measurement, shape, part.qudits)[: 4 if two_qubit_gates(data) else 1]
     if two_qubit_gates(data):  # also try a layout that suits the preparation
-        whole = prepare_and_measure(data, measurement, task.size)
+        whole = prepare_and_measure(data, measurement, part.size)
         ends = _route(whole, shape, range(whole.num_qubits), move=True).ends
         routings = [
             *routings,
-            _route(measurement, shape, ends[: task.size] + ends[data.num_qubits :], move=False),
+            _route(measurement, shape, ends[: part.size] + ends[data.num_qubits :], move=False),
         ]
 
     def leading_to(routing: _Routing, preparation: QuantumCircuit) -> QuantumCircuit:
         free = [site for site in range(width) if site not in routing.starts]
-        ancillas = preparation.num_qubits - task.size
+        ancillas = preparation.num_qubits - part.size
         attempts = [
             _route_backwards(
                 preparation,
-                routing.starts[: task.size] + rng.permutation(free)[:ancillas].tolist(),
+                routing.starts[: part.size] + rng.permutation(free)[:ancillas].tolist(),
                 shape,
                 seed,
             )

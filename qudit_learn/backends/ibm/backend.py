@@ -13,9 +13,10 @@ from ...records.ledger import JobPlan, Ledger, all_attempts, read_ledgers
 from ...records.rounds import Round
 from ..base import Backend, Prepared, Request, Turn
 from ..device.chip import Chip
+from ..device.compiler import Compiler
 from ..device.jobs import allowance
 from ..device.payload import Payload
-from ..device.program import Compiler, Program, job_costs
+from ..device.program import Program, job_costs
 from ..profile import Profile
 from .account import Account
 from .budget import share_out
@@ -131,8 +132,10 @@ class IBMDevice(Backend):
             return None
         if not (unsent := self._courier.find_unsent(folder, ledger)):
             return Prepared(lambda turn: self._courier.collect(folder, ledger, turn.wait), None)
-        request = ask()
-        return None if request is None else self._prepare(replace(request, follow_up=True), ledger, unsent)
+        if (request := ask()) is None:
+            return None
+        fresh_draws = request.draw_seed + len(ledger.editions)
+        return self._prepare(replace(request, follow_up=True, draw_seed=fresh_draws), ledger, unsent)
 
     def caveats(self, seconds: float) -> list[str]:
         return self._account.caveats(seconds)

@@ -48,6 +48,10 @@ class AmplitudeProtocol(Protocol):
         return None if self.points is None else Points.parse(self.points, self.d, self.n)
 
     @property
+    def weight(self) -> int | None:
+        return None if self.chosen is None else self.chosen.weight
+
+    @property
     def count(self) -> int:
         return count_points(self.d, self.n, self.chosen)
 
@@ -123,6 +127,7 @@ class Learning(AmplitudeProtocol):
                 shots=check_shots(self.bell_shots(), self.n),
                 outgrow_noise=self.epsilon is not None and self.mitigate,
                 calibrate=self.mitigate,
+                weight=self.weight,
             )
         if not self.signs:
             return None
@@ -135,6 +140,7 @@ class Learning(AmplitudeProtocol):
             delta=self.delta,
             noiseless=self.noiseless,
             calibrate=self.mitigate,
+            weight=self.weight,
             budget=None if self.shots is None else self.shots - sum(each.shots for each in rounds),
         )
         return planner.next_request(self.sign_method, states.get("hypothesis"))
@@ -163,6 +169,7 @@ class Learning(AmplitudeProtocol):
                     bases=bases,
                     shots=shots,
                     calibrate=self.mitigate,
+                    weight=self.weight,
                     outgrow_noise=outgrow_noise,
                     follow_up=True,
                 )
@@ -178,6 +185,7 @@ class Learning(AmplitudeProtocol):
                     partner=partner,
                     shots=shots,
                     calibrate=self.mitigate,
+                    weight=self.weight,
                     outgrow_noise=outgrow_noise,
                     follow_up=True,
                 )
@@ -238,6 +246,7 @@ class SingleCopyLearning(AmplitudeProtocol):
             shots=self.shots_each(),
             outgrow_noise=self.epsilon is not None and self.mitigate,
             calibrate=self.mitigate,
+            weight=self.weight,
         )
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:

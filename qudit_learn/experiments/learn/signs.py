@@ -135,6 +135,7 @@ class SignPlanner:
     noiseless: bool
     calibrate: bool
     budget: int | None
+    weight: int | None
     _fits: dict[int, State] = field(default_factory=dict)
 
     @cached_property
@@ -231,6 +232,7 @@ class SignPlanner:
             info={"settles_all": share == 1},
             state=self.state,
             calibrate=self.calibrate,
+            weight=self.weight,
             outgrow_noise=self.budget is None,
             follow_up=True,
         )
@@ -252,6 +254,7 @@ class SignPlanner:
             info={"hypothesis": stored},
             state=self.state,
             calibrate=self.calibrate,
+            weight=self.weight,
             outgrow_noise=self.budget is None,
             follow_up=True,
         )

@@ -13,15 +13,16 @@ from qiskit.quantum_info import Clifford, Operator
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SetStatevector
 
-from .._feedback import Advance
-from .._limits import MAX_SIMULATOR_BYTES
-from ..circuits.flattening import flatten
-from ..errors import BackendError, InputError
-from ..records.decoder import bits_from_integers
+from ..._feedback import Advance
+from ..._limits import MAX_SIMULATOR_BYTES
+from ...circuits.flattening import flatten
+from ...errors import BackendError, InputError
+from ...records.decoder import bits_from_integers
 
 MAX_STATEVECTOR_QUBITS = int(math.log2(MAX_SIMULATOR_BYTES / 16))
-_QUICK_STATEVECTOR_QUBITS = 22
+QUICK_STATEVECTOR_QUBITS = 22
 _SHOTS_PER_STEP = 5_000  # where Aer works shot by shot, so that progress shows and Ctrl-C is heard
+_SECONDS_PER_RUN, _SECONDS_PER_GATE, _SECONDS_PER_AMPLITUDE = 3e-3, 3e-7, 5e-10
 _CLIFFORD_GATES = {"id", "x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "cx", "cy", "cz", "swap"}
 
 
@@ -33,6 +34,14 @@ class Simulation:
     circuit: QuantumCircuit
     num_bits: int
     stepwise: bool = False
+
+    def seconds(self, shots: int, runs: int) -> float:
+        """A rough estimate, which errs on the low side."""
+        method, width = self.simulator.options.method, self.circuit.num_qubits
+        amplitudes = {"statevector": 2**width, "density_matrix": 4**width}.get(method, width)
+        branches = self.stepwise and not self.simulator.options.shot_branching_enable
+        gates = len(self.circuit.data) * (shots if branches and method == "statevector" else runs)
+        return runs * _SECONDS_PER_RUN + gates * (_SECONDS_PER_GATE + amplitudes * _SECONDS_PER_AMPLITUDE)
 
     def sample(self, shots: int, rng: np.random.Generator, advance: Advance) -> np.ndarray:
         """Rows of bits, in random order."""
@@ -82,7 +91,7 @@ def noiseless_simulation(circuit: QuantumCircuit, num_bits: int) -> Simulation:
     def lowered(method: str, source: QuantumCircuit, stepwise: bool, **options: Any) -> Simulation:
         return Simulation(AerSimulator(method=method, **options), source, num_bits, stepwise)
 
-    if width > _QUICK_STATEVECTOR_QUBITS and not any(
+    if width > QUICK_STATEVECTOR_QUBITS and not any(
         isinstance(s.operation, StatePreparation) for s in circuit.data
     ):
         if (clifford := _as_clifford(flatten(circuit))) is not None:

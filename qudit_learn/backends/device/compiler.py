@@ -1,0 +1,259 @@
+"""From a request to a program: choosing a measurement, routing and placing its parts, and sizing its jobs."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+
+from ..._feedback import progress
+from ..._limits import check_shots, qubits_per_qudit
+from ...circuits.assembly import prepare_and_measure
+from ...circuits.bell import constructions
+from ...errors import InputError
+from ...records.ledger import JobPlan
+from ...states import maximally_mixed
+from ..base import BasisRequest, BellRequest, Request
+from ..cost import RoundCost
+from ..profile import Profile
+from ..simulation.aer import is_dynamic
+from ..workload import Task, Workload, build_workload, fold
+from .chip import Chip
+from .jobs import Unit, check_dynamic_limits, count_broadcasts, split_into_jobs, tile_limit
+from .parts import split_task
+from .placement import Placement, place
+from .program import PlacedTask, Program, job_costs
+from .routing import BASIS, NoRoom, Routed, retarget, route_part, translate, two_qubit_gates
+from .schedule import duration
+
+_MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
+_MIN_SHOTS_PER_SETTING = 64
+_MIN_DAMPING = 0.02
+_MAX_VALUES_PER_JOB = 3 * 10**7  # drawn angles, which keeps an upload to some tens of MB
+
+
+class Compiler:
+    """`for_ibm` applies the service's rules, to a real device and to a fake one that stands for it."""
+
+    def __init__(self, chip: Chip, profile: Profile, *, for_ibm: bool) -> None:
+        self.chip, self.profile, self.for_ibm = chip, profile, for_ibm
+
+    @cached_property
+    def _is_native(self) -> bool:
+        """Whether the chip runs the routing basis as it is, in both directions."""
+        target = self.chip.target
+        pairs = set(target["cz"]) if "cz" in target else set()
+        return set(BASIS) <= set(target.operation_names) and all(
+            pair and pair[::-1] in pairs for pair in pairs
+        )
+
+    def compile(self, request: Request) -> Program:
+        state, chip = request.state, self.chip
+        try:
+            with progress(f"Compiling for {chip.name}"):
+                # Far too many qudits would be slow to build, and fewer show as well how many fit.
+                most = chip.target.num_qubits // qubits_per_qudit(state.d) + 1
+                return self._program(
+                    request, *self._best_placements(_blank(request, most) if state.n > most else request)
+                )
+        except NoRoom as refusal:
+            advice = f"The largest n that fits is {refusal.qudits}." if refusal.qudits else "Use a smaller d."
+            raise InputError(
+                f"d = {state.d}, n = {state.n} needs more connected working qubits than {chip.name} has. {advice}"
+            ) from None
+        except QiskitError as error:
+            raise InputError(f"The circuit cannot be compiled for {chip.name}: {error}") from error
+
+    def _best_placements(self, request: Request) -> tuple[Workload, list[Placement]]:
+        wanted, state = self.profile.pairs_per_shot, request.state
+        settings = min(request.settings, _MIN_SHOTS_PER_TILE // _MIN_SHOTS_PER_SETTING)
+        most = max(1, request.shots * settings // _MIN_SHOTS_PER_TILE) if wanted == "auto" else wanted
+        refusals = []
+
+        def merit(placement: Placement) -> tuple[int, float]:
+            """Signal² for each shot on the chip, once a stated number of tiles is reached."""
+            count = len(placement.sites)
+            return (0 if wanted == "auto" else count), count * float(placement.quality.mean()) ** 2
+
+        def best_for(task: Task) -> Placement | None:
+            parts, placements = split_task(task, state.n, qubits_per_qudit(state.d)), []
+            try:
+                routings = {
+                    part.key: route_part(part, self.chip)
+                    for part in {each.key: each for each in parts}.values()
+                }
+            except NoRoom as refusal:
+                refusals.append(refusal)
+                return None
+            for rank in range(max(map(len, routings.values()))):
+                routed = [routings[part.key][rank % len(routings[part.key])] for part in parts]
+                try:
+                    placements.append(place(parts, routed, self.chip, most))
+                except NoRoom as refusal:  # another shape, or a measurement with no ancilla, may still fit
+                    refusals.append(refusal)
+            return max(placements, key=merit, default=None)
+
+        if isinstance(request, BasisRequest):
+            workloads = [build_workload(request)]
+        else:
+            dynamic, failure = bool(self.profile.dynamic), self.profile.failure_probability
+            measurements = constructions(state.d, dynamic=dynamic, failure_probability=failure)
+            workloads = [build_workload(request, measurement) for measurement in measurements]
+        candidates = [(workload, list(filter(None, map(best_for, workload.tasks)))) for workload in workloads]
+        fitting = [
+            (workload, placed) for workload, placed in candidates if len(placed) == len(workload.tasks)
+        ]
+        if not fitting:
+            raise max(refusals, key=lambda refusal: refusal.qudits)
+        return max(fitting, key=lambda candidate: merit(candidate[1][0]))
+
+    def _program(self, request: Request, workload: Workload, placements: list[Placement]) -> Program:
+        wanted, chip = self.profile.pairs_per_shot, self.chip
+        count = min(min(len(placement.sites), tile_limit(placement.routed)) for placement in placements)
+        if wanted != "auto" and count < wanted and not request.follow_up:
+            raise InputError(
+                f"{chip.name} has room for {count} good copies of this circuit, not {wanted}. "
+                "Ask for fewer, or use pairs_per_shot='auto'."
+            )
+        damping = min(float(placement.damping(request.weight)[:count].mean()) for placement in placements)
+        if request.outgrow_noise and damping < _MIN_DAMPING and not request.follow_up:
+            raise InputError(
+                f"Only about {damping:.1g} of the signal would survive this measurement on {chip.name}, so no "
+                "epsilon can be reached. Use a smaller d or n, or give shots to run it regardless."
+            )
+        needed = request.shots / max(damping, _MIN_DAMPING) ** 2 if request.outgrow_noise else request.shots
+        shots = math.ceil(check_shots(math.ceil(needed), request.state.n) / count / workload.pooled)
+        tasks = [self._place(*pair, count) for pair in zip(workload.tasks, placements, strict=True)]
+        units = [self._unit(index, placed) for index, placed in enumerate(tasks)]
+        decoupling, twirling = self._error_suppression(tasks)
+        jobs = self.split(units, shots, twirling)
+        shots = sum(job.executions for job in jobs) // workload.num_circuits
+
+        gates = [
+            sum(two_qubit_gates(circuits["data"]) for circuits in placed.circuits[0]) for placed in tasks
+        ]
+        deepest = gates.index(max(gates))
+        cost = RoundCost(
+            purpose=request.purpose,
+            shots=shots,
+            circuits=workload.num_circuits,
+            copies=request.copies(shots * count * workload.pooled),
+            tiles=tuple(map(tuple, tasks[deepest].tiles)),
+            two_qubit_gates=gates[deepest],
+            measurement_gates=sum(
+                two_qubit_gates(routed.measurement) for routed in placements[deepest].routed
+            ),
+            depth=max(
+                circuits["data"].depth(lambda step: step.name not in ("rz", "barrier"))
+                for circuits in tasks[deepest].circuits[0]
+            ),
+            damping=damping,
+            lattice=chip.lattice,
+            **job_costs(jobs),
+        )
+        recipe = workload.recipe.with_info(
+            tiles=[placed.tiles for placed in tasks],
+            lattice=chip.lattice,
+            two_qubit_gates=cost.two_qubit_gates,
+            expected_damping=damping,
+            estimated_qpu_seconds=cost.qpu_seconds,
+            noise_scale=self.profile.noise_scale,
+        )
+        return Program(
+            chip=chip,
+            recipe=recipe,
+            tasks=tasks,
+            units=units,
+            shots=shots,
+            jobs=jobs,
+            cost=cost,
+            dynamical_decoupling=decoupling,
+            twirling=twirling,
+            draw_seed=request.draw_seed,
+        )
+
+    def _unit(self, index: int, placed: PlacedTask) -> Unit:
+        pieces, roles, tiles = (
+            list(zip(placed.sites[0], placed.circuits[0], strict=True)),
+            placed.task.roles,
+            len(placed.sites),
+        )
+        longest = max(
+            duration(circuits[role], self.chip, qubits) for qubits, circuits in pieces for role in roles
+        )
+        return Unit(
+            task=index,
+            roles=roles,
+            settings=len(placed.task.settings),
+            seconds=self.chip.rep_delay + longest,
+            broadcasts=tiles
+            * max(sum(count_broadcasts(circuits[role]) for _, circuits in pieces) for role in roles),
+            values=tiles * sum(circuits["data"].num_parameters for _, circuits in pieces)
+            if placed.task.is_drawn
+            else 0,
+        )
+
+    def split(self, units: list[Unit], shots: int, twirling: bool) -> list[JobPlan]:
+        """A drawn shot is a binding of its own, with one frame, so twirling rounds nothing up."""
+        most, values = self.profile.max_executions_per_job, max(unit.values for unit in units)
+        if values:
+            most = min(most, _MAX_VALUES_PER_JOB // values)
+        return split_into_jobs(units, shots, self.chip.max_shots, most, twirling=twirling and not values)
+
+    def _error_suppression(self, tasks: list[PlacedTask]) -> tuple[bool, bool]:
+        """Whether to use dynamical decoupling, and twirling."""
+        if not self.for_ibm:
+            return False, False
+        circuits = [
+            circuit for placed in tasks for by_role in placed.circuits[0] for circuit in by_role.values()
+        ]
+        for circuit in circuits:
+            check_dynamic_limits(circuit)
+        static = not any(is_dynamic(c) or {"reset", "delay"} & c.count_ops().keys() for c in circuits)
+        decoupling, twirling = self.profile.dynamical_decoupling, self.profile.twirling
+        if not static and (decoupling or twirling):
+            raise InputError(
+                "Dynamical decoupling and twirling do not work with mid-circuit measurements, resets or delays. "
+                "Leave both options unset."
+            )
+        if twirling is None:  # with draws, the service would have to twirl every gate anew for each shot
+            twirling = not tasks[0].task.is_drawn
+        return static and decoupling is not False, static and twirling
+
+    def _place(self, task: Task, placement: Placement, count: int) -> PlacedTask:
+        sites, folded = placement.sites[:count], {each: _with_folded(each) for each in set(placement.routed)}
+        built: dict[Routed, dict[str, QuantumCircuit]] = {}
+
+        def circuits_for(routed: Routed, qubits: list[int]) -> dict[str, QuantumCircuit]:
+            if self._is_native and routed in built:
+                return built[routed]
+            pieces = {**folded[routed].preparations, "": routed.measurement}
+            if not self._is_native:
+                target = self.chip.restricted(qubits)
+                pieces = {role: retarget(piece, target) for role, piece in pieces.items()}
+            built[routed] = {
+                role: prepare_and_measure(pieces[role], pieces[""], len(qubits)) for role in task.roles
+            }
+            for circuit in built[routed].values():
+                circuit.global_phase = 0  # summed over tiles, a symbolic phase outgrows what QPY can read
+                self.chip.check(circuit, qubits)
+            return built[routed]
+
+        circuits = [list(map(circuits_for, placement.routed, tile)) for tile in sites]
+        return PlacedTask(task, placement.parts, sites, circuits)
+
+
+def _blank(request: Request, n: int) -> Request:
+    """The same kind of measurement, on n unentangled qudits."""
+    state = maximally_mixed(request.state.d, n=n)
+    if isinstance(request, BasisRequest):
+        return BasisRequest(state=state, bases=request.bases[:1, :n], shots=1, purpose="")
+    return BellRequest(state=state, partner=state, shots=1, purpose="")
+
+
+def _with_folded(routed: Routed) -> Routed:
+    if "reference" not in routed.preparations:
+        return routed
+    folded = fold(routed.preparations["reference"], lambda inverse: translate(inverse, 1))
+    return replace(routed, preparations=routed.preparations | {"folded": folded})

@@ -1,0 +1,84 @@
+"""When each step of a compiled circuit runs, and how long its qubits wait."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Delay
+
+from ...states.delays import SECONDS
+from ..simulation.aer import is_dynamic
+from .chip import Chip
+
+# No target states the wait for a measured bit to reach a gate. This is an assumption.
+FEED_FORWARD_SECONDS = 0.6e-6
+_NEGLIGIBLE_SECONDS = 1e-8
+
+
+def delay_seconds(step: CircuitInstruction, chip: Chip) -> float:
+    unit = step.operation.unit
+    return step.params[0] * (chip.target.dt or 0 if unit == "dt" else SECONDS.get(unit, 0))
+
+
+def _timeline(
+    steps: Iterable[CircuitInstruction], physical: dict[Any, int], chip: Chip
+) -> Iterator[tuple[CircuitInstruction, list[float], float]]:
+    """Each step, run as early as it can be, with how long its qubits waited for it and when it ends."""
+    clock: dict[Any, float] = {}
+    for step in steps:
+        on = [physical[bit] for bit in step.qubits]
+        if step.is_control_flow():
+            length = FEED_FORWARD_SECONDS + max(duration(block, chip, on) for block in step.operation.blocks)
+        elif step.name == "delay":
+            length = delay_seconds(step, chip)
+        else:
+            length = chip.recorded(step.name, tuple(on), "duration")
+        start = max((clock.get(wire, 0) for wire in (*step.qubits, *step.clbits)), default=0)
+        yield step, [start - clock.get(qubit, start) for qubit in step.qubits], start + length
+        clock.update(dict.fromkeys((*step.qubits, *step.clbits), start + length))
+        if step.is_control_flow():  # the qubits idle while the condition is on its way
+            clock.update(dict.fromkeys(step.qubits, start + length - FEED_FORWARD_SECONDS))
+
+
+def duration(circuit: QuantumCircuit, chip: Chip, qubits: Sequence[int]) -> float:
+    """Seconds along the longest path, with `circuit` on these qubits and every branch taken."""
+    physical = dict(zip(circuit.qubits, qubits, strict=True))
+    return max((end for _, _, end in _timeline(circuit.data, physical, chip)), default=0)
+
+
+def with_idle_time(
+    circuit: QuantumCircuit, chip: Chip, qubits: Sequence[int], *, fresh: bool = True
+) -> QuantumCircuit:
+    """The circuit with its waits written as delays. `fresh` qubits start in |0⟩, where waiting does no harm.
+
+    A static circuit runs as late as it can, as on IBM's devices, and a dynamic one as early as it can.
+    """
+    order = 1 if is_dynamic(circuit) else -1
+    physical, steps = dict(zip(circuit.qubits, qubits, strict=True)), []
+    for step, waits, _ in _timeline(list(circuit.data)[::order], physical, chip):
+        for qubit, wait in zip(step.qubits, waits, strict=True):
+            if wait > _NEGLIGIBLE_SECONDS:
+                steps.append(CircuitInstruction(Delay(wait, "s"), [qubit]))
+        steps.append(step)
+    padded, touched = circuit.copy_empty_like(), set() if fresh else set(circuit.qubits)
+    for step in steps[::order]:
+        if step.name not in ("delay", "barrier"):
+            touched.update(step.qubits)
+        if step.name != "delay" or step.qubits[0] in touched:
+            padded._append(step)
+    return padded
+
+
+def idle_seconds(circuit: QuantumCircuit, chip: Chip, qubits: Sequence[int], *, fresh: bool) -> np.ndarray:
+    """For each qubit, all that it waits between two barriers around the circuit."""
+    fenced = circuit.copy_empty_like()
+    fenced.barrier()
+    fenced.compose(circuit, inplace=True)
+    if fresh:  # a measurement ends a circuit anyway
+        fenced.barrier()
+    waits = np.zeros(circuit.num_qubits)
+    for step in with_idle_time(fenced, chip, qubits, fresh=fresh).data:
+        if step.name == "delay":
+            waits[circuit.find_bit(step.qubits[0]).index] += delay_seconds(step, chip)
+    return waits

@@ -1,0 +1,262 @@
+"""`challenge`: hide signals, measure, reveal their points, and count the copies that finding them takes."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, ClassVar, Literal, Unpack, overload
+
+import numpy as np
+
+from .._limits import (
+    MAX_DRAWN_D,
+    Seed,
+    as_list,
+    check_fraction,
+    check_integer,
+    check_real,
+    check_shots,
+    qubits_per_qudit,
+)
+from ..backends.base import Request, SignalsRequest
+from ..backends.profile import BackendOptions
+from ..backends.resolve import resolve_backend
+from ..errors import InputError
+from ..estimators.power import single_copy_floor
+from ..estimators.revealed import differences, fires, scores, shots_for_power, unit_squares
+from ..phase_space import Points
+from ..records import BellRecord
+from ..records.files import PathLike
+from ..records.rounds import Round
+from ..results.challenge import Challenge
+from ..results.forecast import Forecast
+from ..results.pending import Pending
+from ..results.provenance import Provenance
+from ..states import noisy_signal
+from .arguments import Confirm, RunOptions
+from .protocol import Protocol, Rounds, States
+from .runner import run
+
+POWER = 0.9
+_DECOYS = 25  # for each signal
+_MAX_SIGNALS, _MAX_SIZES = 200, 200
+_MAX_BITS = 900  # in one copy, so that the floor is a float
+
+
+def _random_points(
+    d: int, n: int, count: int, rng: np.random.Generator, avoid: Points | None = None
+) -> Points:
+    """Uniform over the points other than the origin and ±`avoid`."""
+    found = np.zeros((0, 2 * n), dtype=np.int64)
+    while len(found) < count:
+        rows = rng.integers(d, size=(count, 2 * n))
+        points = Points(d, rows[:, :n], rows[:, n:])
+        bad = points.at_origin
+        if avoid is not None:
+            bad = bad | points.matches(avoid) | points.matches(-avoid)
+        found = np.vstack([found, rows[~bad]])
+    return Points(d, found[:count, :n], found[:count, n:])
+
+
+def _by_signal(measured: Round[BellRecord], role: str) -> list[BellRecord]:
+    record, kept = measured.records[role], np.array(measured.info["kept_per_setting"][role])
+    signal = np.repeat(np.tile(np.arange(kept.shape[1]), len(kept)), kept.ravel())
+    return [BellRecord(record.d, record.a[signal == k], record.b[signal == k]) for k in range(kept.shape[1])]
+
+
+class HiddenSignals(Protocol):
+    """One round for each of the `sizes`, the widest first, so that one that does not fit is refused at once.
+
+    With `paired`, each shot is tested against one on the maximally mixed state.
+    """
+
+    task: ClassVar[str] = "challenge"
+
+    sizes: list[int]
+    epsilon: float
+    shots: int
+    signals: int
+    alpha: float
+    paired: bool
+    control: bool
+
+    def _request(self, n: int, rng: np.random.Generator) -> Request:
+        points, signs = _random_points(self.d, n, self.signals, rng), rng.choice([-1, 1], self.signals)
+        states = [
+            noisy_signal(self.d, *hidden)
+            for hidden in zip(points.q, points.p, self.epsilon * signs, strict=True)
+        ]
+        secret = {
+            "points": np.stack([points.q, points.p], axis=1).tolist(),
+            "decoy_seed": int(rng.integers(2**53)),
+        }
+        return SignalsRequest(
+            state=states[0],
+            signals=tuple(states),
+            purpose=f"n = {n}",
+            shots=self.shots,
+            against_mixed=True,
+            control=self.control,
+            follow_up=n != self.sizes[0],
+            info=secret,
+        )
+
+    def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
+        return self._request(self.sizes[len(rounds)], rng) if len(rounds) < len(self.sizes) else None
+
+    def later_requests(self, states: States) -> list[Request]:
+        return [self._request(n, np.random.default_rng(0)) for n in self.sizes[1:]]
+
+    def _row(self, measured: Round[BellRecord]) -> dict[str, Any]:
+        d, n = self.d, measured.data.n
+        hidden, rng = (
+            Points.parse(measured.info["points"], d, n),
+            np.random.default_rng(measured.info["decoy_seed"]),
+        )
+        records = {role: _by_signal(measured, role) for role in measured.records}
+        terms, decoys, mixed, control = [], [], [], []
+        for k in range(self.signals):
+            point = hidden[k : k + 1]
+            others = _random_points(d, n, _DECOYS, rng, avoid=point)
+            points = Points(d, np.vstack([point.q, others.q]), np.vstack([point.p, others.p]))
+            blank = scores(records["mixed"][k], points)
+            reference = blank if self.paired else None
+            tested = differences(scores(records["data"][k], points), reference)
+            terms.append(tested[0].copy())
+            decoys.append(fires(tested[1:], self.alpha))
+            mixed.append(
+                fires(differences(blank[:, ::2], blank[:, 1::2]) if self.paired else blank, self.alpha)
+            )
+            if self.control:
+                control.append(
+                    fires(differences(scores(records["control"][k], points), reference)[0], self.alpha)
+                )
+        sizes = np.array([max(len(each), 1) for each in terms])
+        means = np.array([each.sum() for each in terms]) / sizes
+        copies, interval = self._copies(terms, measured.shots / self.signals, rng)
+        floor = single_copy_floor(d**n, self.epsilon, POWER, self.alpha)
+        tiles = measured.info.get("tiles")
+        return {
+            "n": n,
+            "qubits": len(tiles[0][0]) if tiles else 2 * n * qubits_per_qudit(d),
+            "found": float(np.mean([fires(each, self.alpha) for each in terms])),
+            "false_alarms": float(np.concatenate([*decoys, *mixed]).mean()),
+            "decoy_alarms": float(np.mean(decoys)),
+            "mixed_alarms": float(np.mean(mixed)),
+            "control_found": float(np.mean(control)) if control else None,
+            "damping": float(np.mean(means / np.abs(unit_squares(hidden)))) / self.epsilon**2,
+            "copies": copies,
+            "copies_interval": interval,
+            "floor": floor,
+            "advantage": floor / copies if floor and copies else None,
+        }
+
+    def _copies(
+        self, terms: list[np.ndarray], spent: float, rng: np.random.Generator
+    ) -> tuple[int | None, tuple[int | None, int | None]]:
+        """`spent` is the shots on each signal. A number beyond them would be an extrapolation, and is not given."""
+        kept = float(np.mean([len(each) for each in terms]))
+        if not kept:
+            return None, (None, None)
+        needed = shots_for_power(terms, self.alpha, POWER, rng)
+        each = (4 if self.paired else 2) * spent / kept
+        if needed.value > kept or needed.high == math.inf:
+            return None, (math.floor(each * min(needed.low, kept)), None)
+        return math.ceil(each * needed.value), (math.floor(each * needed.low), math.ceil(each * needed.high))
+
+    def result(self, rounds: Rounds, provenance: Provenance) -> Challenge:
+        return Challenge(
+            d=self.d,
+            epsilon=self.epsilon,
+            alpha=self.alpha,
+            power=POWER,
+            shots=self.shots,
+            signals=self.signals,
+            rows=tuple(map(self._row, reversed(rounds))),
+            provenance=provenance,
+        )
+
+
+class ChallengeOptions(RunOptions, total=False):
+    n: int | Iterable[int]
+    epsilon: float
+    signals: int
+    alpha: float
+    control: bool
+
+
+@overload
+def challenge(
+    d: int,
+    *,
+    shots: int,
+    dry_run: Literal[False] = ...,
+    wait: Literal[True] = ...,
+    **options: Unpack[ChallengeOptions],
+) -> Challenge: ...
+@overload
+def challenge(
+    d: int, *, shots: int, dry_run: Literal[True], wait: bool = ..., **options: Unpack[ChallengeOptions]
+) -> Forecast: ...
+@overload
+def challenge(
+    d: int, *, shots: int, dry_run: Literal[False] = ..., wait: bool, **options: Unpack[ChallengeOptions]
+) -> Challenge | Pending: ...
+@overload
+def challenge(
+    d: int, *, shots: int, dry_run: bool, wait: bool = ..., **options: Unpack[ChallengeOptions]
+) -> Challenge | Pending | Forecast: ...
+def challenge(
+    d: int,
+    *,
+    n: int | Iterable[int] = 1,
+    epsilon: float = 0.6,
+    shots: int,
+    signals: int = 8,
+    alpha: float = 0.01,
+    backend: Any = "aer",
+    seed: Seed = None,
+    out: PathLike | None = None,
+    control: bool = True,
+    wait: bool = True,
+    dry_run: bool = False,
+    confirm: Confirm | None = None,
+    **options: Unpack[BackendOptions],
+) -> Challenge | Pending | Forecast:
+    """Hide (1 ± εE(q, p))/dⁿ at random points, measure ρ⊗ρ*, reveal the points, and test for each signal.
+
+    Args:
+        d, n: The dimension, and one number of qudits or several.
+        epsilon: The signals' strength. The single-copy floor is proven up to 0.62.
+        shots: Pairs to spend on each signal. As many again go to the maximally mixed state, and to the control.
+        signals: How many to hide for each n.
+        alpha: The chance of a false alarm in one test.
+        control: Also measure ρ⊗ρ, which should find nothing.
+        backend, seed, out, wait, dry_run, confirm, options: As for `learn`.
+
+    Raises:
+        InputError: an argument is out of range, n does not fit the device, or the QPU budget would be passed.
+        BackendError: the backend failed.
+
+    Examples:
+        >>> (row,) = ql.challenge(4, n=10, shots=2000, backend="ideal", seed=1).rows
+        >>> row["found"], row["advantage"] > 1000
+        (1.0, True)
+    """
+    d, signals = check_integer("d", d, 2, MAX_DRAWN_D), check_integer("signals", signals, 1, _MAX_SIGNALS)
+    sizes = sorted({check_integer("n", size, 1) for size in as_list("n", n)}, reverse=True)
+    resolved = resolve_backend(backend, options)
+    most = _MAX_BITS // qubits_per_qudit(d)
+    if len(sizes) > _MAX_SIZES or sizes[0] > most:
+        raise InputError(f"Give at most {_MAX_SIZES} values of n, each at most {most} for d = {d}.")
+    check_shots(check_shots(shots) * signals, sum(sizes))
+    protocol = HiddenSignals(
+        d=d,
+        n=sizes[0],
+        sizes=sizes,
+        epsilon=check_real("epsilon", epsilon, 0.01, 1 / math.sqrt(2)),
+        shots=check_shots(shots),
+        signals=signals,
+        alpha=check_real("alpha", check_fraction("alpha", alpha), 0, 0.25),
+        paired=resolved.may_be_noisy,
+        control=bool(control),
+    )
+    return run(protocol, {}, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm)
