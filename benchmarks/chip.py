@@ -33,7 +33,7 @@ def variants() -> None:
 
 def within_the_budget() -> None:
     """For each n, as many shots as the estimate allows, with no control."""
-    for n in (20, 24, 26, 28, 30):
+    for n in (24, 26, 28, 30):
         options = {"n": n, "backend": "fake_boston", "control": False, "seed": 1}
         shots = 10_000
         for _ in range(2):

@@ -21,6 +21,8 @@ TASKS = [
     "bell_sample",
     "detect",
     "shadow",
+    "challenge",
+    "local_points",
     "analyze",
     "load",
     "resume",
@@ -41,6 +43,7 @@ assert_type(ql.learn(state, wait=False), ql.Amplitudes | ql.Pending)
 assert_type(ql.detect(state, shots=9, pairs_per_shot="auto"), ql.Detection)
 assert_type(ql.shadow(state, shots=9, dry_run=True), ql.Forecast)
 assert_type(ql.analyze(ql.bell_sample(state, shots=9)), ql.Amplitudes)
+assert_type(ql.challenge(4, n=[2, 5], shots=9, noise_scale=3), ql.Challenge)
 ql.learn(state, twirlng=False)  # error
 ql.detect(state, shots=9, max_qpu_seconds="60")  # error
 ql.plan(3, epsilon=0.2, pair_per_shot=2)  # error

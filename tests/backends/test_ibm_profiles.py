@@ -11,18 +11,19 @@ from qiskit.quantum_info import Statevector, partial_trace
 
 import qudit_learn as ql
 from tests import reference
+from tests.backends.test_simulation import local_amplitudes
 from tests.ibm_server import CRN, OPEN_CRN
 
 ROOT = Path(__file__).parents[2]
 INSTANCES = {"ibm_open": OPEN_CRN, "ibm_paid": CRN}
 
 
-def run_and_check(ibm, cli, monkeypatch, arguments, profile, exact):
+def run_and_check(ibm, cli, monkeypatch, arguments, profile, exact, qudits=None):
     ibm.metered, path = True, ROOT / f"backends/{profile}.toml"
     monkeypatch.setenv("QISKIT_IBM_INSTANCE", INSTANCES[profile])
     code, _, err = cli("learn", *arguments, "--backend", path, "--seed", 1, "--out", "run", "--yes")
     assert code == 0, err
-    result = ql.load("run")
+    result = ql.analyze("run", qudits=qudits)
     assert result.signed
     assert (np.abs(result.values - exact) <= result.error_bound + 1e-12).all()
     assert result.error_bound.max() < 0.5  # wide bounds would hold whatever was measured
@@ -41,6 +42,11 @@ def test_each_circuit_runs_under_each_profile(ibm, cli, monkeypatch, file, profi
     d, n = (int(value) for value in re.match(r"// d = (\d+)(?:, n = (\d+))?", text).groups("1"))
     options = re.search(r"// qudit-learn learn \S+(.*)", text)[1].split()
     circuit = qasm3.loads(text) if "OPENQASM 3" in text else qasm2.loads(text)
+    if "--local" in options:
+        run_and_check(
+            ibm, cli, monkeypatch, [file, *options], profile, local_amplitudes(circuit, [2, 3]), qudits=[2, 3]
+        )
+        return
     width = (d - 1).bit_length()
     kept = range(n * width)
     if "--qubits" in options:

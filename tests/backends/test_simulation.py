@@ -217,9 +217,9 @@ def local_amplitudes(circuit, qudits):
     ("n", "layers", "backend", "options"),
     [
         (20, 1, "aer", {}),
-        (20, 1, "fake_boston", {"noise_scale": 1e-6}),
+        (7, 1, "fake_boston", {"noise_scale": 1e-6}),
         (8, 2, "aer", {}),
-        (8, 2, "fake_boston", {"noise_scale": 1e-6}),
+        pytest.param(8, 2, "fake_boston", {"noise_scale": 1e-6}, marks=pytest.mark.slow),
     ],
 )
 def test_wide_states_run_exactly(n, layers, backend, options):

@@ -13,6 +13,10 @@ ROOT = Path(__file__).parents[2]
 QUTRIT = ROOT / "circuits/qutrit.qasm"
 
 
+# The wide example has its own test, since it has no density matrix.
+NARROW_EXAMPLES = [file for file in sorted(ROOT.glob("circuits/*.qasm")) if "--local" not in file.read_text()]
+
+
 def test_demo(cli):
     code, out, _ = cli("demo")
     assert code == 0
@@ -20,7 +24,7 @@ def test_demo(cli):
     assert Path("qudit-learn-demo.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("file", sorted(ROOT.glob("circuits/*.qasm")), ids=lambda file: file.name)
+@pytest.mark.parametrize("file", NARROW_EXAMPLES, ids=lambda file: file.name)
 def test_each_example_runs_as_its_header_says(cli, file):
     words = next(
         shlex.split(line[2:]) for line in file.read_text().splitlines() if line.startswith("// qudit-learn")

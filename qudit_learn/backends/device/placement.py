@@ -19,6 +19,8 @@ from .schedule import idle_seconds
 _LOSS = {"single": 1.5, "coupler": 1.25, "readout": 1.25}
 _POOR_TILE = 0.75  # the share of the best tile's signal below which a tile is left out
 _MAX_EMBEDDINGS = 20_000
+# Taking the best places first strands qubits between them, and leaves the last of many parts the worst ones.
+_TIGHTNESS = (0, 0.001, 0.003, 0.01, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +75,13 @@ class _Candidates:
         self.preparing = _loss(routed.preparations["data"], self.embeddings, chip, fresh=True)
         self.total = self.measuring + self.preparing
 
-    def take(self, used: np.ndarray, *, tightly: bool) -> int | None:
-        """The best free place or, `tightly`, the one that rules out the fewest others. It is marked as used."""
+    def take(self, used: np.ndarray, tightness: float) -> int | None:
+        """The best free place, where each other place that it rules out costs `tightness`. It is marked as used."""
         free = np.flatnonzero(~used[self.embeddings].any(axis=1))
         if not len(free):
             return None
-        cost = self.total[free]
-        if tightly:
-            cost = np.bincount(self.embeddings[free].ravel())[self.embeddings[free]].sum(axis=1)
+        overlaps = np.bincount(self.embeddings[free].ravel())[self.embeddings[free]].mean(axis=1)
+        cost = overlaps if tightness == np.inf else self.total[free] + tightness * overlaps
         best = int(free[cost.argmin()])
         used[self.embeddings[best]] = True
         return best
@@ -92,8 +93,8 @@ def place(parts: Sequence[Part], routed: Sequence[Routed], chip: Chip, most: int
     options = [distinct[each] for each in routed]
     widest_first = sorted(range(len(parts)), key=lambda index: -parts[index].width)
 
-    def next_tile(used: np.ndarray, *, tightly: bool = False) -> list[int | None]:
-        picks = {index: options[index].take(used, tightly=tightly) for index in widest_first}
+    def next_tile(used: np.ndarray, tightness: float = 0) -> list[int | None]:
+        picks = {index: options[index].take(used, tightness) for index in widest_first}
         return [picks[index] for index in range(len(parts))]
 
     def loss(tile: list[int | None]) -> float:
@@ -101,15 +102,14 @@ def place(parts: Sequence[Part], routed: Sequence[Routed], chip: Chip, most: int
             np.inf if pick is None else each.total[pick] for each, pick in zip(options, tile, strict=True)
         )
 
-    used = np.zeros(chip.target.num_qubits, dtype=bool)
-    tiles = [next_tile(used)]
-    if None in tiles[0]:
-        used[:] = False
-        tiles = [min(tiles[0], next_tile(used, tightly=True), key=lambda tile: tile.count(None))]
-        if None in tiles[0]:
-            raise NoRoom(
-                sum(part.qudits for part, pick in zip(parts, tiles[0], strict=True) if pick is not None)
-            )
+    attempts = []
+    for tightness in _TIGHTNESS if len(parts) > 1 else _TIGHTNESS[:1]:
+        used = np.zeros(chip.target.num_qubits, dtype=bool)
+        attempts.append((next_tile(used, tightness), used))
+    first, used = min(attempts, key=lambda attempt: (attempt[0].count(None), loss(attempt[0])))
+    if None in first:
+        raise NoRoom(sum(part.qudits for part, pick in zip(parts, first, strict=True) if pick is not None))
+    tiles = [first]
     while len(tiles) < most and loss(tile := next_tile(used)) <= loss(tiles[0]) - np.log(_POOR_TILE):
         tiles.append(tile)
     picked = [list(zip(options, tile, strict=True)) for tile in tiles]
