@@ -29,7 +29,7 @@ def two_layers(n: int) -> ql.State:
 def main() -> None:
     took, _ = timed(lambda: ql.bell_sample(two_layers(8), shots=2000, backend="fake_boston", seed=1))
     print(f"2,000 shots of eight entangled ququarts, on 32 qubits: {took:.0f} s with compilation", flush=True)
-    for d, shots in ((64, 10_000), (256, 1000)):
+    for d, shots in ((64, 10_000), (256, 200)):
         work = f"ql.bell_sample(state, shots={shots}, backend='fake_boston', seed=1)"
         now, then = (
             seconds(_SETUP.format(d=d), work, released=released, repeats=1) for released in (False, True)

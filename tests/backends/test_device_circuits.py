@@ -15,7 +15,8 @@ from qiskit_aer.primitives import SamplerV2
 import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest
 from qudit_learn.backends.device.chip import Chip
-from qudit_learn.backends.device.routing import retarget, route_task
+from qudit_learn.backends.device.parts import split_task
+from qudit_learn.backends.device.routing import retarget, route_part
 from qudit_learn.backends.device.timing import on_clock
 from qudit_learn.backends.resolve import fake_device, resolve_backend
 from qudit_learn.backends.workload import build_workload
@@ -75,7 +76,7 @@ def test_delays_reach_the_chip_as_aligned_ticks(device, ticks):
     with circuit.if_test((0, 1)):
         circuit.delay(expr.lift(Duration.us(3)), 0)
     chip = Chip(fake_device(device))
-    routed = next(route_task(task_for(circuit), chip))
+    routed = route_part(split_task(task_for(circuit), 1, circuit.num_qubits)[0], chip)[0]
     data = routed.preparations["data"]
     for compiled in (data, retarget(data, chip.restricted(routed.shape.home))):
         assert sorted(delays_of(compiled)) == sorted((count, "dt") for count in ticks * 2)

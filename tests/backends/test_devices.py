@@ -148,6 +148,7 @@ def assert_independent(first, second):
     assert np.abs(lags).max() < reference.tolerance(len(x), len(x))
 
 
+@pytest.mark.slow
 def test_tiles_are_independent(tmp_path):
     for name, state in [
         ("static", product_state(4)),

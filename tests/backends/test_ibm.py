@@ -116,13 +116,14 @@ def start(*arguments):
 @pytest.mark.parametrize(
     ("request_pattern", "after", "how"),
     [
-        pytest.param("POST /jobs", False, signal.SIGKILL, marks=pytest.mark.slow),
+        ("POST /jobs", False, signal.SIGKILL),
         ("POST /jobs", True, signal.SIGKILL),
-        pytest.param("GET /jobs/job-1", False, signal.SIGINT, marks=pytest.mark.slow),
-        pytest.param("GET /jobs/job-1/results", False, signal.SIGKILL, marks=pytest.mark.slow),
+        ("GET /jobs/job-1", False, signal.SIGINT),
+        ("GET /jobs/job-1/results", False, signal.SIGKILL),
     ],
     ids=["before acceptance", "before the id arrives", "Ctrl-C while queued", "between two results"],
 )
+@pytest.mark.slow
 def test_a_killed_process_is_resumed_by_another(ibm, state, request_pattern, after, how):
     Path("two.toml").write_text('backend = "ibm_fez"\ntwirling = false\nmax_executions_per_job = 5000')
     first = start(

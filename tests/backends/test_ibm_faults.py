@@ -70,6 +70,7 @@ def test_jobs_stopped_at_their_caps_never_pass_the_budget_while_usage_is_pending
     assert sum(ibm.charges.values()) <= 12
 
 
+@pytest.mark.slow
 def test_a_later_round_leaves_room_for_the_caps_of_pending_jobs(ibm, state):
     ibm.pending_reads = math.inf
     with suppress(ql.InputError):
@@ -107,6 +108,7 @@ def test_a_run_fits_only_if_it_fits_by_ibms_own_estimate(ibm, state):
     assert result.provenance.qpu_seconds == pytest.approx(metered_seconds(job))
 
 
+@pytest.mark.slow
 def test_a_run_stays_in_its_devices_own_instance(ibm, state, monkeypatch):
     monkeypatch.delenv("QISKIT_IBM_INSTANCE")
     service = QiskitRuntimeService()
@@ -162,6 +164,7 @@ def test_a_failed_job_is_compiled_again_around_what_has_died(ibm, state, part):
         assert_references_share_qubits(job)
 
 
+@pytest.mark.slow
 def test_a_device_objects_stale_calibration_is_refreshed(ibm, state):
     options = QUICK | {"backend": QiskitRuntimeService().backend("ibm_fez")}
     qubit = ql.learn(state, dry_run=True, **options).rounds[0].tiles[0][0]
@@ -185,6 +188,7 @@ def test_the_forecast_counts_the_shots_that_twirling_adds(ibm):
 
 
 @pytest.mark.parametrize("device", ["ibm_fez", "ibm_sherbrooke"])
+@pytest.mark.slow
 def test_a_delay_keeps_its_length_when_sent_and_when_sent_again(ibm, device):
     Path("wait.qasm").write_text(
         'OPENQASM 3.0; include "stdgates.inc"; qubit[1] q; ry(1.0) q[0]; delay[20us] q[0]; rx(0.5) q[0];'
@@ -202,6 +206,7 @@ def test_a_delay_keeps_its_length_when_sent_and_when_sent_again(ibm, device):
 
 
 @pytest.mark.parametrize("part", ["coupler", "qubit"])
+@pytest.mark.slow
 def test_what_has_no_recorded_error_is_avoided(ibm, state, part):
     device, ibm.hold = ibm.devices["ibm_fez"], True
     best = set(ql.learn(state, dry_run=True, **QUICK).rounds[0].tiles[0])
@@ -268,6 +273,7 @@ def test_a_paid_result_is_fetched_without_its_device(ibm, state, switch):
     assert len(ibm.jobs) == 1
 
 
+@pytest.mark.slow
 def test_a_rate_limit_on_the_configuration_is_waited_out(ibm, state):
     ibm.fault("GET /backends/ibm_fez/configuration", 429)
     assert_right(ql.learn(state, **QUICK), state)
@@ -283,6 +289,7 @@ def test_a_session_left_open_by_a_killed_process_is_closed(ibm, state):
     assert ({session["state"] for session in ibm.sessions}, len(ibm.jobs)) == ({"closed"}, 1)
 
 
+@pytest.mark.slow
 def test_a_short_plan_and_maintenance_are_mentioned_before_consent(ibm, state):
     def mentions(forecast):
         assert isinstance(forecast.caveats, tuple)
@@ -298,6 +305,7 @@ def test_a_short_plan_and_maintenance_are_mentioned_before_consent(ibm, state):
 
 
 @pytest.mark.parametrize("first", ["reset", "initialize"])
+@pytest.mark.slow
 def test_a_leading_reset_runs_on_a_device_that_has_none(ibm, first):
     circuit = QuantumCircuit(1)
     if first == "reset":
@@ -337,6 +345,7 @@ def test_the_advice_for_a_spent_budget_works_when_followed(ibm, state, cli):
     assert_right(ql.load("my run"), state)
 
 
+@pytest.mark.slow
 def test_single_copies_from_two_compilations_are_pooled_basis_by_basis(ibm, state):
     ibm.fates[0] = FAILED
     options = QUICK | {"protocol": "single_copy", "shots": 8000, "max_executions_per_job": 3000}
@@ -349,6 +358,7 @@ def test_single_copies_from_two_compilations_are_pooled_basis_by_basis(ibm, stat
     assert np.abs(result.values - exact).max() < reference.tolerance(2000, exact.size)
 
 
+@pytest.mark.slow
 def test_a_run_that_stored_the_wrong_instance_finds_its_jobs(ibm, state, monkeypatch):
     monkeypatch.setenv("QISKIT_IBM_INSTANCE", OPEN_CRN)
     ibm.hold = True

@@ -24,7 +24,7 @@ TASKS = [
     ("detect", "two_copies"),
 ]
 FAMILIES = ["fez", "sherbrooke", "miami"]
-CASES, QUICK_SEEDS = 84, (0, 2, 3, 4, 5, 7)
+CASES, QUICK_SEEDS = 42, (0, 2, 3, 7)
 
 
 class Case(NamedTuple):

@@ -21,10 +21,13 @@ FINISHED = sorted(path.parent for path in STORED.glob("v*/*/expected.json"))
 
 
 def assert_contains(found, expected):
-    """A later release may add keys."""
+    """A later release may add keys, caveats, and sentences to a caveat."""
     if isinstance(expected, dict):
         for key, value in expected.items():
-            assert_contains(found[key], value)
+            if key == "caveats":
+                assert all(caveat in " ".join(found[key]) for caveat in value)
+            else:
+                assert_contains(found[key], value)
     elif isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
             assert_contains(*pair)

@@ -12,6 +12,7 @@ from qudit_learn.estimators.power import fit_threshold, staircase
 from tests.experiments.detect.test_detect import most_alarms
 
 
+@pytest.mark.slow
 def test_the_interval_covers_a_known_threshold(rng):
     def trial(copies):
         return copies, rng.random() < scipy.special.ndtr(math.sqrt(copies) / 5 - 5)

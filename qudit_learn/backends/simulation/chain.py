@@ -20,7 +20,7 @@ from .gates import Block, Gate, GateList, fuse
 from .method import Load, Method, members_of
 
 MAX_BOND = 64  # that a trial run must stay under, for its estimate to be trusted
-_CHECKPOINTS = 12
+_CHECKPOINTS, _FIRST_TRIAL = 12, 64
 _CIRCUITS_AT_ONCE = 50
 _SECONDS_PER_GATE, _SECONDS_PER_CUBE, _SECONDS_PER_SQUARE = 1e-4, 1e-8, 2e-8
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
@@ -94,23 +94,23 @@ class _Wiring:
             for on, factor in factors
         ]
 
-    def circuit(self, faults: Faults = (), *, checkpoints: int = 0) -> QuantumCircuit:
+    def circuit(
+        self, faults: Faults = (), *, checkpoints: int = 0, stop: int | None = None
+    ) -> QuantumCircuit:
         """Its clbit k is the outcome of qubit k."""
         matrices: dict[int, np.ndarray] = {}
         for index, site, code in reversed(faults):
             error = self.blocks[index].moved_to_front(np.array([site]), np.array([code]), complex)[0]
             matrices[index] = matrices.get(index, self._placed[index][1]) @ error
         circuit = self._empty.copy_empty_like()
-        saves = set(np.linspace(len(self.blocks) - 1, 0, checkpoints, endpoint=False).astype(int))
-        for index, clean in enumerate(self._clean):
+        saves = set(np.linspace(len(self._clean[:stop]) - 1, 0, checkpoints, endpoint=False).astype(int))
+        for index, clean in enumerate(self._clean[:stop]):
             for step in (
                 self._instructions(self._placed[index][0], matrices[index]) if index in matrices else clean
             ):
                 circuit._append(step)
             if index in saves:
-                circuit.append(
-                    SaveMatrixProductState(circuit.num_qubits, label=f"after {index}"), circuit.qubits
-                )
+                circuit.append(SaveMatrixProductState(circuit.num_qubits, label=str(index)), circuit.qubits)
         circuit.measure(self._ends, circuit.clbits)
         return circuit
 
@@ -121,11 +121,20 @@ def _run(circuits: list[QuantumCircuit], shots: int, seed: int, **options: int) 
         method="matrix_product_state",
         mps_sample_measure_algorithm="mps_apply_measure",
         max_parallel_experiments=0,
+        max_memory_mb=-1,  # Aer would refuse by its worst-case bond, where our trial has measured the real one
     )
     result = simulator.run(circuits, shots=shots, seed_simulator=seed, **options).result()
     if not result.success:
         raise BackendError(f"Aer failed: {result.status}")
     return [result.data(index) for index in range(len(circuits))]
+
+
+def _trial_bonds(wiring: _Wiring, stop: int) -> np.ndarray:
+    """By (checkpoint, cut). Only this is capped: it gives the estimate, and none of the outcomes."""
+    trial = wiring.circuit(checkpoints=_CHECKPOINTS, stop=stop)
+    (saved,) = _run([trial], 1, 0, matrix_product_state_max_bond_dimension=MAX_BOND)
+    labels = sorted(saved.keys() - {"counts"}, key=int)
+    return np.array([[len(weights) for weights in saved[label][1]] for label in labels], dtype=float)
 
 
 class Chain(Method):
@@ -134,13 +143,9 @@ class Chain(Method):
     def __init__(self, gates: GateList, load: Load) -> None:
         self._gates = gates
         wiring = _Wiring(gates, np.random.default_rng(0).uniform(0, 2 * np.pi, len(gates.names)))
-        # Only this trial is capped. It gives the estimate, and none of the outcomes.
-        trial = wiring.circuit(checkpoints=_CHECKPOINTS)
-        (saved,) = _run([trial], 1, 0, matrix_product_state_max_bond_dimension=MAX_BOND)
-        bonds = np.array(
-            [[len(weights) for weights in state[1]] for label, state in saved.items() if label != "counts"],
-            dtype=float,
-        )
+        stop = _FIRST_TRIAL  # ever longer trials, so that a deep circuit is given up early
+        while (bonds := _trial_bonds(wiring, stop)).max() < MAX_BOND and stop < len(wiring.blocks):
+            stop *= 2
         histories = min(load.shots, load.groups + load.shots * gates.error_chance)
         each = len(wiring.blocks) * (_SECONDS_PER_GATE + _SECONDS_PER_CUBE * (bonds**3).mean())
         self.seconds = histories * each + load.shots * _SECONDS_PER_SQUARE * (bonds[-1] ** 3 + 100).sum()

@@ -53,7 +53,7 @@ def pauli_method(circuit: QuantumCircuit, num_bits: int, noise: Noise | None, lo
     best = min(methods, key=lambda method: method.seconds)
     if best.seconds == np.inf:
         raise InputError(
-            f"These {width} connected qubits are too entangled to simulate: a statevector would take "
+            f"These {width} connected qubits are too entangled for the memory limit: a statevector would take "
             f"{2.0 ** (width - 27):,.0f} GiB, and a matrix-product state a bond past {MAX_BOND}. "
             "Use a shallower circuit or a smaller d or n, or see the cost on a device with a dry run."
         )

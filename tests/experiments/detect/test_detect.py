@@ -101,6 +101,7 @@ def test_chosen_points(options):
 
 
 @pytest.mark.parametrize(("kind", "protocol"), [(PairSearch, "conjugate"), (SingleCopySearch, "single_copy")])
+@pytest.mark.slow
 def test_false_alarms_on_a_fake_device(kind, protocol):
     """Simulated noise in the Bell measurement fools the ideal null, but not the measured one."""
     state, runs, alpha = ql.State.from_density_matrix(np.eye(3) / 3), 20, 0.05
@@ -127,6 +128,7 @@ def test_on_a_fake_device(options, tmp_path):
     assert len(forecast.rounds) == found.provenance.rounds
 
 
+@pytest.mark.slow
 def test_adaptive_rounds_resume_on_the_ibm_client(ibm):
     ibm.hold = True
     result = ql.detect(

@@ -160,6 +160,7 @@ def test_resuming_gives_what_an_unbroken_run_gives(tmp_path, monkeypatch):
     assert resumed.copies == whole.copies
 
 
+@pytest.mark.slow
 def test_all_rounds_on_the_ibm_client_share_one_budget(ibm):
     state = product_state(3, 1)
     options = {
