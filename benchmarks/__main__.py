@@ -8,6 +8,7 @@ NAMES = [
     "gate_counts",
     "devices",
     "sign_cost",
+    "state_fit",
     "tomography",
     "detection",
     "advantage",

@@ -1,61 +1,167 @@
-"""Signed amplitudes beside qiskit-experiments' StateTomography, on the same random circuits, on Aer."""
+"""`reconstruct` against qiskit-experiments, at the same copies. All device noise is simulated."""
 
-import time
+import itertools
+import multiprocessing
+from functools import reduce
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit.random import random_circuit
+from qiskit.quantum_info import state_fidelity
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+from qiskit_experiments.library import MitigatedStateTomography, StateTomography
+from qiskit_experiments.library.tomography import basis, fitters
+from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qudit_learn as ql
-from qudit_learn.phase_space import amplitudes_from_density
+from qudit_learn.backends.device.chip import Chip
+from qudit_learn.backends.device.noise import _Patch
 
-from .timing import in_own_process
+from .devices import product_state
+from .state_fit import COPIES, kinds, trace_distance
+from .timing import timed
+
+PATIENCE = 120  # seconds for one fit
+FITTERS = ("linear_inversion", "cvxpy_gaussian_lstsq")
+_TO_Z = (
+    np.array([[[1, 0], [0, 1]], [[1, 1], [1, -1]], [[1, -1j], [1, 1j]]]) / np.sqrt([1, 2, 2])[:, None, None]
+)
 
 
-def circuit_on(qubits: int) -> QuantumCircuit:
-    circuit = random_circuit(qubits, 8, max_operands=2, seed=qubits)
-    return transpile(circuit, basis_gates=["cx", "u"], optimization_level=0)
-
-
-def ours(qubits: int, options: dict) -> tuple[float, int, float]:
-    import qiskit_aer  # noqa: F401  (imports and building the circuit are timed for neither side)
-
-    circuit = circuit_on(qubits)
-    start = time.perf_counter()
-    state = ql.State.from_circuit(circuit)
-    result = ql.learn(state, seed=1, **options)
-    return (
-        time.perf_counter() - start,
-        result.copies,
-        np.abs(result.values - ql.exact_amplitudes(state)).max(),
+def their_fit(name: str, rho: np.ndarray, seed: int) -> float:
+    """Their fitter on exact samples of all Pauli settings, as their own experiment would take them."""
+    n = len(rho).bit_length() - 1
+    settings, rng = np.array(list(itertools.product(range(3), repeat=n))), np.random.default_rng(seed)
+    turns = (reduce(np.kron, _TO_Z[setting[::-1]]) for setting in settings)
+    chances = np.maximum([np.einsum("ij,ij->i", turn @ rho, turn.conj()).real for turn in turns], 0)
+    counts = rng.multinomial(COPIES // len(settings), chances / chances.sum(axis=1, keepdims=True))
+    data = counts[None], counts.sum(axis=1), settings, np.zeros((len(settings), 0), dtype=int)
+    options = {"trace": 1} if "cvxpy" in name else {}
+    fits, metadata = getattr(fitters, name)(*data, measurement_basis=basis.PauliMeasurementBasis(), **options)
+    return trace_distance(
+        fitters.postprocess_fitter(fits, metadata, make_positive=True, trace=1)[0][0].data, rho
     )
 
 
-def theirs(qubits: int, copies: int) -> tuple[float, int, float]:
-    from qiskit_aer import AerSimulator
-    from qiskit_experiments.library import StateTomography
+def within_patience(name: str, rho: np.ndarray, seed: int) -> float:
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        try:
+            return pool.apply_async(their_fit, (name, rho, seed)).get(PATIENCE)
+        except multiprocessing.TimeoutError:
+            return np.inf
 
-    circuit = circuit_on(qubits)
-    start, shots = time.perf_counter(), max(1, copies // 3**qubits)
-    data = StateTomography(circuit).run(AerSimulator(), shots=shots, seed_simulator=1).block_for_results()
-    rho = data.analysis_results("state", dataframe=True).iloc[0].value.data
-    values = amplitudes_from_density(rho, 2**qubits)
-    seconds = time.perf_counter() - start
-    return (
-        seconds,
-        shots * 3**qubits,
-        np.abs(values - ql.exact_amplitudes(ql.State.from_circuit(circuit))).max(),
+
+def accuracy(sizes: tuple[tuple[int, int], ...] = ((2, 40), (4, 8), (6, 2))) -> None:
+    for n, seeds in sizes:
+        unfinished = set()
+        for kind in kinds(2, 0)[1]:
+            found: dict[str, list[float]] = {}
+            for seed in range(seeds):
+                rho = kinds(2**n, seed)[1][kind]
+                state = ql.State.from_density_matrix(rho, 2, n)
+                for protocol in ("auto", "conjugate", "single_copy"):
+                    fit = ql.reconstruct(state, copies=COPIES, protocol=protocol, backend="ideal", seed=seed)
+                    found.setdefault(protocol, []).append(trace_distance(fit.density_matrix(), rho))
+                for name in sorted(set(FITTERS) - unfinished):
+                    found.setdefault(name, []).append(within_patience(name, rho, seed))
+                    if found[name][-1] == np.inf:
+                        unfinished.add(name)
+            print(
+                n,
+                "qubits,",
+                kind,
+                *(f"{name} {np.mean(each):.4f}" for name, each in found.items()),
+                flush=True,
+            )
+
+
+def speed() -> None:
+    def ours(circuit: QuantumCircuit) -> np.ndarray:
+        return ql.reconstruct(
+            ql.State.from_circuit(circuit, 2, circuit.num_qubits), copies=COPIES, seed=1
+        ).density_matrix()
+
+    def theirs(circuit: QuantumCircuit) -> np.ndarray:
+        data = StateTomography(circuit).run(AerSimulator(), shots=COPIES // 3**circuit.num_qubits)
+        return data.block_for_results().analysis_results("state", dataframe=True).iloc[0].value.data
+
+    for work in (ours, theirs):  # so that neither pays for its imports
+        work(random_circuit(2, 2, seed=0))
+    circuit = random_circuit(6, 8, max_operands=2, seed=1)
+    times = [timed(lambda work=work: work(circuit))[0] for work in (ours, theirs)]
+    print(
+        f"6 qubits, from circuit to density matrix: {times[0]:.1f} s against {times[1]:.1f} s, {times[1] / times[0]:.1f}×"
+    )
+
+
+def on_a_device() -> None:
+    states = [product_state(8, seed) for seed in range(5)]
+    for protocol in ("auto", "conjugate"):
+        fits = [
+            ql.reconstruct(each, copies=COPIES, protocol=protocol, backend="fake_fez", seed=1)
+            for each in states
+        ]
+        found = [
+            state_fidelity(fit.density_matrix(), each.density_matrix(), validate=False)
+            for fit, each in zip(fits, states, strict=True)
+        ]
+        print(
+            f"Product states at d = 8, {protocol}: fidelity {min(found):.4f} to {max(found):.4f}", flush=True
+        )
+    chip = Chip(FakeFez())
+    for seed in range(3):
+        circuit, rng = QuantumCircuit(3), np.random.default_rng(seed)
+        for layer in range(7):
+            for qubit in range(3):
+                circuit.u(*rng.uniform(0.3, 2.8, 3), qubit)
+            if layer < 6:
+                circuit.cz(layer % 2, layer % 2 + 1)
+        entangled(circuit, chip)
+
+
+def entangled(circuit: QuantumCircuit, chip: Chip) -> None:
+    """Both are held against the noisy preparation on one good line of qubits, which is where theirs runs."""
+    from qiskit import transpile
+
+    tile = (
+        ql.reconstruct(
+            ql.State.from_circuit(circuit, 2, 3),
+            copies=COPIES,
+            protocol="single_copy",
+            backend="fake_fez",
+            dry_run=True,
+        )
+        .rounds[0]
+        .tiles[0]
+    )
+    line = next(
+        order for order in itertools.permutations(tile) if all(map(chip.graph.has_edge, order, order[1:]))
+    )
+    patch = _Patch(chip.restricted(line))
+    noisy = AerSimulator(noise_model=NoiseModel.from_backend(patch), method="density_matrix")
+    compiled = transpile(circuit, patch, initial_layout=[0, 1, 2], seed_transpiler=0)
+    prepared = compiled.copy()
+    prepared.save_density_matrix()
+    truth, found = noisy.run(prepared).result().data()["density_matrix"].data, {}
+    data = (
+        MitigatedStateTomography(compiled)
+        .run(noisy, shots=COPIES // 27, seed_simulator=1)
+        .block_for_results()
+    )
+    found["theirs"] = data.analysis_results("state", dataframe=True).iloc[0].value.data
+    for d, n, protocol in ((2, 3, "auto"), (2, 3, "single_copy"), (8, 1, "auto"), (8, 1, "conjugate")):
+        state = ql.State.from_circuit(circuit, d, n)
+        fit = ql.reconstruct(state, copies=COPIES, protocol=protocol, backend="fake_fez", seed=1)
+        found[f"d = {d} {protocol}"] = fit.density_matrix()
+    print(
+        "Entangled, trace distance:",
+        *(f"{name} {trace_distance(rho, truth):.4f};" for name, rho in found.items()),
+        flush=True,
     )
 
 
 def main() -> None:
-    def report(qubits: int, name: str, work, *arguments) -> int:
-        (seconds, copies, error), peak = in_own_process(work, qubits, *arguments)
-        print(f"| {qubits} | {name} | {seconds:.1f} | {peak:.0f} | {copies:,} | {error:.3f} |", flush=True)
-        return copies
-
-    print("| qubits | method | seconds | peak MB | copies | worst error in y |")
-    for qubits in (2, 4, 6, 8):
-        copies = report(qubits, "ρ⊗ρ*, signed, ε = 0.25", ours, {"epsilon": 0.25})
-        report(qubits, "single copies", ours, {"shots": copies, "protocol": "single_copy"})
-        report(qubits, "tomography", theirs, copies)
+    speed()
+    on_a_device()
+    accuracy()

@@ -13,6 +13,7 @@ from .estimators.homodyne import estimate_bosonic_squares as estimate_bosonic_sq
 from .experiments.challenge import challenge as challenge
 from .experiments.detect.task import detect as detect
 from .experiments.learn.task import learn as learn
+from .experiments.reconstruct import reconstruct as reconstruct
 from .experiments.sample import bell_circuit as bell_circuit
 from .experiments.sample import bell_sample as bell_sample
 from .experiments.shadow import shadow as shadow
@@ -30,8 +31,10 @@ from .results.amplitudes import Amplitudes as Amplitudes
 from .results.challenge import Challenge as Challenge
 from .results.detection import Detection as Detection
 from .results.forecast import Forecast as Forecast
+from .results.own_counts import fit_state as fit_state
 from .results.pending import Pending as Pending
 from .results.shadow import Shadow as Shadow
+from .results.state_fit import StateFit as StateFit
 from .results.wavevector import estimate_wavevector as estimate_wavevector
 from .states import State as State
 from .states import exact_amplitudes as exact_amplitudes

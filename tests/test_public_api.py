@@ -22,6 +22,8 @@ TASKS = [
     "detect",
     "shadow",
     "challenge",
+    "reconstruct",
+    "fit_state",
     "local_points",
     "analyze",
     "load",
@@ -44,6 +46,7 @@ assert_type(ql.detect(state, shots=9, pairs_per_shot="auto"), ql.Detection)
 assert_type(ql.shadow(state, shots=9, dry_run=True), ql.Forecast)
 assert_type(ql.analyze(ql.bell_sample(state, shots=9)), ql.Amplitudes)
 assert_type(ql.challenge(4, n=[2, 5], shots=9, noise_scale=3), ql.Challenge)
+assert_type(ql.reconstruct(state, copies=900, rank=1), ql.StateFit)
 ql.learn(state, twirlng=False)  # error
 ql.detect(state, shots=9, max_qpu_seconds="60")  # error
 ql.plan(3, epsilon=0.2, pair_per_shot=2)  # error

@@ -149,6 +149,10 @@ class Backend(ABC):
     def prepare(self, request: Request) -> Prepared:
         """Raise `InputError` here, not later, for a request that cannot be run."""
 
+    def expected_damping(self, request: Request) -> float:
+        """The share of the signal that should survive this measurement, as far as the backend knows."""
+        return 1.0
+
     def reopen(self, folder: RunFolder) -> None:  # noqa: B027
         """Catch up with whatever an earlier process left running."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..phase_space.bases import all_bases
 from ..records import BellRecord
 from ..records.basis import BasisRecord
+from ..records.job_bits import pooled
 from ..records.rounds import Round
 from .base import Backend, BasisRequest, Prepared, Request, Turn
 
@@ -15,7 +16,7 @@ from .base import Backend, BasisRequest, Prepared, Request, Turn
 class ReplayBackend(Backend):
     """Deals each run a fresh random draw, without replacement, from `stock` shots of each circuit.
 
-    It serves requests that differ only in their shots and bases. A run that needs more has a larger stock measured.
+    It serves requests that differ only in their shots and bases. A run that needs more has more measured.
     """
 
     def __init__(self, backend: Backend, stock: int) -> None:
@@ -24,18 +25,26 @@ class ReplayBackend(Backend):
         self._measured: Round[Any] | None = None
         self._order, self._dealt = np.arange(0), 0
 
+    def _measure(self, request: Request, shots: int, turn: Turn) -> Round[Any]:
+        whole = replace(request, shots=shots, info={})
+        if isinstance(whole, BasisRequest):
+            whole = replace(whole, bases=all_bases(whole.state.d, whole.state.n))
+        measured = self._backend.prepare(whole).run(turn)
+        assert measured is not None
+        return measured
+
     def prepare(self, request: Request) -> Prepared:
         def run(turn: Turn) -> Round[Any]:
             if not turn.index:
                 self._dealt = 0
-            if self._dealt + request.shots > self._stock:
-                self._measured, self._stock = None, 2 * max(self._stock, self._dealt + request.shots)
             if self._measured is None:
-                whole = replace(request, shots=self._stock, info={})
-                if isinstance(whole, BasisRequest):
-                    whole = replace(whole, bases=all_bases(whole.state.d, whole.state.n))
-                self._measured = self._backend.prepare(whole).run(turn)
-                assert self._measured is not None
+                self._measured = self._measure(request, self._stock, turn)
+            if (missing := self._dealt + request.shots - self._stock) > 0:
+                more = self._measure(request, missing := max(missing, self._stock // 4), turn)
+                records = {
+                    role: pooled([old, more.records[role]]) for role, old in self._measured.records.items()
+                }
+                self._measured, self._stock = Round(records), self._stock + missing
             if not turn.index or len(self._order) != self._stock:
                 self._order = turn.rng.permutation(self._stock)
             # A record lists its kept shots only, so the numbers past them stand for the discarded ones.

@@ -16,6 +16,7 @@ app = typer.Typer(
 for command in (
     learning.demo,
     learning.learn,
+    learning.reconstruct,
     learning.analyze,
     learning.resume,
     learning.report,

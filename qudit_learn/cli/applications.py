@@ -17,6 +17,7 @@ def plan(
     epsilon: Annotated[float, Option(help="The precision to reach.")] = 0.25,
     delta: opt.Delta = 0.05,
     points: opt.PointList = None,
+    copies: Annotated[int | None, Option(help="A budget for reconstruct, to see what it buys.")] = None,
     backend: Annotated[str | None, Option(help="A device or a profile, to compare by QPU time.")] = None,
     pairs_per_shot: opt.Pairs = None,
     as_json: opt.Json = False,
@@ -24,7 +25,16 @@ def plan(
     """Compare what each protocol would cost, and recommend one."""
     chosen, pairs = opt.parse_points(points), opt.parse_pairs(pairs_per_shot)
     show(
-        ql.plan(d, n=n, epsilon=epsilon, delta=delta, points=chosen, backend=backend, pairs_per_shot=pairs),
+        ql.plan(
+            d,
+            n=n,
+            epsilon=epsilon,
+            delta=delta,
+            points=chosen,
+            copies=copies,
+            backend=backend,
+            pairs_per_shot=pairs,
+        ),
         as_json=as_json,
     )
 

@@ -1,4 +1,4 @@
-"""The commands `demo`, `learn`, `analyze`, `resume` and `report`."""
+"""The commands `demo`, `learn`, `reconstruct`, `analyze`, `resume` and `report`."""
 
 import json
 from pathlib import Path
@@ -113,12 +113,61 @@ def learn(
     show(result, as_json=as_json, top=top, csv=csv, plot=plot)
 
 
+def reconstruct(
+    file: opt.StateFile,
+    d: opt.Dimension = None,
+    n: opt.Qudits = 1,
+    qubits: opt.Qubits = None,
+    copies: Annotated[int, Option(help="The copies to spend. A pair counts as two.")] = 100_000,
+    protocol: Annotated[str, Option(help="auto, conjugate or single_copy.")] = "auto",
+    rank: opt.Rank = None,
+    delta: Annotated[float, Option(help="The probability that an interval misses.")] = 0.05,
+    backend: opt.Backend = "aer",
+    mitigate: opt.Mitigate = None,
+    pairs_per_shot: opt.Pairs = None,
+    max_qpu_seconds: opt.Budget = None,
+    noise_scale: opt.NoiseScale = None,
+    dry_run: opt.DryRun = False,
+    wait: opt.Wait = True,
+    yes: opt.Yes = False,
+    seed: opt.Seed = None,
+    out: opt.Out = None,
+    as_json: opt.Json = False,
+    plot: opt.Plot = None,
+) -> None:
+    """Fit the whole state in FILE by maximum likelihood, and compare it with the state that was meant."""
+    opt.check_outputs(plot=plot, out=out)
+    state = opt.load_state(file, d, n, qubits)
+    result = ql.reconstruct(
+        state,
+        copies=copies,
+        protocol=protocol,
+        rank=rank,
+        delta=delta,
+        backend=backend,
+        mitigate=mitigate,
+        seed=seed,
+        out=out,
+        **opt.device_options(
+            pairs=pairs_per_shot,
+            budget=max_qpu_seconds,
+            noise_scale=noise_scale,
+            dry_run=dry_run,
+            wait=wait,
+            yes=yes,
+        ),
+    )
+    show(result, as_json=as_json, plot=plot, target=state)
+
+
 def analyze(
     path: Annotated[Path, Argument(help="A run folder, or counts as JSON or CSV.")],
     d: Annotated[int | None, Option("-d", help="The dimension of a qudit. Counts files need it.")] = None,
     n: Annotated[int | None, Option("-n", help="The number of qudits in a counts file, if not 1.")] = None,
     delta: Annotated[float | None, Option(help="By default the run's own, or 0.05.")] = None,
     qudits: Annotated[str | None, Option(help="Only this subsystem, as 0,1,4 or 0-3.")] = None,
+    fit: Annotated[bool, Option("--fit", help="Fit the whole state by maximum likelihood.")] = False,
+    rank: opt.Rank = None,
     points: opt.PointList = None,
     as_json: opt.Json = False,
     csv: opt.Csv = None,
@@ -129,6 +178,12 @@ def analyze(
     opt.check_outputs(plot=plot, csv=csv)
     subsystem = None if qudits is None else opt.parse_integers("--qudits", qudits)
     result = ql.analyze(path, d, n, points=opt.parse_points(points), delta=delta, qudits=subsystem)
+    if fit or rank is not None:
+        if isinstance(result, ql.Challenge | ql.Detection):
+            raise ql.InputError(
+                "Only runs of learn, shadow and reconstruct, and counts, can be fitted. Leave out --fit."
+            )
+        result = result.fit(rank=rank)
     show(result, as_json=as_json, top=top, csv=csv, plot=plot)
 
 

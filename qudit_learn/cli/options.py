@@ -37,6 +37,7 @@ Twirling = Annotated[bool | None, Option(help="On a real device. On by default w
 Dynamic = Annotated[bool | None, Option(help="Measure with feed-forward. For powers of two.")]
 Session = Annotated[bool | None, Option(help="Hold a real device between rounds. Paid plans only.")]
 NoiseScale = Annotated[float | None, Option(help="Multiply a fake device's error rates by this.")]
+Rank = Annotated[int | None, Option(help="The rank to fit. By default, it is chosen from the data.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show the cost, and run nothing.")]
 Wait = Annotated[bool, Option(help="Wait for a real device's jobs, or leave them for resume.")]
 Yes = Annotated[bool, Option("--yes", "-y", help="Submit to a real device without asking.")]

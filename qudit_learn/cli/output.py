@@ -35,15 +35,25 @@ def show(
     csv: Path | None = None,
     plot: Path | None = None,
     exact: Any = None,
+    target: Any = None,
 ) -> None:
     """Print any result, with its caveats as notices."""
     from ..experiments.stored import analyze
     from ..records import BellRecord
     from ..results.amplitudes import Amplitudes, amplitude_summary
+    from ..results.state_fit import StateFit
 
     result = analyze(result) if isinstance(result, BellRecord) else result
+    fidelity = result.fidelity(target) if target is not None and isinstance(result, StateFit) else None
     if as_json:
-        print(json.dumps(result.to_dict(), allow_nan=False))
+        compared = (
+            {}
+            if fidelity is None
+            else {"fidelity": fidelity.value, "fidelity_error_bound": fidelity.error_bound}
+        )
+        print(json.dumps(result.to_dict() | compared, allow_nan=False))
+    elif fidelity is not None:
+        print(printable(f"{summary_of(result).text()}\nFidelity with the state in the file: {fidelity}"))
     elif isinstance(result, Amplitudes):
         print(printable(amplitude_summary(result, top, exact).text()))
     elif isinstance(result, Displayed):
@@ -58,4 +68,4 @@ def show(
         save_plot(result.plot, plot)
     for path, method in ((csv, "to_csv"), (plot, "plot")):
         if path and not hasattr(result, method):
-            notice(f"{path} was not written: this result has no amplitudes.")
+            notice(f"{path} was not written: this result has no such export.")

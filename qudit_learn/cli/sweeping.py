@@ -28,6 +28,7 @@ def sweep(
     seed: Annotated[str, Option("--seed", "--seeds", help="Seeds, as 0-9.")] = "0",
     signs: Annotated[bool, Option(help="Resolve each amplitude's sign.")] = True,
     protocol: Annotated[str, Option(help="conjugate or single_copy.")] = "conjugate",
+    task: Annotated[str, Option(help="learn, or reconstruct, which takes --shots as its copies.")] = "learn",
     mitigate: opt.Mitigate = None,
     workers: opt.Workers = None,
     scheduler: Annotated[
@@ -59,7 +60,8 @@ def sweep(
         out=out,
         scheduler=scheduler,
         workers=workers,
-        signs=signs,
+        task=task,
+        signs=None if task == "reconstruct" and signs else signs,
         protocol=protocol,
         mitigate=mitigate,
     )

@@ -1,18 +1,17 @@
 """What every protocol offers to the runner."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from ..backends.base import Request
-from ..records.rounds import Round
+from ..records.rounds import Rounds
 from ..results.provenance import Provenance
 from ..states import State
 
-Rounds = Sequence[Round[Any]]
 States = Mapping[str, State]
 
 

@@ -56,7 +56,7 @@ class Shadowing(Protocol):
         outcomes = record.outcomes[rank < np.repeat(counts[draws > 0], record.counts)]
         bases = all_bases(self.d, 1)
         bases[draws > 0] = record.bases
-        return Shadow(BasisRecord(self.d, bases, counts, outcomes), provenance)
+        return Shadow(BasisRecord(self.d, bases, counts, outcomes), provenance, rounds)
 
 
 def _check_prime_qudit(state: State) -> State:

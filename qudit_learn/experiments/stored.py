@@ -21,6 +21,7 @@ from ..results.detection import Detection
 from ..results.pending import Pending, resume_command
 from ..results.provenance import Provenance
 from ..results.shadow import Shadow
+from ..results.state_fit import StateFit
 from ..states import State
 from ..states.stored import stored_state
 from .arguments import Confirm, stored_points
@@ -28,11 +29,12 @@ from .challenge import HiddenSignals
 from .detect.protocols import PairSearch, SingleCopySearch
 from .learn.protocols import AmplitudeProtocol, Learning, SingleCopyLearning
 from .protocol import Protocol
+from .reconstruct import Reconstructing
 from .runner import Run
 from .sample import BellSampling
 from .shadow import Shadowing
 
-Analysis = Amplitudes | Challenge | Detection | Shadow
+Analysis = Amplitudes | Challenge | Detection | Shadow | StateFit
 Result = Analysis | BellRecord
 
 _PROTOCOLS: dict[str, type[Protocol]] = {
@@ -45,6 +47,7 @@ _PROTOCOLS: dict[str, type[Protocol]] = {
         PairSearch,
         SingleCopySearch,
         HiddenSignals,
+        Reconstructing,
     )
 }
 

@@ -37,7 +37,7 @@ def assemble_round(folder: RunFolder, ledger: Ledger) -> Round[Any]:
         for name in ("kept_per_tile", "kept_per_setting"):
             for role, counts in part.info.get(name, {}).items():
                 info[name][role] += counts
-    return Round({role: _pooled([part.records[role] for part in parts]) for role in parts[0].records}, info)
+    return Round({role: pooled([part.records[role] for part in parts]) for role in parts[0].records}, info)
 
 
 def _decode(folder: RunFolder, edition: Edition, jobs: list[JobPlan]) -> Round[Any]:
@@ -66,7 +66,7 @@ def _decode(folder: RunFolder, edition: Edition, jobs: list[JobPlan]) -> Round[A
     return recipe.assemble(tasks)
 
 
-def _pooled(records: list[Any]) -> BellRecord | BasisRecord:
+def pooled(records: list[Any]) -> BellRecord | BasisRecord:
     first, discarded = records[0], sum(record.discarded for record in records)
     if len(records) == 1:
         return first

@@ -1,6 +1,7 @@
 """One round of measurements: what a backend returns, and what a run folder stores."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO, Generic, TypeVar
 
@@ -46,6 +47,9 @@ class Round(Generic[Record]):
         if isinstance(self.data, BellRecord) and self.hypothesis is None:
             return 2 * self.shots
         return self.shots
+
+
+Rounds = Sequence[Round[Any]]
 
 
 def select_qudits(measured: Round[Any], qudits: list[int]) -> Round[Any]:

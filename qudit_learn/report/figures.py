@@ -19,6 +19,7 @@ from ..records.folder import Manifest, RunFolder
 from ..results.amplitudes import Amplitudes
 from ..results.challenge import Challenge
 from ..results.provenance import Provenance
+from ..results.state_fit import StateFit
 from ..states import State
 from ..states.state import source_of
 from ..states.stored import stored_state
@@ -32,6 +33,8 @@ def figures(result: Any, first: Any, provenance: Provenance, state: State | None
     if isinstance(result, Challenge):
         whole = False  # its record mixes the signals
         yield _figure("The copies needed, and the share of the signals found.", result.plot, panels=2)
+    elif isinstance(result, StateFit):
+        yield _figure("The fitted density matrix, and its spectrum.", result.plot, panels=3)
     elif isinstance(result, Amplitudes):
         full = result.points is None
         yield _figure("The estimated amplitudes.", result.plot, panels=1 + full)

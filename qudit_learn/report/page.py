@@ -28,7 +28,7 @@ th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #e4e
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .1rem 1.5rem; }
 dt { color: #555; } dd { margin: 0; }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); gap: 1.5rem; }
-figure { margin: 0; break-inside: avoid; } .panels-2 { grid-column: 1 / -1; } img { width: 100%; }
+figure { margin: 0; break-inside: avoid; } .panels-2, .panels-3 { grid-column: 1 / -1; } img { width: 100%; }
 figcaption, footer { color: #555; font-size: .9rem; } footer { margin-top: 2rem; }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -16,11 +16,13 @@ from ..estimators.squares import Estimates
 from ..phase_space.points import Point, Points
 from ..records import BellRecord
 from ..records.files import PathLike, exported
+from ..records.rounds import Rounds
 from ..states import State, exact_amplitudes
 from ..states.state import check_state
 from .amplitude_table import AmplitudeTable, as_text
 from .provenance import Provenance
 from .quantities import linear_inversion, target_factor, warn_if_unreliable
+from .state_fit import StateFit, fit_rounds
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,6 +68,7 @@ class Amplitudes(Displayed):
     provenance: Provenance
     record: BellRecord | None = None
     chosen: Points | None = None
+    measured: Rounds = ()
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -144,6 +147,14 @@ class Amplitudes(Displayed):
     def reliable(self) -> bool:
         """Whether the points set to 0 can hold at most a tenth of Tr ρ². If not, the methods below give a notice."""
         return self._reconstruction(needs_signs=self.signed, warn=False).reliable
+
+    def fit(self, *, rank: int | None = None) -> StateFit:
+        """The state of greatest likelihood, from all of the run's rounds. It has no threshold.
+
+        Raises:
+            InputError: the dimension is past 1,024, or the rank is out of range.
+        """
+        return fit_rounds(self.measured, self.provenance, rank=rank, delta=self.delta)
 
     def density_matrix(self) -> np.ndarray:
         """The physical state nearest to d^{−n} Σ y D†, in the Frobenius norm.

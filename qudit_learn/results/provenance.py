@@ -69,6 +69,7 @@ class Provenance:
         complete: bool = True,
     ) -> "Provenance":
         seconds, basis = (None, None) if folder is None else reported_usage(RunFolder(folder))
+        first = rounds[0].info if rounds else {}
         return cls(
             origin=origin,
             seed=seed,
@@ -78,13 +79,13 @@ class Provenance:
             discarded=sum(measured.data.discarded for measured in rounds),
             copies=sum(measured.copies for measured in rounds),
             settings=sum(len(each.data.bases) for each in rounds if isinstance(each.data, BasisRecord)),
-            tiles=tuple(map(tuple, rounds[0].info.get("tiles", [[]])[-1])),
+            tiles=tuple(map(tuple, first.get("tiles", [[]])[-1])),
             job_ids=tuple(name for measured in rounds for name in measured.info.get("job_ids", ())),
             qpu_seconds=seconds,
             qpu_seconds_basis=basis,
             complete=complete,
-            noise_scale=rounds[0].info.get("noise_scale", 1.0),
-            lattice=rounds[0].info.get("lattice"),
+            noise_scale=first.get("noise_scale", 1.0),
+            lattice=first.get("lattice"),
         )
 
     def plot_tiles(self, *, ax: Any = None) -> "Figure":

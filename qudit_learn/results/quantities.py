@@ -25,8 +25,8 @@ def warn_if_unreliable(found: Reconstruction) -> None:
     if not found.reliable:
         notice(
             f"This reconstruction is unreliable: points below the threshold, flagged or with an open sign may hold "
-            f"up to {found.hidden / (found.seen + found.hidden):.0%} of Tr ρ². Use a smaller epsilon, or "
-            "protocol='single_copy', which has no threshold."
+            f"up to {found.hidden / (found.seen + found.hidden):.0%} of Tr ρ². result.fit() (analyze --fit) has "
+            "no threshold, and does far better on the same data."
         )
 
 

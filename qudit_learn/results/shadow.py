@@ -18,7 +18,9 @@ from ..estimators.shadows import (
 )
 from ..phase_space import Clifford
 from ..records.basis import BasisRecord
+from ..records.rounds import Rounds
 from .provenance import Provenance
+from .state_fit import StateFit, fit_rounds
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +32,7 @@ class Shadow(Displayed):
 
     _record: BasisRecord
     provenance: Provenance
+    measured: Rounds
 
     @property
     def d(self) -> int:
@@ -104,6 +107,14 @@ class Shadow(Displayed):
             vectors = unitary.T[levels]
         samples, peak = transition_samples(vectors[0], vectors[1], self._record)
         return self._estimate(samples.real if i == j else samples, peak, complex(i == j), delta, groups)
+
+    def fit(self, *, rank: int | None = None) -> StateFit:
+        """The state of greatest likelihood, from all of the shots, with 95% intervals.
+
+        Raises:
+            InputError: d is past 1,024, or the rank is out of range.
+        """
+        return fit_rounds(self.measured, self.provenance, rank=rank, delta=0.05)
 
     def to_dict(self, *, levels: int = 8, delta: float = 0.05) -> dict[str, Any]:
         """The run as plain JSON values, with ⟨i|ρ|j⟩ for the lowest `levels` levels. Those bounds hold together."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -140,3 +140,27 @@ class MatrixSource(Source):
 
     def serialise(self) -> tuple[str, bytes]:
         return ".npy", npy_bytes(self._matrix)
+
+
+class RegroupedSource(Source):
+    """Another source's qudits as one."""
+
+    def __init__(self, inner: Source, circuit: Callable[[], QuantumCircuit]) -> None:
+        super().__init__(inner.d**inner.n, 1)
+        self._inner, self._circuit = inner, circuit
+
+    def factor(self) -> np.ndarray:
+        return self._inner.factor()
+
+    def preparation(self) -> QuantumCircuit:
+        return self._circuit()
+
+    def conjugate(self) -> Source:
+        inner = self._inner.conjugate()
+        return RegroupedSource(inner, inner.preparation)
+
+    def description(self) -> str:
+        return self._inner.description()
+
+    def serialise(self) -> tuple[str, bytes]:
+        return self._inner.serialise()

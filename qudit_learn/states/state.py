@@ -24,7 +24,7 @@ from ..phase_space import Points
 from ..records.files import PathLike, as_path, check_file
 from .encoding import TOLERANCE, dimensions_for_size, occupied_rows
 from .signal_source import SignalSource
-from .sources import MatrixSource, Source, VectorSource
+from .sources import MatrixSource, RegroupedSource, Source, VectorSource
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -224,6 +224,11 @@ def stored_form(state: State, *, runs_circuits: bool) -> Source:
 
 def named(state: State, name: str) -> State:
     return State(state._source, name, state._circuit)
+
+
+def as_one_qudit(state: State) -> State:
+    """The same qubits read as a single qudit, where d is a power of two."""
+    return State(RegroupedSource(state._source, state.to_circuit), state._name)
 
 
 def check_vector_size(d: int, n: int) -> None:

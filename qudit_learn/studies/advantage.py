@@ -41,9 +41,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_CIRCUIT_D = 256
-_CIRCUIT_SIGNALS, _LARGE_D, _LARGE_D_SIGNALS = 8, 64, 3
+_CIRCUIT_SIGNALS, _LARGE_D, _LARGE_D_SIGNALS = 8, 64, 2
 # Past the smallest d, each signal's record starts with about this many shots, in all of its settings together.
-_SMALL_D, _PAIR_STOCK, _SINGLE_COPY_STOCK = 8, 10_000, 200_000
+_SMALL_D, _PAIR_STOCK, _SINGLE_COPY_STOCK, _LEAST_BASIS_STOCK = 8, 10_000, 200_000, 1400
 # The search gives up at these multiples of (d + 1)/ε² or 1/ε⁴, whichever is more, and later under noise.
 _SINGLE_COPY_PATIENCE, _PAIR_PATIENCE, _NOISE_ALLOWANCE = 200, 2500, 8
 _PROTOCOLS = ("conjugate", "single_copy", "single_copy_one_round", "two_copies")
@@ -109,7 +109,9 @@ def _measure(cell: dict[str, Any], alpha: float, power: float, trials: int, seed
     if backend.runs_circuits:
         stock = most
         if d > _SMALL_D:
-            stock = _SINGLE_COPY_STOCK // count_bases(d, 1) if single else _PAIR_STOCK
+            stock = (
+                max(_SINGLE_COPY_STOCK // count_bases(d, 1), _LEAST_BASIS_STOCK) if single else _PAIR_STOCK
+            )
         signals = _CIRCUIT_SIGNALS if d <= _LARGE_D else _LARGE_D_SIGNALS
         stocked = [draw_signal(ReplayBackend(backend, stock)) for _ in range(signals)]
 

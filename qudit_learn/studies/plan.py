@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, Unpack
 
 from .._display import Displayed, Summary
-from .._limits import check_dimensions, check_fraction, is_power_of_two, qubits_per_qudit
+from .._limits import check_dimensions, check_fraction, check_integer, is_power_of_two, qubits_per_qudit
 from ..backends.base import Backend
 from ..backends.profile import BackendOptions
 from ..backends.resolve import exact_sampler, resolve_backend
@@ -21,6 +21,7 @@ from ..experiments.runner import estimate
 from ..experiments.shadow import Shadowing
 from ..phase_space.bases import prime_factors
 from ..states import State
+from .fit_plan import describe, expected_infidelities
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +54,11 @@ class LowerBound:
 
 @dataclass(frozen=True, kw_only=True)
 class Plan(Displayed):
-    """`recommendation` is the `protocol` to pass to `learn` for signed amplitudes, and `reason` says why."""
+    """`recommendation` is the `protocol` to pass to `learn` for signed amplitudes, and `reason` says why.
+
+    `reconstruction` has the `copies` of a budget, and the infidelity that `reconstruct` should reach with them on a pure
+    state: by `conjugate`, by `single_copy` and, on a device, with the same qubits read `as_qubits`.
+    """
 
     d: int
     n: int
@@ -64,6 +69,7 @@ class Plan(Displayed):
     lower_bounds: tuple[LowerBound, ...]
     recommendation: str
     reason: str
+    reconstruction: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -89,7 +95,12 @@ class Plan(Displayed):
             f"Lower bound for {bound.applies_to}: {bound.scaling}. {bound.note}"
             for bound in self.lower_bounds
         )
-        return [*notes, *bounds, f"Recommended: protocol='{self.recommendation}'. {self.reason}"]
+        return [
+            *notes,
+            *bounds,
+            f"Recommended: protocol='{self.recommendation}'. {self.reason}",
+            *describe(self.reconstruction),
+        ]
 
     def _summary(self) -> Summary:
         device = f", on {self.backend}" if self.backend else ""
@@ -174,16 +185,18 @@ def plan(
     d: int,
     *,
     n: int = 1,
-    epsilon: float,
+    epsilon: float = 0.25,
     delta: float = 0.05,
     points: Any = None,
+    copies: int | None = None,
     backend: Any = None,
     **options: Unpack[BackendOptions],
 ) -> Plan:
     """Compare the protocols' costs for the same guarantee: every amplitude within ε, with probability 1 − δ.
 
     With a device, the counts allow for its noise and for calibration, and the comparison is by QPU time.
-    `options` are the backend options of `learn`. Nothing is run.
+    `options` are the backend options of `learn`. Nothing is run. It also says what infidelity `reconstruct` buys with
+    `copies`, by default those of the recommended protocol.
 
     Raises:
         InputError: an argument is out of range.
@@ -240,6 +253,7 @@ def plan(
         reason = f"For signed amplitudes, the other needs {saving:.3g} times the {'QPU time' if timed else 'copies'}."
     if best and not timed and found[2].copies < found[1].copies:
         reason += " If signs are not needed, conjugate pairs are cheaper still."
+    budget = found[best].copies if copies is None else check_integer("copies", copies, 1)
     return Plan(
         d=d,
         n=n,
@@ -250,4 +264,5 @@ def plan(
         lower_bounds=_lower_bounds(d, n, epsilon, delta, points is None),
         recommendation=found[best].protocol,
         reason=reason,
+        reconstruction=expected_infidelities(d, n, budget, resolved),
     )

@@ -18,16 +18,15 @@ import numpy as np
 
 from .._display import Displayed, Summary
 from .._feedback import progress
-from .._limits import MAX_CELLS, as_list, check_integer, check_shots
+from .._limits import MAX_CELLS, as_list, check_choice, check_integer, check_shots
 from ..backends.profile import make_profile, read_profile
 from ..backends.resolve import resolve_backend, resolve_simulator
 from ..errors import BackendError, InputError
-from ..experiments.learn.task import learn
 from ..records.files import PathLike, as_path, exported, write_text
 from ..records.folder import RunFolder
-from ..states.state import State, check_state, exact_amplitudes, stored_form
-from ..states.stored import stored_state
+from ..states.state import State, check_state, stored_form
 from .executors import default_executor
+from .sweep_cell import run_cell
 
 _MARKER = "sweep.json"
 _SHOWN = (
@@ -40,13 +39,17 @@ _SHOWN = (
     "worst_error",
     "worst_square_error",
     "within_bounds",
+    "rank",
+    "infidelity",
+    "trace_distance",
 )
 _MAX_SHOWN = 100
 
 
 class SweepOptions(TypedDict, total=False):
     delta: float
-    signs: bool
+    signs: bool | None
+    rank: int | None
     points: Any
     mitigate: bool | None
     protocol: str
@@ -55,7 +58,10 @@ class SweepOptions(TypedDict, total=False):
     dynamic: bool | None
 
 
-_OPTIONS = tuple(SweepOptions.__annotations__)
+_OPTIONS = {
+    "learn": ("delta", "signs", "points", "mitigate", "protocol", "sign_method", "pairs_per_shot", "dynamic"),
+    "reconstruct": ("delta", "rank", "mitigate", "protocol", "pairs_per_shot", "dynamic"),
+}
 
 
 def _as_plain_text(name: str) -> str:
@@ -81,48 +87,17 @@ class Sweep(Displayed):
         return exported(buffer.getvalue(), path)
 
     def _summary(self) -> Summary:
+        shown = [name for name in _SHOWN if name in self.rows[0]]
         rows = [
-            [f"{row[name]:.4f}" if isinstance(row[name], float) else str(row[name]) for name in _SHOWN]
+            [f"{row[name]:.4f}" if isinstance(row[name], float) else str(row[name]) for name in shown]
             for row in self.rows[:_MAX_SHOWN]
         ]
         part = f"These are the first {_MAX_SHOWN}. " if len(self.rows) > _MAX_SHOWN else ""
         remark = f"{part}Every row and column is in {self.folder / 'results.csv'}."
-        return Summary([f"{len(self.rows):,} cells, all simulated"], [_SHOWN, *rows], [remark])
+        return Summary([f"{len(self.rows):,} cells, all simulated"], [shown, *rows], [remark])
 
     def __repr__(self) -> str:
         return f"Sweep({str(self.folder)!r}, cells={len(self.rows)})"
-
-
-def _run_cell(cell: dict[str, Any], file_name: str, contents: bytes) -> dict[str, bytes]:
-    """Runs on a worker, which may share no disk with the caller: files go out and come back as bytes."""
-    with tempfile.TemporaryDirectory() as scratch:
-        source, out = Path(scratch, file_name), Path(scratch, "run")
-        source.write_bytes(contents)
-        state, profile = (
-            stored_state(source, cell["d"], cell["n"], cell["state"]),
-            make_profile(cell["profile"]),
-        )
-        result = learn(
-            state, shots=cell["shots"], backend=profile, seed=cell["seed"], out=out, **cell["options"]
-        )
-        exact = exact_amplitudes(state, points=result.points)
-        errors = np.abs(result.values - exact)
-        errors = errors if result.signed else np.minimum(errors, np.abs(result.values + exact))
-        summary = {
-            "epsilon": result.epsilon,
-            "copies": result.copies,
-            "worst_error": float(errors.max()),
-            "worst_bound": float(result.error_bound.max()),
-            "within_bounds": bool((errors <= result.error_bound).all()),
-            "worst_square_error": float(np.abs(result.squares - exact**2).max()),
-            "worst_raw_square_error": float(np.abs(result.raw_squares - exact**2).max()),
-        }
-        files = {
-            path.relative_to(out).as_posix(): path.read_bytes()
-            for path in out.rglob("[!.]*")
-            if path.is_file()
-        }
-    return files | {"summary.json": json.dumps(summary).encode()}
 
 
 def _states_by_dimension(states: Any, dimensions: list[Any]) -> Iterator[tuple[str, State]]:
@@ -162,9 +137,10 @@ def sweep(
     executor: Executor | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
+    task: str = "learn",
     **options: Unpack[SweepOptions],
 ) -> Sweep:
-    """Run `learn` on every combination of state, d, shots, backend and seed, and compare with the exact values.
+    """Run `learn` or `reconstruct` on each combination of state, d, shots, backend and seed, against the exact state.
 
     Each cell is stored as a run folder when it arrives, and is skipped when the sweep is run again, also with a
     larger grid. A cell's result depends on its own settings alone, never on the workers.
@@ -175,7 +151,9 @@ def sweep(
         out: A new folder, or that of an earlier sweep.
         executor: By default, `workers` local processes.
         scheduler: The address of a Dask scheduler, in place of `executor`.
-        options: Passed to `learn`: delta, signs, points, mitigate, protocol, sign_method, pairs_per_shot, dynamic.
+        task: "learn", or "reconstruct", which takes `shots` as its copies.
+        options: delta, mitigate, protocol, pairs_per_shot, dynamic, and reconstruct's rank, or learn's
+            signs, points and sign_method.
 
     Raises:
         InputError: an argument is out of range, in the grid or in one of its cells.
@@ -187,8 +165,9 @@ def sweep(
         >>> [(row["d"], row["within_bounds"]) for row in grid.rows]
         [(3, True), (4, True)]
     """
-    if unknown := sorted(set(options) - set(_OPTIONS)):
-        raise InputError(f"A sweep has no option {unknown[0]!r}. It takes {', '.join(_OPTIONS)}.")
+    allowed = _OPTIONS[check_choice("task", task, tuple(_OPTIONS))]
+    if unknown := sorted({name for name, value in options.items() if value is not None} - set(allowed)):
+        raise InputError(f"A sweep has no option {unknown[0]!r}. It takes {', '.join(allowed)}.")
     if executor is not None and scheduler is not None:
         raise InputError("Give an executor or a scheduler, not both.")
     workers = None if workers is None else check_integer("workers", workers, 1)
@@ -222,6 +201,8 @@ def sweep(
                 "seed": seed,
                 "options": given,
             }
+            if task != "learn":  # so that learn's cells keep their keys
+                cell["task"] = task
             key = hashlib.sha256(json.dumps([cell, fingerprint], sort_keys=True).encode()).hexdigest()[:16]
             cells[key] = cell, "state" + suffix, contents
 
@@ -234,7 +215,7 @@ def sweep(
         raise InputError(f"{folder.path} exists and is not a sweep. Choose a new folder.")
     with folder.locked(), ExitStack() as stack:
         write_text(folder.path / _MARKER, json.dumps({"format": "qudit-learn sweep", "format_version": 1}))
-        missing = {key: task for key, task in cells.items() if not (folder.path / "cells" / key).exists()}
+        missing = {key: work for key, work in cells.items() if not (folder.path / "cells" / key).exists()}
         if missing:
             _collect(
                 executor or stack.enter_context(default_executor(scheduler, workers)),
@@ -258,7 +239,7 @@ def _row(folder: RunFolder, key: str, cell: dict[str, Any]) -> dict[str, Any]:
 
 
 def _collect(executor: Executor, tasks: dict[str, Any], destination: Path) -> None:
-    futures = {executor.submit(_run_cell, *task): key for key, task in tasks.items()}
+    futures = {executor.submit(run_cell, *task): key for key, task in tasks.items()}
     failures: list[tuple[str, BaseException]] = []
     destination.mkdir(exist_ok=True)
     try:

@@ -60,6 +60,9 @@ class LocalDevice(Backend):
 
         return Prepared(run, program.cost, check)
 
+    def expected_damping(self, request: Request) -> float:
+        return self.compiler.compile(request).cost.damping or 0.0
+
     def _methods(self, placed: PlacedTask, shots: int) -> Methods:
         task, chip = placed.task, self.compiler.chip
         if self._sampler is not None:

@@ -129,7 +129,9 @@ def _pipeline(
 
 def translate(circuit: QuantumCircuit, level: int = 2) -> QuantumCircuit:
     """Rewrite in the routing basis, with every qubit staying where it is."""
-    return _pipeline(level=level).run(circuit)
+    translated = _pipeline(level=level).run(circuit)
+    translated.global_phase = 0  # a symbolic one grows with each pass, until it takes longer than the routing
+    return translated
 
 
 def retarget(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:

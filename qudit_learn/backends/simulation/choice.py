@@ -20,6 +20,10 @@ from .trajectories import MAX_QUBITS, Trajectories
 
 _ALWAYS_WHOLE = 12  # qubits: up to here, one run of Aer is quicker than several
 _ALWAYS_STATEVECTOR = 18
+_MANY_SETTINGS, _CHEAP_SYNTHESIS = (
+    24,
+    10,
+)  # past the first, and up to the second in qubits, run all settings at once
 _EXAMPLE_ANGLE = 0.7  # no Clifford gate, so that the method found for it serves every setting
 
 
@@ -69,7 +73,8 @@ def noiseless_method(circuit: QuantumCircuit, num_bits: int, load: Load) -> Meth
     """Every method here is exact."""
 
     def choose(part: QuantumCircuit, bits: int, _: object) -> Method:
-        if load.drawn and is_unitary(part) and part.num_qubits <= QUICK_STATEVECTOR_QUBITS:
+        many = load.groups > _MANY_SETTINGS and part.num_qubits <= _CHEAP_SYNTHESIS and part.num_parameters
+        if (many or (load.drawn and part.num_qubits <= QUICK_STATEVECTOR_QUBITS)) and is_unitary(part):
             return pauli_method(_to_basis().run(flatten(part)), bits, None, load)
         try:
             return _on_aer(part, bits, load)

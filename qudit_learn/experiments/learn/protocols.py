@@ -212,6 +212,7 @@ class Learning(AmplitudeProtocol):
             signed=self.signs,
             protocol="conjugate" if self.own_partner else "partner",
             provenance=provenance,
+            measured=rounds,
             **fields,
         )
 
@@ -274,4 +275,5 @@ class SingleCopyLearning(AmplitudeProtocol):
             signed=True,
             protocol="single_copy",
             provenance=provenance,
+            measured=rounds,
         )

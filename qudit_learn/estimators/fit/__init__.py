@@ -1,0 +1,1 @@
+"""The whole state by maximum likelihood. docs/methods.md has the method."""

@@ -1,0 +1,159 @@
+"""Intervals and a goodness-of-fit test, from simulated repeats of the experiment."""
+
+import math
+from collections.abc import Callable
+from functools import cache, cached_property
+
+import numpy as np
+import scipy.special
+
+from ..._feedback import progress
+from .likelihood import FLOORS, Likelihood, Model
+from .search import Choice
+from .terms import Counts
+
+_REPEATS = ((32, 20), (256, 12), (1024, 6))  # up to each dimension
+_MEANS = np.geomspace(1e-9, 200, 300)
+_SHAPE_MARGIN = 2  # on the next eigenvalue, since there may be others like it
+_ANGLE_MARGIN = 1.3  # on the squared Bures angle, whose bootstrap runs low for a mixed state
+
+
+@cache
+def _poisson_moments() -> np.ndarray:
+    """For a cell with each of `_MEANS`: its deviance's mean, variance, and covariance with its count."""
+    counts, means = np.arange(400), _MEANS[:, None]
+    weights = np.exp(counts * np.log(means) - means - scipy.special.gammaln(counts + 1))
+    deviance = 2 * scipy.special.kl_div(counts, means)
+    centred = deviance - (mean := (weights * deviance).sum(axis=1))[:, None]
+    return np.array([mean, (weights * centred**2).sum(axis=1), (weights * centred * counts).sum(axis=1)])
+
+
+def _deviance(likelihood: Likelihood, model: Model) -> tuple[float, float, float]:
+    """The deviance, and its mean and variance if the model were the truth. They hold however sparse the counts."""
+    found = np.zeros(3)
+    for term, state in zip(likelihood.terms, likelihood.states(model.density), strict=True):
+        if isinstance(term, Counts):
+            logs = np.log(np.maximum(term.expected(state) * term.shots[:, None], _MEANS[0]))
+            mean, variance, covariance = (
+                np.interp(logs, np.log(_MEANS), row).sum(axis=1) for row in _poisson_moments()
+            )
+            variance -= covariance**2 / np.maximum(term.shots, 1)  # each setting's total is fixed
+            found += 2 * term.loss(state, FLOORS[-1])[0], mean.sum(), variance.sum()
+    return found[0], found[1], found[2]
+
+
+def root_fidelity(density: np.ndarray, factor: np.ndarray) -> float:
+    overlaps = np.linalg.eigvalsh(factor.conj().T @ density @ factor)
+    return min(float(np.sqrt(overlaps[overlaps > 1e-14]).sum()), 1.0)
+
+
+class Uncertainty:
+    """The repeats are made on first use, since they take several times as long as the fit."""
+
+    def __init__(self, likelihood: Likelihood, choice: Choice, delta: float) -> None:
+        self._likelihood, self._best, self._richer, self._delta = (
+            likelihood,
+            choice.best,
+            choice.richer,
+            delta,
+        )
+
+    @cached_property
+    def _repeats(self) -> list[tuple[Model, tuple[float, float, float]]]:
+        count = next(count for size, count in _REPEATS if self._likelihood.space.size <= size)
+        rng, repeats = np.random.default_rng(0), []
+        with progress("Simulating repeats of the experiment", count) as advance:
+            for _ in range(count):
+                simulated = self._likelihood.simulated(self._best.density, rng)
+                refit = simulated.descend(self._best, FLOORS[3::2])
+                # A copy, which leaves its dense matrix behind.
+                repeats.append((Model(refit.factor, refit.background), _deviance(simulated, refit)))
+                advance(1)
+        return repeats
+
+    @cached_property
+    def p_value(self) -> float:
+        """The tail of a gamma distribution with the mean and the variance that the repeats show."""
+        observed, expected, variance = _deviance(self._likelihood, self._best)
+        repeated = np.array([deviance - mean for _, (deviance, mean, _) in self._repeats]) + expected
+        mean = max(float(repeated.mean()), 1.0)
+        variance = max(float(repeated.var(ddof=1)), variance * min(1, mean / expected), 2.0) * (
+            1 + 4 / len(repeated)
+        )
+        return float(scipy.special.gammaincc(mean**2 / variance, max(observed, 0) * mean / variance))
+
+    @cached_property
+    def _unseen(self) -> float:
+        """The most weight that a state with no background could have lost to one without the data showing it."""
+        best, likelihood = self._best, self._likelihood
+        if best.background is not None or best.rank == len(best.factor):
+            return 0.0
+        allowed, blank = (
+            scipy.special.ndtri(self._delta / 2) ** 2 / 2,
+            np.eye(len(best.factor)) / len(best.factor),
+        )
+        weight = 1 / max(likelihood.shots, 1)
+        while (
+            weight < 1
+            and likelihood.loss((1 - weight) * best.density + weight * blank)[0] < best.loss + allowed
+        ):
+            weight *= 1.5
+        return min(weight, 1.0)
+
+    def _reach(self, errors: list[complex] | list[float]) -> float:
+        """The size that one more error would stay under."""
+        quantile = -scipy.special.stdtrit(len(errors) - 1, self._delta / 2) * math.sqrt(1 + 1 / len(errors))
+        return float(abs(np.mean(errors)) + quantile * np.std(errors, ddof=1))
+
+    def _sampling(self, quantity: Callable[[np.ndarray], complex]) -> float:
+        value = quantity(self._best.density)
+        return self._reach(
+            [quantity(Model(refit.factor, refit.background).density) - value for refit, _ in self._repeats]
+        )
+
+    def expectation(self, operator: np.ndarray) -> float:
+        """Shot noise, weight that may lie anywhere unseen, and shape that a flat background may hide."""
+        best, richer, size = self._best, self._richer, len(operator)
+
+        def mean(density: np.ndarray) -> complex:
+            return complex(np.vdot(density, operator))
+
+        centred = operator - mean(best.density) * np.eye(size)
+        bound = self._sampling(mean) + self._unseen * _norm(centred)
+        if best.background and best.rank < size - 1:
+            outside = np.linalg.qr(best.factor, mode="complete")[0][:, best.rank :]
+            seen, hidden = (
+                _traceless(outside.conj().T @ each @ outside) for each in (operator, richer.density)
+            )
+            bound += min(best.background, _SHAPE_MARGIN * _norm(hidden)) * _norm(seen)
+        return max(bound, abs(mean(richer.density) - mean(best.density)) + self._sampling(mean) / 2)
+
+    def purity(self) -> float:
+        def purity(density: np.ndarray) -> float:
+            return float(np.linalg.norm(density) ** 2)
+
+        return (
+            self._sampling(purity)
+            + 2 * self._unseen
+            + abs(purity(self._richer.density) - purity(self._best.density))
+        )
+
+    @cached_property
+    def angle(self) -> float:
+        """The Bures angle to the true state, by which that to any mixed target can be off."""
+        weights, vectors = np.linalg.eigh(self._best.density)
+        factor = vectors[:, weights > 1e-14] * np.sqrt(weights[weights > 1e-14])
+
+        def squared(model: Model) -> float:
+            return math.acos(root_fidelity(Model(model.factor, model.background).density, factor)) ** 2
+
+        sampling = self._reach([squared(refit) for refit, _ in self._repeats])
+        return math.sqrt(_ANGLE_MARGIN * sampling + squared(self._richer) + self._unseen)
+
+
+def _traceless(matrix: np.ndarray) -> np.ndarray:
+    return matrix - matrix.trace() / len(matrix) * np.eye(len(matrix))
+
+
+def _norm(matrix: np.ndarray) -> float:
+    return float(np.linalg.norm(matrix, 2))

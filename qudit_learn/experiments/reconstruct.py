@@ -1,0 +1,270 @@
+"""`reconstruct`: the whole state, from a budget of copies in at most two rounds."""
+
+import math
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Unpack, overload
+
+import numpy as np
+
+from .._limits import Seed, check_choice, check_fraction, check_integer, check_shots, is_power_of_two
+from ..backends.base import Backend, BasisRequest, BellRequest, Request
+from ..backends.profile import BackendOptions
+from ..backends.resolve import resolve_backend
+from ..errors import InputError
+from ..estimators.fit.search import Search
+from ..estimators.fit.space import check_fit_size
+from ..estimators.squares import bell_means
+from ..phase_space import Points
+from ..phase_space.bases import all_bases, count_bases, cover, prime_factors
+from ..records.files import PathLike
+from ..results.forecast import Forecast
+from ..results.pending import Pending
+from ..results.provenance import Provenance
+from ..results.state_fit import StateFit, check_rank, fit_rounds, likelihood_of
+from ..states import State
+from ..states.state import as_one_qudit
+from .arguments import Confirm, RunOptions, calibrates, named_states
+from .protocol import Protocol, Rounds, States
+from .runner import run
+
+SINGLE_SHARE = 0.08  # of the copies, to choose among the states that share their squares
+_LEAST_SINGLES, _MOST_SINGLE_SHARE = 20, 0.3  # for each level, which a first guess needs
+_MIN_PURITY, _SMALL_SIZE_PENALTY = 0.65, 1.0  # pairs win from a purity of about 0.65 + 1/D
+_LEAST_GAIN = 1.3  # pairs also need twice the qubits, and so worse ones
+_MAX_CELLS = 2**22  # bases × outcomes
+_SPARE_HITS = 7
+_LEAST_CALIBRATED_SHOTS = 16
+
+
+def pair_information(damping: float) -> float:
+    """The share of their Fisher information that pairs keep on a pure state: 1 − √(πλ/2), for a damping of 1 − λ.
+
+    Once noise has filled in the zeros of the distribution, what is left falls as the square of the damping.
+    """
+    return max(1 - math.sqrt(math.pi * max(1 - damping, 0) / 2), damping**2 / 4)
+
+
+class Reconstructing(Protocol):
+    """With "auto", a few single copies come first, and their purity decides how the rest are spent.
+
+    `pair_damping` is what the backend expects of a Bell measurement, or 0 if it has no room for one. With
+    `joint_bases`, a complete set of bases is that of one large qudit: it tells more, and its circuits are deeper.
+    """
+
+    task: ClassVar[str] = "reconstruct"
+
+    copies: int
+    protocol: str
+    rank: int | None
+    delta: float
+    mitigate: bool
+    pair_damping: float
+    joint_bases: bool
+
+    @property
+    def _size(self) -> int:
+        return self.d**self.n
+
+    @property
+    def _few(self) -> int:
+        return int(
+            min(
+                max(SINGLE_SHARE * self.copies, _LEAST_SINGLES * self._size), _MOST_SINGLE_SHARE * self.copies
+            )
+        )
+
+    @property
+    def _single_only(self) -> bool:
+        """Pairs have twice the information to lose."""
+        return self.protocol == "single_copy" or (
+            self.protocol == "auto" and 2 * pair_information(self.pair_damping) < _LEAST_GAIN
+        )
+
+    def _sign_bases(self) -> int:
+        """Enough for a stabiliser state, whose few amplitudes most bases miss."""
+        if self.n > 1 and prime_factors(self.d) == [self.d]:
+            return math.ceil((self.n + _SPARE_HITS) * count_bases(self.d, self.n) / self._size)
+        return _MAX_CELLS
+
+    def _singles(
+        self,
+        state: State,
+        copies: int,
+        most: int,
+        rng: np.random.Generator,
+        *,
+        first: np.ndarray | None = None,
+        follow_up: bool = False,
+    ) -> Request:
+        most = max(
+            1,
+            min(most, _MAX_CELLS // self._size, copies // (_LEAST_CALIBRATED_SHOTS if self.mitigate else 1)),
+        )
+        bases = all_bases(state.d, state.n)
+        if len(bases) > most:
+            alike = (bases == bases[:, :1]).all(
+                axis=(1, 2)
+            )  # the same on every qudit, as symmetric states need
+            bases = bases[np.argsort(rng.random(len(bases)) - alike)]
+            bases = np.concatenate([bases[:0] if first is None else first[: most // 2], bases])[:most]
+        return BasisRequest(
+            state=state,
+            purpose="Single copies",
+            bases=bases,
+            shots=copies // len(bases),
+            calibrate=self.mitigate,
+            follow_up=follow_up,
+        )
+
+    def _complete(
+        self, state: State, copies: int, rng: np.random.Generator, *, follow_up: bool = False
+    ) -> Request:
+        whole = as_one_qudit(state) if self.joint_bases else state
+        return self._singles(whole, copies, _MAX_CELLS, rng, follow_up=follow_up)
+
+    def _pairs(self, state: State, copies: int, *, follow_up: bool = False) -> Request:
+        return BellRequest(
+            state=state,
+            partner=state.conjugate(),
+            purpose="Bell sampling of ρ⊗ρ*",
+            shots=copies // 2,
+            calibrate=self.mitigate,
+            follow_up=follow_up,
+        )
+
+    def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
+        state, left = states["state"], self.copies - sum(measured.copies for measured in rounds)
+        if not rounds and self._single_only:
+            return self._complete(state, left, rng)
+        if not rounds and self.protocol == "conjugate":
+            return self._pairs(state, left - self._few)
+        if not rounds:
+            return self._singles(state, self._few, self._sign_bases(), rng)
+        if len(rounds) > 1 or self._single_only or left < 2:
+            return None
+        if self.protocol == "conjugate":
+            strongest = np.argsort(-np.abs(bell_means(rounds[0].data, None)), axis=None)[1 : 1 + self._size]
+            first = cover(Points.from_flat(strongest, self.d, self.n), most=4 * self.n)
+            return self._singles(state, left, self._sign_bases(), rng, first=first, follow_up=True)
+        purity = np.linalg.norm(Search(likelihood_of(rounds)).from_scratch(1, 0.1).density) ** 2
+        if purity > _MIN_PURITY + _SMALL_SIZE_PENALTY / self._size:
+            return self._pairs(state, left, follow_up=True)
+        return self._complete(state, left, rng, follow_up=True)
+
+    def later_requests(self, states: States) -> list[Request]:
+        """For "auto", single copies: they take twice the shots of pairs, so the budget must allow for them."""
+        state, rng = states["state"], np.random.default_rng(0)
+        if self._single_only:
+            return []
+        if self.protocol == "conjugate":
+            return [self._singles(state, self._few, self._sign_bases(), rng, follow_up=True)]
+        return [self._complete(state, self.copies - self._few, rng, follow_up=True)]
+
+    def result(self, rounds: Rounds, provenance: Provenance) -> StateFit:
+        return replace(fit_rounds(rounds, provenance, rank=self.rank, delta=self.delta), d=self.d, n=self.n)
+
+
+def _pair_damping(backend: Backend, state: State, copies: int) -> float:
+    try:
+        return backend.expected_damping(
+            BellRequest(state=state, partner=state.conjugate(), shots=copies // 2, purpose="", follow_up=True)
+        )
+    except (
+        InputError
+    ):  # single copies need half the qubits, and give their own error if even that is too many
+        return 0.0
+
+
+class ReconstructOptions(RunOptions, total=False):
+    protocol: str
+    rank: int | None
+    delta: float
+    mitigate: bool | None
+
+
+@overload
+def reconstruct(
+    state: State,
+    *,
+    copies: int,
+    dry_run: Literal[False] = ...,
+    wait: Literal[True] = ...,
+    **options: Unpack[ReconstructOptions],
+) -> StateFit: ...
+@overload
+def reconstruct(
+    state: State,
+    *,
+    copies: int,
+    dry_run: Literal[True],
+    wait: bool = ...,
+    **options: Unpack[ReconstructOptions],
+) -> Forecast: ...
+@overload
+def reconstruct(
+    state: State,
+    *,
+    copies: int,
+    dry_run: Literal[False] = ...,
+    wait: bool,
+    **options: Unpack[ReconstructOptions],
+) -> StateFit | Pending: ...
+@overload
+def reconstruct(
+    state: State, *, copies: int, dry_run: bool, wait: bool = ..., **options: Unpack[ReconstructOptions]
+) -> StateFit | Pending | Forecast: ...
+def reconstruct(
+    state: State,
+    *,
+    copies: int,
+    protocol: str = "auto",
+    rank: int | None = None,
+    delta: float = 0.05,
+    backend: Any = "aer",
+    mitigate: bool | None = None,
+    seed: Seed = None,
+    out: PathLike | None = None,
+    wait: bool = True,
+    dry_run: bool = False,
+    confirm: Confirm | None = None,
+    **options: Unpack[BackendOptions],
+) -> StateFit | Pending | Forecast:
+    """Fit the whole state. For a pure one, pairs reach an infidelity near (dⁿ − 1)/(2·copies).
+
+    Args:
+        state: ρ, of dimension up to 1,024.
+        copies: The copies of ρ or ρ* to spend. A pair counts as two, and a device may round up to fill its tiles.
+        protocol: "conjugate" spends most on ρ⊗ρ*, and "single_copy" all on ρ. "auto" takes pairs if a first round
+            finds the state nearly pure, and the device damps them little.
+        rank: By default, it is chosen from the data.
+        delta: The probability that an interval misses.
+        backend, mitigate, seed, out, wait, dry_run, confirm, options: As for `learn`.
+
+    Raises:
+        InputError: an argument is out of range, or a limit or the QPU budget would be passed.
+        BackendError: the backend failed.
+
+    Examples:
+        >>> state = ql.states.random_state(8, seed=1)
+        >>> fit = ql.reconstruct(state, copies=20_000, seed=1)
+        >>> fit.rank, fit.fidelity(state).value > 0.999
+        (1, True)
+    """
+    states = named_states(state)
+    check_fit_size(state.d, state.n)
+    copies = check_shots(check_integer("copies", copies, 10 * state.d**state.n), state.n)
+    protocol = check_choice("protocol", protocol, ("auto", "conjugate", "single_copy"))
+    rank, delta = check_rank(rank, state.d**state.n), check_fraction("delta", delta)
+    resolved = resolve_backend(backend, options)
+    chosen = Reconstructing(
+        d=state.d,
+        n=state.n,
+        copies=copies,
+        protocol=protocol,
+        rank=rank,
+        delta=delta,
+        mitigate=calibrates(resolved, mitigate),
+        joint_bases=state.n > 1 and is_power_of_two(state.d) and not resolved.may_be_noisy,
+        pair_damping=_pair_damping(resolved, state, copies) if protocol == "auto" else 1.0,
+    )
+    return run(chosen, states, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm)

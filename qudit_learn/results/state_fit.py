@@ -1,0 +1,235 @@
+"""The result of `reconstruct`, of `fit_state`, and of a result's `fit`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._display import Displayed, Summary
+from .._feedback import notice, progress
+from .._limits import check_integer, check_square
+from ..errors import InputError
+from ..estimators.fit.identity import why_unidentified
+from ..estimators.fit.likelihood import Likelihood
+from ..estimators.fit.search import Choice, Search
+from ..estimators.fit.space import space_of
+from ..estimators.fit.terms import term_of
+from ..estimators.fit.uncertainty import Uncertainty, root_fidelity
+from ..estimators.reconstruction import Estimate, is_hermitian
+from ..phase_space import amplitudes_from_density
+from ..records.rounds import Round
+from .provenance import Provenance
+from .quantities import target_factor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MIN_P_VALUE = 1e-3
+_SHOWN_EIGENVALUES = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StateFit(Displayed):
+    """The state of greatest likelihood.
+
+    Its intervals are statistical, not proven: each should hold by itself with probability 1 − `delta`. They and
+    `p_value` come from simulated repeats of the experiment, which are made on first use.
+    """
+
+    d: int
+    n: int
+    delta: float
+    provenance: Provenance
+    _likelihood: Likelihood
+    _choice: Choice
+    _notes: tuple[str, ...]
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty(self._likelihood, self._choice, self.delta)
+
+    @cached_property
+    def _unidentified(self) -> str | None:
+        return why_unidentified(self._likelihood, self._choice.best)
+
+    @property
+    def rank(self) -> int:
+        """The number of eigenvalues that were fitted. Any others are equal, and are 0 unless the data call for more."""
+        return self._choice.best.rank
+
+    @property
+    def copies(self) -> int:
+        """Every copy of ρ or ρ* consumed. A pair counts as two."""
+        return self.provenance.copies
+
+    @property
+    def p_value(self) -> float:
+        """The chance of counts that fit this badly, if the state and the model of the measurement are right."""
+        return self._uncertainty.p_value
+
+    @property
+    def consistent(self) -> bool:
+        """False if the data contradict the model."""
+        return self.p_value >= MIN_P_VALUE
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        """y(q, p) of the fitted state, as a full map."""
+        values = amplitudes_from_density(self._choice.best.density, self.d, self.n)
+        values.flags.writeable = False
+        return values
+
+    @property
+    def _doubts(self) -> list[str]:
+        doubts = []
+        if self._unidentified:
+            doubts.append(
+                f"The data cannot identify the state: {self._unidentified}. This is one of those that fit, and the "
+                "intervals cover all states. Add single copies in more bases."
+            )
+        if not self._choice.best.converged:
+            doubts.append("The optimiser has not converged, so a better state may exist. Try a lower rank.")
+        return doubts
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        notes = self._doubts
+        if not self.consistent:
+            notes.append(
+                f"The data contradict the fit (p = {self.p_value:.1g}), so its intervals do not hold. The rank may be "
+                "too low, the second copy may not be ρ*, or the measurement has noise that the model lacks."
+            )
+        notes.append(
+            "The intervals are statistical, and not proven bounds. Each holds by itself, and not all together."
+        )
+        return (*notes, *self._notes)
+
+    def fit(self, *, rank: int | None = None) -> StateFit:
+        """The same data fitted again, with another rank."""
+        again = fit_likelihood(
+            self._likelihood, self.provenance, rank=rank, delta=self.delta, notes=self._notes
+        )
+        return replace(again, d=self.d, n=self.n)
+
+    def density_matrix(self) -> np.ndarray:
+        """The fitted ρ."""
+        return self._choice.best.density.copy()
+
+    def _estimate(self, value: complex, bound: float, widest: float) -> Estimate:
+        return Estimate(value, widest if self._unidentified else min(bound, widest))
+
+    def expectation(self, operator: Any) -> Estimate:
+        """Tr(Oρ), for any d^n × d^n matrix or Qiskit operator."""
+        matrix = check_square("The operator", operator, self.d**self.n)
+        value = complex(np.vdot(self._choice.best.density, matrix))
+        widest = float(np.linalg.norm(matrix - value * np.eye(len(matrix)), 2))
+        return self._estimate(
+            value.real if is_hermitian(matrix) else value, self._uncertainty.expectation(matrix), widest
+        )
+
+    def fidelity(self, target: Any) -> Estimate:
+        """(Tr√(√σ ρ √σ))², where σ is a `State`, or anything that makes one. A mixed σ gets a wider interval."""
+        factor = target_factor(target, self.d, self.n)
+        root = root_fidelity(self._choice.best.density, factor)
+        if factor.shape[1] == 1:
+            bound = self._uncertainty.expectation(factor @ factor.conj().T)
+        else:
+            ends = np.clip(math.acos(root) + np.array([-1, 1]) * self._uncertainty.angle, 0, np.pi / 2)
+            bound = float(np.abs(np.cos(ends) ** 2 - root**2).max())
+        return self._estimate(root**2, bound, max(root**2, 1 - root**2))
+
+    def purity(self) -> Estimate:
+        """Tr ρ²."""
+        value = min(float(np.linalg.norm(self._choice.best.density) ** 2), 1.0)
+        return self._estimate(value, self._uncertainty.purity(), max(1 - value, value - self.d**-self.n))
+
+    @cached_property
+    def _spectrum(self) -> np.ndarray:
+        return np.maximum(np.linalg.eigvalsh(self._choice.best.density)[::-1], 0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fit as plain JSON values, with the real and imaginary parts of its density matrix."""
+        density, purity = self._choice.best.density, self.purity()
+        summary = {"d": self.d, "n": self.n, "delta": self.delta, "rank": self.rank, "p_value": self.p_value}
+        found = {
+            "consistent": self.consistent,
+            "identified": self._unidentified is None,
+            "purity": purity.value,
+            "purity_error_bound": purity.error_bound,
+            "caveats": list(self.caveats),
+            "eigenvalues": self._spectrum.tolist(),
+            "density_matrix": {"re": density.real.tolist(), "im": density.imag.tolist()},
+        }
+        return summary | self.provenance.to_dict() | found
+
+    def _summary(self) -> Summary:
+        largest = ", ".join(f"{weight:.4f}" for weight in self._spectrum[:_SHOWN_EIGENVALUES])
+        return Summary(
+            [
+                f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
+                f"Fitted with rank {self.rank} to {self.copies:,} copies; goodness of fit p = {self.p_value:.2g}",
+                f"Purity {self.purity()}, as a {1 - self.delta:.10g} interval",
+                f"Largest eigenvalues: {largest}",
+                *self.provenance._time_lines(),
+            ]
+        )
+
+    def plot(self, *, ax: Any = None) -> Figure:
+        """Draw the density matrix's real and imaginary parts and its spectrum, on up to three axes."""
+        from ..plots.density import plot_density
+
+        title = f"Fitted state: d = {self.d}, n = {self.n}, rank {self.rank}, {self.provenance.origin}"
+        if self._unidentified:
+            title += "\nThe data cannot identify the state"
+        return plot_density(self._choice.best.density, self._spectrum, title=title, ax=ax)
+
+    def __repr__(self) -> str:
+        return f"StateFit(d={self.d}, n={self.n}, rank={self.rank}, copies={self.copies})"
+
+
+def check_rank(rank: Any, size: int) -> int | None:
+    return None if rank is None else check_integer("rank", rank, 1, size)
+
+
+def fit_likelihood(
+    likelihood: Likelihood, provenance: Provenance, *, rank: int | None, delta: float, notes: Sequence[str]
+) -> StateFit:
+    space, search = likelihood.space, Search(likelihood)
+    rank = check_rank(rank, space.size)
+    if not likelihood.shots:
+        raise InputError(
+            "There are no shots to fit: the counts are empty, or every shot left the encoding. Check d."
+        )
+    with progress("Fitting the state"):
+        choice = search.any_rank() if rank is None else search.with_rank(rank)
+    fit = StateFit(
+        d=space.d,
+        n=space.n,
+        delta=delta,
+        provenance=provenance,
+        _likelihood=likelihood,
+        _choice=choice,
+        _notes=tuple(notes),
+    )
+    for doubt in fit._doubts:  # now, since a script may go straight on to the density matrix
+        notice(doubt)
+    return fit
+
+
+def likelihood_of(rounds: Sequence[Round[Any]]) -> Likelihood:
+    """A round may read the same qubits as qudits of another size."""
+    spaces = [space_of(measured.data.d, measured.data.n) for measured in rounds]
+    return Likelihood(spaces[-1], list(map(term_of, spaces, rounds)))
+
+
+def fit_rounds(
+    rounds: Sequence[Round[Any]], provenance: Provenance, *, rank: int | None, delta: float
+) -> StateFit:
+    return fit_likelihood(
+        likelihood_of(rounds), provenance, rank=rank, delta=delta, notes=provenance._caveats()
+    )
