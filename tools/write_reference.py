@@ -33,7 +33,9 @@ def entry(name: str, function: object) -> str:
 def class_entries(kind: type) -> list[str]:
     names = sorted({*vars(kind), *getattr(kind, "__dataclass_fields__", ())} - INTERNAL_FIELDS)
     public = [name for name in names if not name.startswith("_")]
-    methods = [name for name in public if inspect.isroutine(getattr(kind, name, None))]
+    methods = [
+        name for name in public if inspect.isroutine(item := getattr(kind, name, None)) and callable(item)
+    ]
     attributes = ", ".join(f"`{name}`" for name in public if name not in methods)
     head = (
         entry(kind.__name__, kind) if kind in CONSTRUCTED else f"- `{kind.__name__}` {first_sentences(kind)}"
