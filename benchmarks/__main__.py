@@ -10,6 +10,7 @@ NAMES = [
     "sign_cost",
     "state_fit",
     "tomography",
+    "self_checks",
     "detection",
     "advantage",
     "large_qudit",

@@ -11,7 +11,7 @@ from qudit_learn.cli import app
 
 DOCS = Path(__file__).parents[1] / "docs"
 MARKER = "<!-- tools/write_reference.py writes the rest of this page. -->\n"
-INTERNAL_FIELDS = {"chosen", "decoder", "lattice", "measured"}
+INTERNAL_FIELDS = {"asked_epsilon", "chosen", "conditions", "findings", "decoder", "lattice", "measured"}
 CONSTRUCTED = (ql.BellRecord, ql.HomodyneRecord)
 
 

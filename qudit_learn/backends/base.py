@@ -134,8 +134,13 @@ class Backend(ABC):
     origin: Origin
     profile: Profile | None = None
     forecast_only = False  # nothing will be run, so limits of this computer do not apply
-    is_device = False  # has known noise, so that calibration is on by default
+    is_device = False  # has a lattice, and a record of its errors
     runs_circuits = True  # if not, it samples the exact distribution, and has no noise to measure
+
+    @property
+    def is_noisy(self) -> bool:
+        """Known to be, so that calibration is on by default."""
+        return self.is_device
 
     @property
     def may_be_noisy(self) -> bool:
@@ -150,7 +155,7 @@ class Backend(ABC):
         """Raise `InputError` here, not later, for a request that cannot be run."""
 
     def expected_damping(self, request: Request) -> float:
-        """The share of the signal that should survive this measurement, as far as the backend knows."""
+        """The share of the signal that should survive the preparation and the measurement, as far as the backend knows."""
         return 1.0
 
     def reopen(self, folder: RunFolder) -> None:  # noqa: B027

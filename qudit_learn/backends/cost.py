@@ -17,6 +17,7 @@ class RoundCost:
         two_qubit_gates, depth: Of one copy, compiled: the preparation and the measurement.
         measurement_gates: The two-qubit gates of the measurement alone.
         damping: The factor by which the measurement's noise is expected to shrink the signal.
+        survival: The chance that one copy comes through its own preparation with no error.
         jobs, executions: What the service would be sent. Executions are circuits × shots.
         qpu_seconds: An estimate of what it would charge.
         reserved_seconds: What the budget must have left, with a margin for IBM's own, higher estimate.
@@ -31,8 +32,14 @@ class RoundCost:
     measurement_gates: int | None = None
     depth: int | None = None
     damping: float | None = None
+    survival: float | None = None
     jobs: int | None = None
     executions: int | None = None
     qpu_seconds: float | None = None
     reserved_seconds: int | None = None
     lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def signal_left(self) -> float:
+        """The share of a square that survives the whole circuit."""
+        return 1.0 if self.damping is None or self.survival is None else self.damping * self.survival**2

@@ -11,6 +11,8 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2
 
 from .._feedback import Advance, progress
 from ..circuits.assembly import REGISTER
@@ -105,22 +107,30 @@ def backend_of(sampler: Any) -> Any:
     return backend() if callable(backend) else backend
 
 
+def _aer_options(sampler: Any) -> dict[str, Any]:
+    """Those that Aer will run with, or none if it is not behind this sampler."""
+    backend = backend_of(sampler)
+    if not isinstance(backend, AerSimulator):
+        return {}
+    return dict(backend.options.items()) | (getattr(sampler.options, "run_options", None) or {})
+
+
+def _has_noise_model(sampler: Any) -> bool:
+    model = _aer_options(sampler).get("noise_model")
+    return model is not None and not model.is_ideal()
+
+
 def _is_noiseless(sampler: Any) -> bool:
     """Only where that can be shown. A subclass may add noise of its own."""
-    from qiskit_aer import AerSimulator
-    from qiskit_aer.primitives import SamplerV2
-
     if type(sampler) is StatevectorSampler:
         return True
-    backend = backend_of(sampler)
-    if type(sampler) not in (SamplerV2, BackendSamplerV2) or type(backend) is not AerSimulator:
+    if type(sampler) not in (SamplerV2, BackendSamplerV2) or type(backend_of(sampler)) is not AerSimulator:
         return False
-    options = dict(backend.options.items()) | (sampler.options.run_options or {})
-    model = options.get("noise_model")
+    options = _aer_options(sampler)
     approximate = options.get("method") == "extended_stabilizer" or options.get(
         "matrix_product_state_max_bond_dimension"
     )
-    return not approximate and (model is None or model.is_ideal())
+    return not (approximate or _has_noise_model(sampler))
 
 
 class SamplerBackend(DirectBackend):
@@ -133,6 +143,10 @@ class SamplerBackend(DirectBackend):
             simulated=simulated or None,
             noiseless=_is_noiseless(sampler),
         )
+
+    @property
+    def is_noisy(self) -> bool:
+        return _has_noise_model(self._sampler)
 
     def load(self, circuit: QuantumCircuit, num_bits: int, load: Load) -> Method:
         if isinstance(self._sampler, StatevectorSampler) and "reset" in circuit.count_ops():

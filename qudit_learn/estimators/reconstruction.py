@@ -1,7 +1,7 @@
 """From amplitudes with bounds to a density matrix and to quantities of the state."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,18 +12,27 @@ from ..phase_space.wigner import wigner_function
 from .squares import Estimates
 
 _MAX_HIDDEN_SHARE = 0.1
+_ONE = 1.00005  # the least that does not print as 1
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value, real where the quantity is, and a bound on its error that holds with probability 1 − δ."""
+    """A value, real where the quantity is, and a bound on its error that holds with probability 1 − δ.
+
+    `caveats` and `consistent` are those of the result that it came from.
+    """
 
     value: complex
     error_bound: float
+    caveats: tuple[str, ...] = field(default=(), compare=False)
+    consistent: bool = field(default=True, compare=False)
 
     def __str__(self) -> str:
         value = complex_text(self.value) if isinstance(self.value, complex) else f"{self.value:.4f}"
-        return f"{value} ± {bound_text(self.error_bound)}"
+        text = f"{value} ± {bound_text(self.error_bound)}"
+        if not self.consistent:
+            return f"{text} (not to be trusted: the data contradict the model)"
+        return f"{text} (with caveats)" if self.caveats else text
 
     def __complex__(self) -> complex:
         return complex(self.value)
@@ -71,7 +80,12 @@ class Reconstruction:
             1.0, float(((np.abs(self.values) + self.bounds)[kept] ** 2).sum()) / self.size + self.hidden
         )
         value = min(self.seen, 1.0)
-        return Estimate(value, max(most - value, value - self.least))
+        clipped = (
+            (f"The amplitudes give a purity of {self.seen:.4f}, which was cut to 1.",)
+            if self.seen > _ONE
+            else ()
+        )
+        return Estimate(value, max(most - value, value - self.least), clipped)
 
     def expectation(self, operator: np.ndarray) -> Estimate:
         weights = amplitudes_from_density(operator.conj().T, self.d, self.n).conj() / self.size

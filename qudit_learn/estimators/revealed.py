@@ -7,6 +7,7 @@ import scipy.special
 
 from ..phase_space.points import Points, half_turns, modular_dot
 from ..records import BellRecord
+from .consistency import is_hermitian_point
 
 _RESAMPLES = 2000
 _BISECTIONS = 60
@@ -15,7 +16,7 @@ _MAX_LOG_SHOTS = 60.0
 
 def unit_squares(points: Points) -> np.ndarray:
     """y²/ε² for the state (1 ± εE)/D at each point: 1 where D(q, p) is Hermitian, and −i/2 elsewhere."""
-    return np.where(Points(points.d, 2 * points.q, 2 * points.p).at_origin, 1, -0.5j)
+    return np.where(is_hermitian_point(points), 1, -0.5j)
 
 
 def scores(record: BellRecord, points: Points) -> np.ndarray:

@@ -18,10 +18,11 @@ _MANY_FREQUENCIES, _SMALL_HISTOGRAM = 32, 2**16
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """Values, and bounds of the same shape that all hold together with probability 1 − δ."""
+    """Values, and bounds of the same shape that all hold together with probability 1 − δ, but for the `caveats`."""
 
     values: np.ndarray
     error_bound: np.ndarray
+    caveats: tuple[str, ...] = ()
 
 
 def histogram(record: BellRecord) -> np.ndarray:
@@ -103,4 +104,4 @@ def estimate_squares(record: BellRecord, *, points: Any = None, delta: float = 0
     chosen = None if points is None else Points.parse(points, record.d, record.n)
     values = bell_means(record, chosen)
     bound = radius(record.shots, count_points(record.d, record.n, chosen), delta) + outcome_bias(record)
-    return Estimates(values, np.broadcast_to(bound, values.shape))
+    return Estimates(values, np.broadcast_to(bound, values.shape), record.caveats)

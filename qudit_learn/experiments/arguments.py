@@ -45,4 +45,4 @@ def stored_points(points: object, d: int, n: int) -> list[list[list[int]]] | Non
 def calibrates(backend: Backend, mitigate: bool | None) -> bool:
     if not backend.runs_circuits:  # there is no noise to measure
         return False
-    return backend.is_device if mitigate is None else bool(mitigate)
+    return backend.is_noisy if mitigate is None else bool(mitigate)

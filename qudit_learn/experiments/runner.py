@@ -14,6 +14,7 @@ from .._limits import Seed, resolve_seed
 from ..backends.base import Backend, Prepared, Request, Turn
 from ..backends.setbacks import JobsLost, Setback
 from ..errors import BackendError, InputError
+from ..records.conditions import MIN_SURVIVAL, survival_warning
 from ..records.files import PathLike
 from ..records.folder import Manifest, RunFolder, check_unused
 from ..records.ledger import all_attempts
@@ -68,6 +69,8 @@ class Run:
     def _forecast(self, rounds: list[Prepared]) -> Forecast:
         backend, costs = self.backend, tuple(each.cost for each in rounds if each.cost)
         caveats = backend.caveats(sum(cost.reserved_seconds or 0 for cost in costs))
+        if costs and costs[0].survival is not None and costs[0].survival < MIN_SURVIVAL and not self.rounds:
+            caveats.append(survival_warning(costs[0].survival))
         if rounds[0].lost:
             caveats.append(f"{rounds[0].lost} Going on sends it again, and may pay for it twice.")
         budget = backend.profile.max_qpu_seconds if backend.profile and backend.is_device else None
@@ -156,7 +159,10 @@ class Run:
             return Pending(self.folder.path, tuple(a.id for a in all_attempts(self.folder) if a.id))
         path = self.folder.path if self.folder else None
         return self.protocol.result(
-            self.rounds, Provenance.of(self.rounds, self.manifest.origin, self.manifest.seed, path)
+            self.rounds,
+            Provenance.of(
+                self.rounds, self.manifest.origin, self.manifest.seed, path, partner="partner" in self.states
+            ),
         )
 
     def _collect(self, wait: bool, stack: ExitStack) -> bool:

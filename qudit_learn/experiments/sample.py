@@ -1,5 +1,6 @@
 """`bell_sample`: bare Bell outcomes, and the circuit that gives them."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Unpack, overload
 
 import numpy as np
@@ -35,7 +36,7 @@ class BellSampling(Protocol):
         )
 
     def result(self, rounds: Rounds, provenance: Provenance) -> BellRecord:
-        return rounds[0].data
+        return replace(rounds[0].data, conditions=provenance.conditions)
 
 
 def bell_circuit(state: State, *, partner: State | None = None) -> "QuantumCircuit":

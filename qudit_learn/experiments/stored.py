@@ -1,6 +1,7 @@
 """Runs that are already on disk: loading, analysing and resuming them. Only resuming imports Qiskit."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 from .._feedback import notice
@@ -10,6 +11,8 @@ from ..backends.profile import make_profile
 from ..backends.resolve import resolve_backend
 from ..errors import BackendError, InputError
 from ..records import BellRecord, read_counts
+from ..records.bell import conditions_of
+from ..records.conditions import Conditions
 from ..records.files import PathLike, as_path
 from ..records.folder import Manifest, Origin, RunFolder
 from ..records.migration import migrate
@@ -76,7 +79,12 @@ def _result(folder: RunFolder, manifest: Manifest, qudits: list[int] | None = No
     if not (rounds := folder.read_rounds(manifest)):
         raise _unfinished(folder, ", and no round has arrived yet")
     provenance = Provenance.of(
-        rounds, manifest.origin, manifest.seed, folder.path, complete=manifest.complete
+        rounds,
+        manifest.origin,
+        manifest.seed,
+        folder.path,
+        complete=manifest.complete,
+        partner="partner" in manifest.states,
     )
     if qudits is not None:
         rounds = [select_qudits(measured, qudits) for measured in rounds]
@@ -114,6 +122,9 @@ class _StoredStates(Mapping[str, State]):
             with self._folder.reading(entry["file"]) as path:
                 self._read[role] = stored_state(path, self._protocol.d, self._protocol.n, entry["name"])
         return self._read[role]
+
+    def __contains__(self, role: object) -> bool:
+        return role in self._entries
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
@@ -253,7 +264,7 @@ def analyze(
     """
     changes: dict[str, Any] = {} if delta is None else {"delta": check_fraction("delta", delta)}
     if isinstance(source, BellRecord):
-        record, name = source, "a BellRecord"
+        record = source
     else:
         path = as_path(source)
         path = path.parent if path.name == "run.json" else path
@@ -277,15 +288,20 @@ def analyze(
             return _result(folder, manifest, **changes)
         if d is None and path.exists():
             raise InputError(f"{path} does not say what d is: 4 bits may be d = 3 or d = 4. Give d (-d).")
-        record, name = (
-            read_counts(path, 2 if d is None else d, 1 if n is None else n),
-            f"counts in {path.name}",
-        )
+        record = read_counts(path, 2 if d is None else d, 1 if n is None else n)
+        record = replace(record, conditions=Conditions(origin=Origin(name=f"counts in {path.name}")))
     _check_dimensions(record, d, n)
     record = record if qudits is None else record.select(qudits)
     rounds = [Round({"data": record})]
-    protocol = Learning(d=record.d, n=record.n, points=stored_points(points, record.d, record.n), **changes)
-    return protocol.result(rounds, Provenance.of(rounds, Origin(name=name), None, None))
+    conditions, chosen_points = conditions_of(record), stored_points(points, record.d, record.n)
+    protocol = Learning(
+        d=record.d, n=record.n, points=chosen_points, own_partner=not conditions.partner, **changes
+    )
+    provenance = Provenance.of(rounds, conditions.origin, None, None)
+    provenance = replace(
+        provenance, conditions=conditions, survival=conditions.survival, noise_scale=conditions.noise_scale
+    )
+    return protocol.result(rounds, provenance)
 
 
 def _check_dimensions(source: Protocol | BellRecord, d: int | None, n: int | None) -> None:

@@ -1,12 +1,13 @@
 """Outcomes of Bell measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._limits import check_dimensions, check_integer, check_qudits, check_real
 from ..errors import InputError
+from .conditions import Conditions, Origin
 from .decoder import Decoder, weighted_bits
 
 
@@ -50,6 +51,7 @@ class BellRecord:
     b: np.ndarray
     discarded: int = 0
     failure_probability: float = 0.0
+    conditions: Conditions | None = None
 
     def __post_init__(self) -> None:
         d, _ = check_dimensions(self.d)
@@ -78,6 +80,12 @@ class BellRecord:
         """The number of shots kept."""
         return len(self.a)
 
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What is known to limit these outcomes. It goes with them into every estimate."""
+        conditions = conditions_of(self)
+        return (*conditions.on_bounds(), *conditions.on_outcomes())
+
     def select(self, qudits: Any) -> "BellRecord":
         """The outcomes of these qudits alone, in this order. A shot that any qudit spoilt stays discarded.
 
@@ -85,12 +93,16 @@ class BellRecord:
             InputError: a qudit's number is out of range, or repeated.
         """
         chosen = check_qudits(qudits, self.n)
-        return BellRecord(
-            self.d, self.a[:, chosen], self.b[:, chosen], self.discarded, self.failure_probability
-        )
+        return replace(self, a=self.a[:, chosen], b=self.b[:, chosen])
 
     def __repr__(self) -> str:
         return f"BellRecord(d={self.d}, n={self.n}, shots={self.shots}, discarded={self.discarded})"
+
+
+def conditions_of(record: BellRecord) -> Conditions:
+    """A bare record has no references, whatever its run had."""
+    known = record.conditions or Conditions(origin=Origin(name="a BellRecord"))
+    return replace(known, calibrated=False, shots=record.shots + record.discarded, discarded=record.discarded)
 
 
 def outcome_bias(record: BellRecord) -> float:

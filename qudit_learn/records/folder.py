@@ -14,10 +14,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from filelock import FileLock, Timeout
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from .._version import __version__
 from ..errors import InputError
+from .conditions import Origin
 from .files import PathLike, as_path, atomic_write, write_text
 from .rounds import Round, read_round, write_round
 
@@ -32,23 +33,6 @@ def _package_versions() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return versions
-
-
-class Origin(BaseModel):
-    """Where outcomes came from. `simulated` is None when that is not known."""
-
-    model_config = ConfigDict(frozen=True)
-
-    name: str
-    simulated: bool | None = None
-    noiseless: bool = False
-
-    def __str__(self) -> str:
-        if self.simulated:
-            return (
-                f"{self.name} ({'noiseless simulation' if self.noiseless else 'simulated, noise included'})"
-            )
-        return self.name if self.simulated is None else f"{self.name} (real device)"
 
 
 class Manifest(BaseModel):

@@ -76,7 +76,7 @@ def write_round(stream: BinaryIO, measured: Round[Any]) -> None:
         for name, value in vars(record).items():
             if isinstance(value, np.ndarray):
                 arrays[f"{role}.{name}"] = value.astype(np.min_scalar_type(value.max(initial=0)))
-            else:
+            elif name != "conditions":  # those follow from the manifest and the info
                 scalars.setdefault(role, {})[name] = value
     kind = next(name for name, record_type in _KINDS.items() if isinstance(measured.data, record_type))
     header = json.dumps({"kind": kind, "records": scalars, "info": measured.info})

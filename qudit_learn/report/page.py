@@ -75,7 +75,16 @@ def _body(run: RunFolder, manifest: Manifest) -> Iterator[str]:
     }[origin.simulated]
     yield f'<div class="origin{" real" * (origin.simulated is False)}">{element("span", where)}</div>'
     provenance = (
-        Provenance.of(rounds, origin, manifest.seed, run.path, complete=manifest.complete) if rounds else None
+        Provenance.of(
+            rounds,
+            origin,
+            manifest.seed,
+            run.path,
+            complete=manifest.complete,
+            partner="partner" in manifest.states,
+        )
+        if rounds
+        else None
     )
     if provenance:
         result = stored_protocol(run, for_analysis(manifest)).result(rounds, provenance)

@@ -36,12 +36,12 @@ class AmplitudeTable:
         leaders = np.sort(np.argpartition(order, count - 1)[:count])
         return self.rows(leaders[np.argsort(order[leaders], kind="stable")])
 
-    def csv(self) -> str:
+    def csv(self, conditions: str, caveats: str) -> str:
         buffer = io.StringIO()
         writer = csv.writer(buffer, lineterminator="\n")
         coordinates = ["q", "p"] if self.n == 1 else [f"{name}{k}" for name in "qp" for k in range(self.n)]
-        writer.writerow([*coordinates, *self.columns])
-        cells = (list(row.values()) for row in self.rows())
+        writer.writerow([*coordinates, *self.columns, "conditions", "caveats"])
+        cells = ([*row.values(), conditions, "" if k else caveats] for k, row in enumerate(self.rows()))
         writer.writerows(cells if self.n == 1 else ([*q, *p, *rest] for q, p, *rest in cells))
         return buffer.getvalue()
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._display import Displayed, Summary
+from .._feedback import notice
 from .._limits import check_integer, check_square
 from ..errors import InputError
 from ..estimators.reconstruction import Estimate, Reconstruction, nearest_density_matrix
@@ -21,11 +22,13 @@ from ..states import State, exact_amplitudes
 from ..states.state import check_state
 from .amplitude_table import AmplitudeTable, as_text
 from .provenance import Provenance
-from .quantities import linear_inversion, target_factor, warn_if_unreliable
+from .quantities import linear_inversion, target_factor, unreliability
 from .state_fit import StateFit, fit_rounds
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_ONE = 1.00005  # the least that does not print as 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,7 +46,7 @@ class Amplitudes(Displayed):
         raw_squares: `squares` before calibration.
         damping: The factor that calibration found and divided by, or None without calibration.
         flagged: Points damped too far to recover. Their value is 0, with a bound of 1.
-        unresolved: Points whose sign was sought and stayed open. Their bound covers both signs.
+        unresolved: Points whose sign is not known. If signs were sought, their bound covers both.
         epsilon: The precision reached, at the points that are neither flagged nor unresolved.
         signed: Whether signs were measured.
         protocol: "conjugate", "single_copy", or "partner" if another state stood in for ρ*.
@@ -69,6 +72,8 @@ class Amplitudes(Displayed):
     record: BellRecord | None = None
     chosen: Points | None = None
     measured: Rounds = ()
+    findings: tuple[str, ...] = ()
+    asked_epsilon: float | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -96,28 +101,38 @@ class Amplitudes(Displayed):
         return self.provenance.discarded
 
     @property
+    def consistent(self) -> bool:
+        """False if the data contradict what the bounds assume. The first `caveats` then say where."""
+        return not self.findings
+
+    @property
     def caveats(self) -> tuple[str, ...]:
         """Sentences that belong beside these numbers."""
-        notes = [] if self.signed else ["Each amplitude is known only up to its sign."]
-        if self.damping is not None:
-            notes.append(
-                "The bounds cover neither noise in the state's own preparation nor calibration's model error."
-            )
-        elif self.provenance.tiles:
-            notes.append(
-                "Calibration was off, so the bounds cover shot noise only, and not the device's noise."
-            )
-        if self.protocol == "partner":
-            notes.append(
-                "A partner stood in for ρ*, so the values are roots of y·y′, where y′ belongs to its conjugate."
-            )
-        if unresolved := np.count_nonzero(self.unresolved):
+        notes = list(self.findings)
+        if not self.signed:
+            notes.append("Each amplitude is known only up to its sign.")
+        notes += self.provenance.conditions.on_bounds()
+        if self.signed and (unresolved := np.count_nonzero(self.unresolved)):
             notes.append(f"The sign of {unresolved:,} point(s) is unresolved. Their bounds cover both signs.")
         if flagged := np.count_nonzero(self.flagged):
             notes.append(
                 f"{flagged:,} point(s) were damped too far to recover. They are flagged, with a bound of 1."
             )
+        if self.damping is not None and (largest := np.abs(self.values).max()) > _ONE:
+            notes.append(
+                f"Calibration has raised an amplitude to |y| = {largest:.4f}, though no state has one past 1."
+            )
+        if self.asked_epsilon and self.epsilon > self.asked_epsilon * _ONE:
+            notes.append(
+                f"ε = {self.asked_epsilon:g} was asked for, but noise allowed only {self.epsilon:.3g}. Ask for less."
+            )
         return (*notes, *self.provenance._caveats())
+
+    def _qualified(self, estimate: Estimate) -> Estimate:
+        notes = [*self.caveats, *estimate.caveats]
+        if not (found := self._reconstruction(needs_signs=self.signed, warn=False)).reliable:
+            notes.append(unreliability(found))
+        return replace(estimate, caveats=tuple(notes), consistent=self.consistent)
 
     def __getitem__(self, point: Any) -> complex:
         """y(q, p) for any integers q and p, with the sign that D(q, p) picks up outside 0 … d−1."""
@@ -138,15 +153,19 @@ class Amplitudes(Displayed):
             raise InputError(
                 "This needs the full map with its signs. Learn again with signs=True and no points."
             )
-        found = linear_inversion(self.values, self.error_bound, self.unresolved, needs_signs=needs_signs)
-        if warn:
-            warn_if_unreliable(found)
+        found = linear_inversion(
+            self.values, self.error_bound, self.unresolved & self.signed, needs_signs=needs_signs
+        )
+        if warn and not found.reliable:
+            notice(unreliability(found))
+        if warn and self.findings:
+            notice(self.findings[0])
         return found
 
     @property
     def reliable(self) -> bool:
-        """Whether the points set to 0 can hold at most a tenth of Tr ρ². If not, the methods below give a notice."""
-        return self._reconstruction(needs_signs=self.signed, warn=False).reliable
+        """Whether the data are consistent, and the points set to 0 can hold at most a tenth of Tr ρ²."""
+        return self.consistent and self._reconstruction(needs_signs=self.signed, warn=False).reliable
 
     def fit(self, *, rank: int | None = None) -> StateFit:
         """The state of greatest likelihood, from all of the run's rounds. It has no threshold.
@@ -154,7 +173,7 @@ class Amplitudes(Displayed):
         Raises:
             InputError: the dimension is past 1,024, or the rank is out of range.
         """
-        return fit_rounds(self.measured, self.provenance, rank=rank, delta=self.delta)
+        return fit_rounds(self.measured, self.provenance, rank=rank, delta=self.delta, findings=self.findings)
 
     def density_matrix(self) -> np.ndarray:
         """The physical state nearest to d^{−n} Σ y D†, in the Frobenius norm.
@@ -171,20 +190,21 @@ class Amplitudes(Displayed):
 
     def expectation(self, operator: Any) -> Estimate:
         """Tr(Oρ), for any d^n × d^n matrix or Qiskit operator."""
-        return self._reconstruction().expectation(check_square("The operator", operator, self.d**self.n))
+        matrix = check_square("The operator", operator, self.d**self.n)
+        return self._qualified(self._reconstruction().expectation(matrix))
 
     def fidelity(self, target: Any) -> Estimate:
         """(Tr√(√σ ρ √σ))², where σ is a `State`, a vector or a density matrix. Only a pure σ gets a tight bound."""
         factor = target_factor(target, self.d, self.n)
-        return self._reconstruction().fidelity(factor)
+        return self._qualified(self._reconstruction().fidelity(factor))
 
     def purity(self) -> Estimate:
         """Tr ρ² = d^{−n} Σ|y|². It needs no signs."""
-        return self._reconstruction(needs_signs=False).purity()
+        return self._qualified(self._reconstruction(needs_signs=False).purity())
 
     def wigner(self) -> Estimates:
         """The discrete Wigner function, with the conventions of `phase_space.wigner_function`."""
-        return self._reconstruction().wigner()
+        return replace(self._reconstruction().wigner(), caveats=self.caveats)
 
     def _summary(self) -> Summary:
         return amplitude_summary(self)
@@ -212,7 +232,10 @@ class Amplitudes(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values, with one entry in "amplitudes" for each point."""
-        summary = {name: getattr(self, name) for name in ("d", "n", "epsilon", "delta", "signed", "protocol")}
+        summary = {
+            name: getattr(self, name)
+            for name in ("d", "n", "epsilon", "delta", "signed", "protocol", "consistent")
+        }
         rows = self._table.rows()
         return summary | self.provenance.to_dict() | {"caveats": list(self.caveats), "amplitudes": rows}
 
@@ -221,13 +244,24 @@ class Amplitudes(Displayed):
         return exported(json.dumps(self.to_dict(), allow_nan=False) + "\n", path)
 
     def to_csv(self, path: PathLike | None = None) -> str:
-        """Return one CSV row for each point, and write them to `path` if one is given."""
-        return exported(self._table.csv(), path)
+        """Return one CSV row for each point, and write them to `path` if one is given.
+
+        Each row ends with its `conditions` in a few words, and the first with the `caveats` in full.
+        """
+        tags = self.provenance.conditions.tags
+        applies = {
+            "unsigned": not self.signed,
+            "unfinished": not self.provenance.complete,
+            "inconsistent": self.findings,
+        }
+        tags += [tag for tag, holds in applies.items() if holds]
+        return exported(self._table.csv("; ".join(tags), " ".join(self.caveats)), path)
 
     @property
     def _title(self) -> str:
         size = f"d = {self.d}" if self.n == 1 else f"d = {self.d}, n = {self.n}"
-        return f"{size}, ε = {self.epsilon:.2g}\n{self.provenance.origin}"
+        title = f"{size}, ε = {self.epsilon:.2g}\n{self.provenance.origin}"
+        return title if self.consistent else f"{title}\nThe data contradict the model"
 
     def plot(self, *, centred: bool = True, ax: Any = None) -> Figure:
         """Draw the magnitude and phase over phase space, or the magnitudes of the chosen points.
@@ -293,10 +327,15 @@ class Amplitudes(Displayed):
 
 def amplitude_summary(result: Amplitudes, top: int = 8, exact: np.ndarray | None = None) -> Summary:
     """The `top` largest amplitudes, beside their `exact` values if a map of those is given."""
+    promise = "the data contradict the model, so the bounds do not hold"
+    if result.consistent:
+        promise = result.provenance._promise(
+            "all bounds" if result.signed else "up to sign, all bounds", result.delta
+        )
     lines = [
         f"d = {result.d}, n = {result.n}, {result.provenance.origin}",
         f"{result.shots:,} shots, {result.copies:,} copies, {result.discarded:,} shots discarded",
-        f"ε = {result.epsilon:.3g}; all bounds hold together with probability {1 - result.delta:.10g}",
+        f"ε = {result.epsilon:.3g}; {promise}",
         *result.provenance._time_lines(),
     ]
     remarks = [f"The {top} largest of {result.values.size:,} points."] if top < result.values.size else []

@@ -70,6 +70,7 @@ class Forecast(Displayed):
             facts |= {
                 "depth": "depth",
                 "damping (signal left)": "damping",
+                "state left by its preparation": "survival",
                 "jobs": "jobs",
                 "executions": "executions",
                 "QPU seconds": "qpu_seconds",

@@ -11,6 +11,7 @@ from ..estimators.fit.likelihood import Likelihood
 from ..estimators.fit.space import space_of
 from ..estimators.fit.terms import BellCounts, Term, UnitaryCounts
 from ..records import BellRecord
+from ..records.bell import conditions_of
 from ..records.folder import Origin
 from ..records.rounds import Round
 from .provenance import Provenance
@@ -107,6 +108,14 @@ def fit_state(
         copies=pairs.copies + singles,
         settings=0 if bases is None else len(bases),
     )
-    return fit_likelihood(
-        Likelihood(space, terms), provenance, rank=rank, delta=delta, notes=provenance._caveats()
-    )
+    if bell is not None:
+        provenance = replace(
+            provenance,
+            origin=conditions_of(bell).origin if bell.conditions and bases is None else provenance.origin,
+            conditions=conditions_of(bell),
+        )
+    if bases is not None:  # nothing is known of their noise
+        provenance = replace(
+            provenance, conditions=replace(provenance.conditions, origin=provenance.origin, tiles=0)
+        )
+    return fit_likelihood(Likelihood(space, terms), provenance, rank=rank, delta=delta)

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..records.basis import BasisRecord
+from ..records.conditions import Conditions
 from ..records.folder import Origin, RunFolder
+from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
 from ..records.usage import reported_usage
 
@@ -40,6 +42,7 @@ class Provenance:
         qpu_seconds_basis: "charged", or "estimated" while the service has not reported every charge.
         complete: False if the run has rounds still to come.
         noise_scale: The factor on a fake device's error rates.
+        survival: On a device, the share of the state that its record expects to survive the preparation.
     """
 
     origin: Origin
@@ -56,6 +59,8 @@ class Provenance:
     qpu_seconds_basis: str | None = None
     complete: bool = True
     noise_scale: float = 1.0
+    survival: float | None = None
+    conditions: Conditions = field(repr=False, compare=False)
     lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
     @classmethod
@@ -67,16 +72,29 @@ class Provenance:
         folder: Path | None,
         *,
         complete: bool = True,
+        partner: bool = False,
     ) -> "Provenance":
         seconds, basis = (None, None) if folder is None else reported_usage(RunFolder(folder))
         first = rounds[0].info if rounds else {}
+        conditions = Conditions(
+            origin=origin,
+            calibrated=bool(rounds) and CALIBRATION_ROLES[0] in rounds[0].records,
+            partner=partner,
+            shots=sum(measured.shots for measured in rounds),
+            discarded=sum(measured.data.discarded for measured in rounds),
+            tiles=len(first.get("tiles", [[]])[-1]),
+            noise_scale=first.get("noise_scale", 1.0),
+            survival=first.get("survival"),
+        )
         return cls(
+            conditions=conditions,
+            survival=conditions.survival,
             origin=origin,
             seed=seed,
             folder=folder,
             rounds=len(rounds),
-            shots=sum(measured.shots for measured in rounds),
-            discarded=sum(measured.data.discarded for measured in rounds),
+            shots=conditions.shots,
+            discarded=conditions.discarded,
             copies=sum(measured.copies for measured in rounds),
             settings=sum(len(each.data.bases) for each in rounds if isinstance(each.data, BasisRecord)),
             tiles=tuple(map(tuple, first.get("tiles", [[]])[-1])),
@@ -84,7 +102,7 @@ class Provenance:
             qpu_seconds=seconds,
             qpu_seconds_basis=basis,
             complete=complete,
-            noise_scale=first.get("noise_scale", 1.0),
+            noise_scale=conditions.noise_scale,
             lattice=first.get("lattice"),
         )
 
@@ -113,22 +131,20 @@ class Provenance:
             notes.append(
                 "The QPU time is an estimate until IBM reports every charge. Resume the run to read them."
             )
-        if self.discarded:
-            share = self.discarded / self.shots
-            notes.append(f"{self.discarded:,} shots ({share:.1%}) left the encoding and were discarded.")
-        if self.tiles and self.origin.simulated:
-            crosstalk = (
-                " Tiles are simulated separately, which ignores crosstalk."
-                if len(self.tiles) > 1
-                else " It leaves out crosstalk."
-            )
-            notes.append(f"The noise of {self.origin.name} is simulated: no real device was used.{crosstalk}")
-        if self.noise_scale != 1:
-            notes.append(f"Its recorded error rates were multiplied by {self.noise_scale:g}.")
-        return notes
+        return notes + self.conditions.on_outcomes()
+
+    def _promise(self, subject: str, delta: float) -> str:
+        """Bounds are never said to hold without what that rests on."""
+        *others, last = "the shots are independent", *self.conditions.assumptions
+        given = f"{', '.join(others)} and {last}" if others else last
+        return f"{subject} hold together with probability {1 - delta:.10g}, if {given}"
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {name: value for name, value in vars(self).items() if name not in ("origin", "lattice")}
+        fields = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("origin", "conditions", "lattice")
+        }
         folder = None if self.folder is None else str(self.folder)
         lists = {"tiles": list(map(list, self.tiles)), "job_ids": list(self.job_ids)}
         return (

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from .._feedback import notice
 from .._limits import check_array
 from ..errors import InputError
 from ..estimators.reconstruction import Reconstruction
@@ -21,13 +20,12 @@ def linear_inversion(
     return Reconstruction(values, bounds - 2 * open_size)
 
 
-def warn_if_unreliable(found: Reconstruction) -> None:
-    if not found.reliable:
-        notice(
-            f"This reconstruction is unreliable: points below the threshold, flagged or with an open sign may hold "
-            f"up to {found.hidden / (found.seen + found.hidden):.0%} of Tr ρ². result.fit() (analyze --fit) has "
-            "no threshold, and does far better on the same data."
-        )
+def unreliability(found: Reconstruction) -> str:
+    return (
+        "This reconstruction is unreliable: points below the threshold, flagged or with an open sign may hold up to "
+        f"{found.hidden / (found.seen + found.hidden):.0%} of Tr ρ². result.fit() (analyze --fit) has no threshold, and "
+        "does far better on the same data."
+    )
 
 
 def target_factor(target: Any, d: int, n: int) -> np.ndarray:

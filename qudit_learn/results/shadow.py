@@ -47,6 +47,8 @@ class Shadow(Displayed):
         notes = []
         if self.provenance.tiles:
             notes.append("Shadows are not calibrated, so their bounds do not cover the device's noise.")
+        else:
+            notes += self.provenance.conditions.on_bounds()
         return (*notes, *self.provenance._caveats())
 
     @cached_property
@@ -68,6 +70,7 @@ class Shadow(Displayed):
         return Estimate(
             estimate.value + (trace.real if np.isrealobj(samples) else trace) / d,
             estimate.error_bound + 1e-12 * abs(trace),
+            self.caveats,
         )
 
     def expectation(self, matrix: Any, *, delta: float = 0.05, groups: int | None = None) -> Estimate:
@@ -143,7 +146,7 @@ class Shadow(Displayed):
         ]
         lines = [
             f"d = {self.d}, {self.provenance.origin}, {self.copies:,} copies",
-            f"The bounds below hold together with probability {1 - found['delta']:g}",
+            self.provenance._promise("The bounds below", found["delta"]),
             *self.provenance._time_lines(),
         ]
         return Summary(lines, [["i", "j", "⟨i|ρ|j⟩", "bound"], *rows])

@@ -14,6 +14,7 @@ from .._display import Displayed, Summary
 from .._feedback import notice, progress
 from .._limits import check_integer, check_square
 from ..errors import InputError
+from ..estimators.consistency import Checks
 from ..estimators.fit.identity import why_unidentified
 from ..estimators.fit.likelihood import Likelihood
 from ..estimators.fit.search import Choice, Search
@@ -22,7 +23,7 @@ from ..estimators.fit.terms import term_of
 from ..estimators.fit.uncertainty import Uncertainty, root_fidelity
 from ..estimators.reconstruction import Estimate, is_hermitian
 from ..phase_space import amplitudes_from_density
-from ..records.rounds import Round
+from ..records.rounds import Rounds
 from .provenance import Provenance
 from .quantities import target_factor
 
@@ -47,7 +48,7 @@ class StateFit(Displayed):
     provenance: Provenance
     _likelihood: Likelihood
     _choice: Choice
-    _notes: tuple[str, ...]
+    _findings: tuple[str, ...]
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
@@ -75,7 +76,7 @@ class StateFit(Displayed):
     @property
     def consistent(self) -> bool:
         """False if the data contradict the model."""
-        return self.p_value >= MIN_P_VALUE
+        return not self._findings and self.p_value >= MIN_P_VALUE
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
@@ -97,22 +98,25 @@ class StateFit(Displayed):
         return doubts
 
     @property
-    def caveats(self) -> tuple[str, ...]:
-        notes = self._doubts
-        if not self.consistent:
+    def _limits(self) -> list[str]:
+        notes = [*self._findings, *self._doubts]
+        if self.p_value < MIN_P_VALUE:
+            point, gap = self._uncertainty.worst_point()
             notes.append(
-                f"The data contradict the fit (p = {self.p_value:.1g}), so its intervals do not hold. The rank may be "
-                "too low, the second copy may not be ρ*, or the measurement has noise that the model lacks."
+                f"The data contradict the fit (p = {self.p_value:.1g}), so its intervals do not hold. They differ most at "
+                f"(q, p) = {point}, by {gap:.3f} in a mean. The rank may be too low, the second copy may not be ρ*, or the "
+                "measurement has noise that the model lacks."
             )
-        notes.append(
-            "The intervals are statistical, and not proven bounds. Each holds by itself, and not all together."
-        )
-        return (*notes, *self._notes)
+        return [*notes, *self.provenance.conditions.on_bounds(), *self.provenance._caveats()]
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return (*self._limits, "The intervals are statistical, and not proven bounds. Each holds by itself.")
 
     def fit(self, *, rank: int | None = None) -> StateFit:
         """The same data fitted again, with another rank."""
         again = fit_likelihood(
-            self._likelihood, self.provenance, rank=rank, delta=self.delta, notes=self._notes
+            self._likelihood, self.provenance, rank=rank, delta=self.delta, findings=self._findings
         )
         return replace(again, d=self.d, n=self.n)
 
@@ -121,7 +125,9 @@ class StateFit(Displayed):
         return self._choice.best.density.copy()
 
     def _estimate(self, value: complex, bound: float, widest: float) -> Estimate:
-        return Estimate(value, widest if self._unidentified else min(bound, widest))
+        return Estimate(
+            value, widest if self._unidentified else min(bound, widest), tuple(self._limits), self.consistent
+        )
 
     def expectation(self, operator: Any) -> Estimate:
         """Tr(Oρ), for any d^n × d^n matrix or Qiskit operator."""
@@ -197,7 +203,12 @@ def check_rank(rank: Any, size: int) -> int | None:
 
 
 def fit_likelihood(
-    likelihood: Likelihood, provenance: Provenance, *, rank: int | None, delta: float, notes: Sequence[str]
+    likelihood: Likelihood,
+    provenance: Provenance,
+    *,
+    rank: int | None,
+    delta: float,
+    findings: Sequence[str] = (),
 ) -> StateFit:
     space, search = likelihood.space, Search(likelihood)
     rank = check_rank(rank, space.size)
@@ -214,22 +225,29 @@ def fit_likelihood(
         provenance=provenance,
         _likelihood=likelihood,
         _choice=choice,
-        _notes=tuple(notes),
+        _findings=tuple(findings),
     )
-    for doubt in fit._doubts:  # now, since a script may go straight on to the density matrix
+    for doubt in (*findings, *fit._doubts):  # now, since a script may go straight on to the density matrix
         notice(doubt)
     return fit
 
 
-def likelihood_of(rounds: Sequence[Round[Any]]) -> Likelihood:
+def likelihood_of(rounds: Rounds) -> Likelihood:
     """A round may read the same qubits as qudits of another size."""
     spaces = [space_of(measured.data.d, measured.data.n) for measured in rounds]
     return Likelihood(spaces[-1], list(map(term_of, spaces, rounds)))
 
 
 def fit_rounds(
-    rounds: Sequence[Round[Any]], provenance: Provenance, *, rank: int | None, delta: float
+    rounds: Rounds,
+    provenance: Provenance,
+    *,
+    rank: int | None,
+    delta: float,
+    findings: Sequence[str] | None = None,
 ) -> StateFit:
-    return fit_likelihood(
-        likelihood_of(rounds), provenance, rank=rank, delta=delta, notes=provenance._caveats()
-    )
+    """`findings` are failed checks of the same rounds, if those have been made."""
+    likelihood = likelihood_of(rounds)
+    if findings is None:
+        findings = tuple(Checks(rounds, None).between_tiles()) if len(provenance.tiles) > 1 else ()
+    return fit_likelihood(likelihood, provenance, rank=rank, delta=delta, findings=findings)

@@ -56,7 +56,7 @@ def estimate_wavevector(result: Amplitudes, *, length: float = 1.0) -> Estimate:
     spread = np.abs(cycles[allowed > 0] - best).max()
     # The two ends of the range are the same state, so a fit at one end also allows the other.
     spread = d if allowed[0] else spread + 0.5 / _STEPS_PER_CYCLE
-    return Estimate(float(best / length), float(spread / length))
+    return Estimate(float(best / length), float(spread / length), result.caveats, result.consistent)
 
 
 def _compare(cycles: np.ndarray, shifts: np.ndarray, values: np.ndarray, bounds: np.ndarray) -> np.ndarray:

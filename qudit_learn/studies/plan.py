@@ -15,7 +15,7 @@ from ..estimators.power import MAX_FLOOR_EPSILON
 from ..estimators.shadows import shadow_shots
 from ..experiments.arguments import stored_points
 from ..experiments.learn.protocols import Learning, SingleCopyLearning
-from ..experiments.learn.signs import MIN_GAIN, QUESTION_ROUNDS, prefers_hypothesis, question_batch
+from ..experiments.learn.signs import GOOD_GAIN, MIN_GAIN, QUESTION_ROUNDS, prefers_hypothesis, question_batch
 from ..experiments.protocol import Protocol
 from ..experiments.runner import estimate
 from ..experiments.shadow import Shadowing
@@ -28,6 +28,7 @@ from .fit_plan import describe, expected_infidelities
 class Option:
     """One protocol's cost, leaving out the state's own preparation.
 
+    `copies` is the worst case, and `typical_copies` is for a state with some structure, such as a wave packet.
     `two_qubit_gates` is for the deepest measurement: all-to-all, or routed if there is a device.
     `note` says why a device cannot run it.
     """
@@ -40,6 +41,7 @@ class Option:
     rounds: int
     qpu_seconds: float | None = None
     note: str = ""
+    typical_copies: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,14 +77,29 @@ class Plan(Displayed):
         return asdict(self)
 
     def _rows(self) -> list[list[str]]:
-        header = ["protocol", "signs", "copies", "qubits", "two-qubit gates", "rounds", "QPU seconds"]
+        header = [
+            "protocol",
+            "signs",
+            "typical copies",
+            "worst case",
+            "qubits",
+            "two-qubit gates",
+            "rounds",
+            "QPU seconds",
+        ]
         return [header] + [
             [
                 option.protocol,
                 "yes" if option.signed else "no",
                 *(
                     f"{number:,}"
-                    for number in (option.copies, option.qubits, option.two_qubit_gates, option.rounds)
+                    for number in (
+                        option.typical_copies,
+                        option.copies,
+                        option.qubits,
+                        option.two_qubit_gates,
+                        option.rounds,
+                    )
                 ),
                 "-" if option.qpu_seconds is None else f"{option.qpu_seconds:,.1f}",
             ]
@@ -140,6 +157,14 @@ def _sign_cost(protocol: Learning, epsilon: float) -> tuple[int, int]:
     return questions * each + protocol.sign_shots(epsilon, gain=MIN_GAIN * epsilon), QUESTION_ROUNDS + 1
 
 
+def _typical_sign_copies(protocol: Learning, epsilon: float, worst: int) -> int:
+    """One batch of questions mostly gives a good hypothesis. With none, a wave packet needs every basis."""
+    size, each = protocol.d**protocol.n, protocol.sign_shots(epsilon)
+    if prefers_hypothesis(protocol.num_bases, epsilon, size):
+        return (question_batch(size, 0) or 1) * each + protocol.sign_shots(epsilon, gain=GOOD_GAIN * epsilon)
+    return worst
+
+
 def _on_device(option: Option, protocol: Protocol, backend: Backend) -> Option:
     from qiskit import QuantumCircuit
 
@@ -151,9 +176,11 @@ def _on_device(option: Option, protocol: Protocol, backend: Backend) -> Option:
     except InputError as error:
         return replace(option, note=str(error))
     costs = forecast.rounds
+    typical = sum(cost.copies or 0 for cost in costs)
     return replace(
         option,
-        copies=sum(cost.copies or 0 for cost in costs),
+        copies=math.ceil(typical * option.copies / option.typical_copies),
+        typical_copies=typical,
         qubits=max(len(cost.tiles[0]) for cost in costs if cost.tiles),
         two_qubit_gates=max(cost.measurement_gates or 0 for cost in costs),
         qpu_seconds=forecast.qpu_seconds,
@@ -232,6 +259,11 @@ def plan(
         candidates.append(
             (Option(protocol="shadow", copies=shots, **singles), Shadowing(d=d, n=1, shots=shots))
         )
+    saved = sign_copies - _typical_sign_copies(signed, epsilon, sign_copies)
+    candidates = [
+        (replace(option, typical_copies=option.copies - (saved if protocol is signed else 0)), protocol)
+        for option, protocol in candidates
+    ]
     found = [option for option, _ in candidates]
     if resolved.is_device:
         noisy = {"mitigate": True, "noiseless": False}
@@ -245,15 +277,16 @@ def plan(
         ]
 
     timed = any(option.qpu_seconds for option in found[:2])
-    costs = [(option.qpu_seconds or math.inf) if timed else option.copies for option in found[:2]]
+    costs = [(option.qpu_seconds or math.inf) if timed else option.typical_copies for option in found[:2]]
     best = int(costs[1] <= costs[0])
     reason = "The other does not fit this device."
     if math.inf not in costs:
         saving = math.exp(min(math.log(costs[1 - best]) - math.log(costs[best]), 700))
-        reason = f"For signed amplitudes, the other needs {saving:.3g} times the {'QPU time' if timed else 'copies'}."
+        unit = "QPU time" if timed else "copies"
+        reason = f"For signed amplitudes, the other typically needs {saving:.3g} times the {unit}."
     if best and not timed and found[2].copies < found[1].copies:
         reason += " If signs are not needed, conjugate pairs are cheaper still."
-    budget = found[best].copies if copies is None else check_integer("copies", copies, 1)
+    budget = found[best].typical_copies if copies is None else check_integer("copies", copies, 1)
     return Plan(
         d=d,
         n=n,

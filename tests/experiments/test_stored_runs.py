@@ -26,6 +26,11 @@ def assert_contains(found, expected):
         for key, value in expected.items():
             if key == "caveats":
                 assert all(caveat in " ".join(found[key]) for caveat in value)
+            elif key == "amplitudes" and not expected["signed"]:
+                # Release 0.1.0 called no sign unresolved where none had been sought.
+                assert_contains(
+                    found[key], [{k: v for k, v in row.items() if k != "unresolved"} for row in value]
+                )
             else:
                 assert_contains(found[key], value)
     elif isinstance(expected, list):

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
@@ -30,6 +31,7 @@ from .schedule import duration
 _MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
 _MIN_SHOTS_PER_SETTING = 64
 _MIN_DAMPING = 0.02
+_WORST_POINT = 1.5  # a bound holds at every point, and the worst loses this many times the mean
 _MAX_VALUES_PER_JOB = 3 * 10**7  # drawn angles, which keeps an upload to some tens of MB
 
 
@@ -122,7 +124,11 @@ class Compiler:
                 f"Only about {damping:.1g} of the signal would survive this measurement on {chip.name}, so no "
                 "epsilon can be reached. Use a smaller d or n, or give shots to run it regardless."
             )
-        needed = request.shots / max(damping, _MIN_DAMPING) ** 2 if request.outgrow_noise else request.shots
+        needed = (
+            request.shots / max(damping**_WORST_POINT, _MIN_DAMPING) ** 2
+            if request.outgrow_noise
+            else request.shots
+        )
         shots = math.ceil(check_shots(math.ceil(needed), request.state.n) / count / workload.pooled)
         tasks = [self._place(*pair, count) for pair in zip(workload.tasks, placements, strict=True)]
         units = [self._unit(index, placed) for index, placed in enumerate(tasks)]
@@ -133,6 +139,10 @@ class Compiler:
         gates = [
             sum(two_qubit_gates(circuits["data"]) for circuits in placed.circuits[0]) for placed in tasks
         ]
+        copies = 1 if isinstance(request, BasisRequest) else 2
+        survival = min(
+            float(np.exp(-each.preparing[:count].sum(axis=1) / copies).mean()) for each in placements
+        )
         deepest = gates.index(max(gates))
         cost = RoundCost(
             purpose=request.purpose,
@@ -149,6 +159,7 @@ class Compiler:
                 for circuits in tasks[deepest].circuits[0]
             ),
             damping=damping,
+            survival=survival,
             lattice=chip.lattice,
             **job_costs(jobs),
         )
@@ -157,6 +168,7 @@ class Compiler:
             lattice=chip.lattice,
             two_qubit_gates=cost.two_qubit_gates,
             expected_damping=damping,
+            survival=survival,
             estimated_qpu_seconds=cost.qpu_seconds,
             noise_scale=self.profile.noise_scale,
         )

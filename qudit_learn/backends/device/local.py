@@ -61,7 +61,7 @@ class LocalDevice(Backend):
         return Prepared(run, program.cost, check)
 
     def expected_damping(self, request: Request) -> float:
-        return self.compiler.compile(request).cost.damping or 0.0
+        return self.compiler.compile(request).cost.signal_left
 
     def _methods(self, placed: PlacedTask, shots: int) -> Methods:
         task, chip = placed.task, self.compiler.chip

@@ -58,7 +58,7 @@ class IBMDevice(Backend):
         return self._prepare(request, None, [])
 
     def expected_damping(self, request: Request) -> float:
-        return self._current_compiler().compile(request).cost.damping or 0.0
+        return self._current_compiler().compile(request).cost.signal_left
 
     def _prepare(self, request: Request, ledger: Ledger | None, unsent: list[JobPlan]) -> Prepared:
         """With a `ledger`, only its `unsent` jobs are to be made anew."""

@@ -58,9 +58,7 @@ class Search:
                 more, weight = term.sums()
             else:
                 assert isinstance(term, UnitaryCounts)
-                excess = term.counts - term.shots[:, None] / self._size
-                more = self._all.space.amplitudes(term.pull_back(sums, excess).T) * self._size
-                weight = np.full(sums.shape, term.shots.sum() / self._size)
+                more, weight = term.on_points(self._all.space, term.counts - term.shots[:, None] / self._size)
             sums, shots = sums + more, shots + weight
         return sums, shots
 

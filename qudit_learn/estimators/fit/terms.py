@@ -51,6 +51,10 @@ class Counts(Term):
     @abstractmethod
     def pull_back(self, state: np.ndarray, slopes: np.ndarray) -> np.ndarray: ...
 
+    @abstractmethod
+    def on_points(self, space: Space, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Counts, or their residuals, as a sum over shots at each point, with the number of those shots."""
+
     def _recalibrate(self, rng: np.random.Generator) -> None:
         """Nothing, unless the term has references."""
 
@@ -108,6 +112,9 @@ class BellCounts(Counts):
     def transform(self, grid: np.ndarray, sign: int = 1) -> np.ndarray:
         size = self._space.size
         return self._space.fourier(self._space.fourier(grid.reshape(size, size), sign, 0), -sign)
+
+    def on_points(self, space: Space, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.transform(counts, -1), np.full((space.size,) * 2, self.shots[0])
 
     def means(self, counts: np.ndarray) -> np.ndarray:
         return self.transform(counts / max(counts.sum(), 1), -1)
@@ -173,6 +180,11 @@ class BasisCounts(Counts):
         lines = self._space.fourier(slopes, -1) * (self._damping / len(state))
         return (lines.ravel() @ self._lines).reshape(state.shape)
 
+    def on_points(self, space: Space, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return space.fourier(counts, 1).ravel() @ self._lines, np.repeat(self.shots, space.size) @ abs(
+            self._lines
+        )
+
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         """At each point, the sum over shots whose mean is y, and their number, both weighted by the damping."""
         sums = self._space.fourier(self.counts.astype(complex), 1) * np.conj(self._damping)
@@ -196,6 +208,11 @@ class UnitaryCounts(Counts):
 
     def pull_back(self, state: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         return (self._conjugates * slopes.ravel()) @ self.outcomes.T
+
+    def on_points(self, space: Space, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As if the bases covered every point alike."""
+        sums = space.amplitudes(self.pull_back(counts, counts).T)
+        return sums, np.full(sums.shape, self.shots.sum() / space.size)
 
 
 class HypothesisMeans(Term):

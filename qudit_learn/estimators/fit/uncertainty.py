@@ -8,6 +8,7 @@ import numpy as np
 import scipy.special
 
 from ..._feedback import progress
+from ...phase_space.points import Point, Points
 from .likelihood import FLOORS, Likelihood, Model
 from .search import Choice
 from .terms import Counts
@@ -81,6 +82,21 @@ class Uncertainty:
             1 + 4 / len(repeated)
         )
         return float(scipy.special.gammaincc(mean**2 / variance, max(observed, 0) * mean / variance))
+
+    def worst_point(self) -> tuple[Point, float]:
+        """Where a measured mean is most standard deviations from the fitted one, and how far that is."""
+        likelihood, space, found = self._likelihood, self._likelihood.space, []
+        for term, state in zip(likelihood.terms, likelihood.states(self._best.density), strict=True):
+            if isinstance(term, Counts):
+                sums, shots = term.on_points(
+                    term.space or space, term.counts - term.expected(state) * term.shots[:, None]
+                )
+                worst = int(np.argmax(np.abs(sums) / np.sqrt(np.maximum(shots, 1))))
+                size, count = abs(sums.flat[worst]), max(shots.flat[worst], 1)
+                found.append((size / math.sqrt(count), worst, size / count, term.space or space))
+        _, flat, gap, space = max(found, key=lambda each: each[0])
+        q, p = space.levels[list(divmod(flat, space.size))]
+        return Points(space.d, q[None], p[None]).to_list()[0], float(gap)
 
     @cached_property
     def _unseen(self) -> float:

@@ -1,6 +1,7 @@
 """The protocols behind `learn`."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -9,9 +10,10 @@ import numpy as np
 from ..._limits import check_shots
 from ...backends.base import BasisRequest, BellRequest, HypothesisRequest, Request
 from ...errors import InputError
-from ...estimators import Estimates, epsilon_from_shots, shots_from_epsilon
+from ...estimators import Estimates, epsilon_from_shots
 from ...estimators.bounds import radius, shots_for_radius
 from ...estimators.calibration import Damping, calibrate
+from ...estimators.consistency import Checks
 from ...estimators.signs import shots_for_signs
 from ...estimators.single_copy import basis_means
 from ...phase_space.bases import all_bases, count_bases, cover
@@ -32,6 +34,7 @@ from .signs import (
 
 # Uncertain damping widens a calibrated bound by up to this factor, most of all for the largest amplitudes.
 _CALIBRATED_WIDENING = 3.5
+_REFERENCE_NOISE = 3.0  # the relative error of the damping, in units of a raw square's bound
 _FORECAST_BATCHES = 4  # of questions, in a forecast of the adaptive rounds
 _HYPOTHESIS_ROUND = QUESTION_ROUNDS + 1
 
@@ -78,6 +81,7 @@ class AmplitudeProtocol(Protocol):
             flagged=damping.flagged if damping else nowhere,
             delta=self.delta,
             chosen=self.chosen,
+            asked_epsilon=self.epsilon,
             **fields,
         )
 
@@ -108,7 +112,10 @@ class Learning(AmplitudeProtocol):
     def bell_shots(self) -> int:
         delta = data_delta(self._magnitude_delta, self.mitigate)
         if self.epsilon is not None:
-            return shots_from_epsilon(self.epsilon, self.count, delta=delta)
+            reach = self.epsilon**2 / 3
+            if self.mitigate:  # the references' own noise widens every bound, by a share that grows with it
+                reach /= 1 + _REFERENCE_NOISE * reach
+            return shots_for_radius(reach, self.count, delta)
         assert self.shots is not None
         if not self.signs:
             return self.shots
@@ -194,26 +201,34 @@ class Learning(AmplitudeProtocol):
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:
         found = self._magnitudes(rounds)
-        estimates, fields = found.roots, {}
+        estimates, checks = found.roots, Checks(rounds, self.chosen)
+        unresolved = np.zeros(estimates.values.shape, dtype=bool)
         if self.signs:
             signs = Signs.of(found, self.chosen, rounds, delta=self.delta, noiseless=self.noiseless)
-            flipped, unresolved = signs.where[signs.votes < 0], signs.where[signs.votes == 0]
+            flipped, open_signs = signs.where[signs.votes < 0], signs.where[signs.votes == 0]
             estimates.values.flat[flipped] *= -1
-            estimates.error_bound.flat[unresolved] += 2 * np.abs(estimates.values.flat[unresolved])
-            fields["unresolved"] = np.zeros(estimates.values.shape, dtype=bool)
-            fields["unresolved"].flat[unresolved] = True
+            estimates.error_bound.flat[open_signs] += 2 * np.abs(estimates.values.flat[open_signs])
+            unresolved.flat[open_signs] = True
+        else:
+            unresolved = estimates.values != 0
+            unresolved[(0,) * unresolved.ndim if self.chosen is None else self.chosen.at_origin] = False
+        if self.own_partner:  # an imaginary mean of a Hermitian operator is no estimate at all
+            impossible = checks.negative_squares()
+            estimates.values.flat[impossible], estimates.error_bound.flat[impossible] = 0, 1
+            unresolved.flat[impossible] = False
         return self._amplitudes(
             estimates,
             found.squares,
             found.damping,
             raw_squares=found.raw.values,
-            record=rounds[0].data,
+            record=replace(rounds[0].data, conditions=provenance.conditions),
             epsilon=found.epsilon,
             signed=self.signs,
             protocol="conjugate" if self.own_partner else "partner",
             provenance=provenance,
             measured=rounds,
-            **fields,
+            unresolved=unresolved,
+            findings=checks.findings(),
         )
 
 
@@ -274,6 +289,7 @@ class SingleCopyLearning(AmplitudeProtocol):
             epsilon=float(estimates.error_bound[~lost].max()) if (~lost).sum() > 1 or not lost.any() else 1.0,
             signed=True,
             protocol="single_copy",
+            findings=Checks(rounds, self.chosen).findings(),
             provenance=provenance,
             measured=rounds,
         )

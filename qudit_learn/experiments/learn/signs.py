@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._limits import check_shots
 from ...backends.base import BasisRequest, HypothesisRequest, Request
+from ...estimators.consistency import hypothesis_gains
 from ...estimators.multiplicative_weights import fit_amplitudes
 from ...estimators.signs import Evidence, shots_for_signs, sign_votes
 from ...estimators.single_copy import basis_means
@@ -106,21 +107,9 @@ def _evidence(measured: Round[Any], points: Points, delta: float) -> Evidence:
     damping = measured_damping(measured, points, delta)
     if not isinstance(measured.data, BellRecord):
         return Evidence(*basis_means(measured.data, points), np.ones(len(points)), damping)
-    # The hypothesis's amplitudes are stored with the round, so that analysis needs no state.
-    d, n, stored = points.d, points.n, measured.info["hypothesis"]
-    known, values = Points.parse(stored["points"], d, n), np.array(stored["amplitudes"]) @ [1, 1j]
-    rows = np.concatenate([np.hstack([each.q, each.p]) % d for each in (known, points)])
-    labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
-    gains = np.zeros(labels.max() + 1, dtype=complex)
-    gains[labels[: len(known)]] = values * known.signs
     shots = np.full(len(points), measured.data.shots)
-    return Evidence(
-        bell_means(measured.data, points),
-        shots,
-        gains[labels[len(known) :]] * points.signs,
-        damping,
-        outcome_bias(measured.data),
-    )
+    gains = hypothesis_gains(measured, points)
+    return Evidence(bell_means(measured.data, points), shots, gains, damping, outcome_bias(measured.data))
 
 
 @dataclass(eq=False)

@@ -84,7 +84,7 @@ def learn(
         signs: False stops after Algorithm 1, which gives each amplitude up to its sign.
         points: A list of (q, p). By default, the full map.
         backend: A name, a profile's path, a `BackendV2` or a V2 sampler.
-        mitigate: Calibrate the measurement's noise. By default on for devices, real or fake.
+        mitigate: Calibrate the measurement's noise. By default on wherever there is known to be some.
         seed: Fixes everything that runs locally.
         out: A new folder to store the run in. A run on a real device always gets one.
         protocol: "conjugate" measures ρ⊗ρ*. "single_copy" measures ρ in eigenbases, and always gives signs.

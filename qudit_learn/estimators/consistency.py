@@ -1,0 +1,234 @@
+"""Testing the assumptions behind the bounds against the data themselves. docs/methods.md has the tests."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._limits import fits_map
+from ..phase_space.points import Points
+from ..records import BellRecord
+from ..records.basis import BasisRecord
+from ..records.bell import outcome_bias
+from ..records.recipe import CALIBRATION_ROLES
+from ..records.rounds import Round, Rounds
+from .calibration import MIN_DAMPING
+from .single_copy import basis_means
+from .squares import bell_means
+
+_ALPHA = 2e-3  # for each of the four kinds of test, over all of its points
+_MAX_POINTS, _MAX_TILE_POINTS = 2**12, 24  # the strongest are compared, since they show the most
+# Other qubits prepare a slightly different state. These multiply a signal's size, and the loss in its preparation.
+_SPREAD_PER_LOSS, _LEAST_SPREAD, _UNCALIBRATED_SPREAD = 2.0, 0.02, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """With a standard deviation that holds along any direction. It is infinite where nothing is known."""
+
+    values: np.ndarray
+    sigma: np.ndarray
+
+
+def _raw(record: Any, points: Points | None, *, reference: bool) -> Means:
+    if isinstance(record, BellRecord):
+        values, shots = bell_means(record, points), np.array(record.shots)
+        bias = outcome_bias(record) / _limit(1)
+    else:
+        (values, shots), bias = basis_means(record, points, reference=reference), 0.0
+    sigma = np.divide(1, np.sqrt(shots), out=np.full(shots.shape, np.inf), where=shots > 0) + bias
+    return Means(values.ravel(), np.broadcast_to(sigma, values.shape).ravel())
+
+
+def calibrated_means(measured: Round[Any], points: Points | None) -> Means:
+    data = _raw(measured.data, points, reference=False)
+    if CALIBRATION_ROLES[0] not in measured.records:
+        return data
+    once, folded = (_raw(measured.records[role], points, reference=True) for role in CALIBRATION_ROLES)
+    known = np.abs(folded.values) > np.maximum(_limit(1) * folded.sigma, MIN_DAMPING**2)
+    known &= (once.values * folded.values.conj()).real > 0
+    f1, f3 = (np.where(known, each.values, 1) for each in (once, folded))
+    damping = f1 * np.sqrt(f1 / f3)
+    relative = np.where(known, np.hypot(1.5 * once.sigma / np.abs(f1), 0.5 * folded.sigma / np.abs(f3)), 0)
+    values = data.values / damping
+    return Means(
+        values, np.where(known, np.hypot(data.sigma / np.abs(damping), relative * np.abs(values)), np.inf)
+    )
+
+
+def _limit(tests: int) -> float:
+    """In standard deviations, by Hoeffding's inequality."""
+    return math.sqrt(2 * math.log(2 * max(tests, 1) / _ALPHA))
+
+
+def _spread(measured: Round[Any]) -> float:
+    if "tiles" not in measured.info:
+        return 0.0
+    return _LEAST_SPREAD + _SPREAD_PER_LOSS * (1 - measured.info.get("survival", 1 - _LEAST_SPREAD))
+
+
+def is_hermitian_point(points: Points) -> np.ndarray:
+    return Points(points.d, 2 * points.q, 2 * points.p).at_origin
+
+
+class Checks:
+    """The first round gives y² if it holds pairs, and y itself otherwise."""
+
+    def __init__(self, rounds: Rounds, chosen: Points | None) -> None:
+        self._rounds, self._chosen = rounds, chosen
+        self._d, self._n = rounds[0].data.d, rounds[0].data.n
+        self._pairs = isinstance(rounds[0].data, BellRecord)
+        self._first = calibrated_means(rounds[0], chosen)
+
+    def _points(self, flat: np.ndarray) -> Points:
+        return Points.from_flat(flat, self._d, self._n) if self._chosen is None else self._chosen[flat]
+
+    def _name(self, flat: int) -> str:
+        return f"(q, p) = {self._points(np.array([flat])).to_list()[0]}"
+
+    def _strongest(self, count: int) -> np.ndarray:
+        sizes = np.where(np.isfinite(self._first.sigma), np.abs(self._first.values), -1)
+        flat = np.argpartition(-sizes, min(count, len(sizes) - 1))[: count + 1]
+        return flat[~self._points(flat).at_origin & (sizes[flat] >= 0)]
+
+    def _hermitian(self) -> np.ndarray:
+        if self._chosen is not None:
+            return np.flatnonzero(is_hermitian_point(self._chosen))
+        halves = [0, self._d // 2] if self._d % 2 == 0 else [0]
+        return np.ravel_multi_index(np.ix_(*[halves] * (2 * self._n)), (self._d,) * (2 * self._n)).ravel()
+
+    def negative_squares(self) -> np.ndarray:
+        """Where a Hermitian operator's square is clearly below 0, the worst first."""
+        flat = self._hermitian() if self._pairs else np.zeros(0, dtype=np.int64)
+        depth = -self._first.values[flat].real / self._first.sigma[flat]
+        return flat[np.argsort(-depth)[: np.count_nonzero(depth > _limit(len(flat)))]]
+
+    def _negative(self) -> Iterator[str]:
+        for flat in self.negative_squares()[:1]:
+            value, sigma = self._first.values[flat].real, self._first.sigma[flat]
+            yield (
+                f"The operator at {self._name(flat)} is Hermitian, yet its square is {value:.3f} ± {sigma:.3f} "
+                f"({-value / sigma:.0f}σ below 0). Independent copies of ρ and ρ* cannot give that: the copies are "
+                "correlated, the second is not ρ*, or the readout is biased."
+            )
+
+    def _too_large(self) -> Iterator[str]:
+        sizes, sigma, limit = np.abs(self._first.values), self._first.sigma, _limit(len(self._first.values))
+        cause = "Calibration has overcorrected, most likely as the noise is not one factor for each point."
+        worst = int(np.argmax((sizes - 1) / sigma))
+        if sizes[worst] - 1 > limit * sigma[worst]:
+            size = sizes[worst] ** (0.5 if self._pairs else 1)
+            excess = (sizes[worst] - 1) / sigma[worst]
+            yield f"|y| = {size:.3f} at {self._name(worst)}, which is {excess:.0f}σ past 1. {cause}"
+        elif fits_map(self._d, self._n) and self._chosen is None:
+            # Every point at the low end of its range, so that no correlation among them can raise an alarm.
+            power, seen = 1 if self._pairs else 2, sizes > limit * sigma
+            least = ((sizes - limit * sigma)[seen][1:] ** power).sum() + 1
+            if least > self._d**self._n:
+                purity = (sizes[seen] ** power).sum() / self._d**self._n
+                cause = (
+                    cause
+                    if len(self._rounds[0].records) > 1
+                    else "The two copies are most likely entangled or correlated."
+                )
+                largest = self._name(self._strongest(1)[0])
+                yield (
+                    f"The purity comes to {purity:.3f}, which is past 1 by more than its noise. "
+                    f"The largest term is at {largest}. {cause}"
+                )
+
+    def _against_sign_rounds(self) -> Iterator[str]:
+        flat, later = self._strongest(_MAX_POINTS), self._rounds[1:]
+        if not (self._pairs and len(flat) and later):
+            return
+        points, squares, limit = self._points(flat), self._first.values[flat], _limit(len(flat) * len(later))
+        sizes, reach = np.abs(squares), limit * self._first.sigma[flat]
+        clear = sizes > reach
+        roots = np.where(clear, np.sqrt(squares), 0)
+        root_sigma = (
+            np.where(clear, np.sqrt(sizes) - np.sqrt(np.abs(sizes - reach)), np.sqrt(sizes + reach)) / limit
+        )
+        found = []
+        for measured in later:
+            means, gains = self._sign_means(measured, points, flat), hypothesis_gains(measured, points)
+            usable = np.abs(gains) > 0
+            values = np.divide(means.values, gains, out=np.zeros_like(roots), where=usable)
+            sigma = np.divide(means.sigma, np.abs(gains), out=np.full(len(flat), np.inf), where=usable)
+            gap = np.minimum(np.abs(values - roots), np.abs(values + roots))
+            allowed = max(_spread(measured), _spread(self._rounds[0])) * np.abs(roots)
+            scores = (gap - allowed) / np.where(clear, np.hypot(sigma, root_sigma), sigma + root_sigma)
+            found.append((scores.max(), flat[scores.argmax()], gap[scores.argmax()]))
+        score, worst, largest = max(found)
+        if score > limit:
+            yield (
+                f"The squares disagree with the run's own sign round, by {largest:.3f} in y at {self._name(worst)} "
+                f"({score:.0f}σ). Most likely the second copy is not ρ*. Otherwise noise went uncorrected, or the state "
+                "changed between rounds."
+            )
+
+    def _sign_means(self, measured: Round[Any], points: Points, flat: np.ndarray) -> Means:
+        if self._chosen is not None:
+            return calibrated_means(measured, points)
+        everywhere = calibrated_means(measured, None)  # by FFT, far quicker than point by point
+        return Means(everywhere.values[flat], everywhere.sigma[flat])
+
+    def between_tiles(self) -> Iterator[str]:
+        first, flat = self._rounds[0], self._strongest(_MAX_TILE_POINTS)
+        tiles = first.info.get("tiles", [[]])[-1]
+        if len(tiles) < 2 or not len(flat):
+            return
+        each = [calibrated_means(part, self._points(flat)) for part in _by_tile(first, len(tiles))]
+        values, sigma = np.array([part.values for part in each]), np.array([part.sigma for part in each])
+        typical = np.median(values.real, axis=0) + 1j * np.median(values.imag, axis=0)
+        spread = _spread(first) + (0 if CALIBRATION_ROLES[0] in first.records else _UNCALIBRATED_SPREAD)
+        gaps = np.abs(values - typical)
+        scores = (gaps - spread * np.abs(typical)) / np.hypot(
+            sigma, np.median(sigma, axis=0) / math.sqrt(len(tiles))
+        )
+        tile, point = np.unravel_index(scores.argmax(), scores.shape)
+        if scores[tile, point] > _limit(scores.size):
+            yield (
+                f"The tile on qubits {tiles[tile]} disagrees with the others, by {gaps[tile, point]:.3f} in "
+                f"{'y²' if self._pairs else 'y'} at {self._name(flat[point])} ({scores[tile, point]:.0f}σ). Most likely one "
+                "of its qubits has drifted since the device's calibration, or suffers crosstalk."
+            )
+
+    def findings(self) -> tuple[str, ...]:
+        """A sentence for each test that fails."""
+        return (*self._negative(), *self._too_large(), *self._against_sign_rounds(), *self.between_tiles())
+
+
+def hypothesis_gains(measured: Round[Any], points: Points) -> np.ndarray:
+    """What a round multiplies y by: the hypothesis's amplitudes where they were stored, or 1 for single copies."""
+    if measured.hypothesis is None:
+        return np.ones(len(points))
+    d, stored = points.d, measured.hypothesis
+    known, values = Points.parse(stored["points"], d, points.n), np.array(stored["amplitudes"]) @ [1, 1j]
+    rows = np.concatenate([np.hstack([each.q, each.p]) % d for each in (known, points)])
+    labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    gains = np.zeros(labels.max() + 1, dtype=complex)
+    gains[labels[: len(known)]] = values * known.signs
+    return gains[labels[len(known) :]] * points.signs
+
+
+def _by_tile(measured: Round[Any], tiles: int) -> Iterator[Round[Any]]:
+    """Single copies take turns among the tiles. A discard shifts that order, which can only hide a difference."""
+
+    def share(role: str, tile: int) -> Any:
+        record = measured.records[role]
+        if isinstance(record, BellRecord):
+            edges = np.cumsum([0, *measured.info["kept_per_tile"][role]])
+            rows = slice(edges[tile], edges[tile + 1])
+            return BellRecord(record.d, record.a[rows], record.b[rows], 0, record.failure_probability)
+        settings = record.settings
+        own = (np.arange(record.shots) - (np.cumsum(record.counts) - record.counts)[settings]) % tiles == tile
+        return BasisRecord(
+            record.d,
+            record.bases,
+            np.bincount(settings[own], minlength=len(record.counts)),
+            record.outcomes[own],
+        )
+
+    return (Round({role: share(role, tile) for role in measured.records}) for tile in range(tiles))
