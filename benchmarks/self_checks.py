@@ -93,8 +93,8 @@ def plans() -> None:
         used = [ql.learn(state, epsilon=epsilon, backend="ideal", seed=1).copies for state in states]
         pairs, singles = found.options[:2]
         print(
-            f"d = {d}, ε = {epsilon}: {found.recommendation}. Pairs: typical {pairs.typical_copies:,}, used {min(used):,} to "
-            f"{max(used):,}, median {np.median(used):,.0f}. Single copies: {singles.copies:,}",
+            f"d = {d}, ε = {epsilon}: {found.recommendation}. Pairs: typical {pairs.typical_copies:,}, "
+            f"used {min(used):,} to {max(used):,}, median {np.median(used):,.0f}. Single copies: {singles.copies:,}",
             flush=True,
         )
 
