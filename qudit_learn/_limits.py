@@ -114,9 +114,20 @@ def check_map(d: int, n: int) -> None:
         )
 
 
+def is_qutip(value: Any) -> bool:
+    """By what it has, so that QuTiP is never imported."""
+    return all(hasattr(value, name) for name in ("full", "dims", "type", "shape"))
+
+
 def check_array(name: str, value: Any) -> np.ndarray:
-    """Return `value` as a finite complex array. Qiskit's states and operators convert too."""
+    """Return `value` as a finite complex array. Sparse matrices, and Qiskit's and QuTiP's objects, convert too."""
     try:
+        if is_qutip(value) or hasattr(value, "toarray"):
+            if math.prod(value.shape) > MAX_EXACT_AMPLITUDES:
+                raise InputError(
+                    f"{name} has shape {value.shape}, past the limit of {MAX_EXACT_AMPLITUDES:,} entries."
+                )
+            value = value.full() if is_qutip(value) else value.toarray()
         array = np.asarray(value)
         if array.dtype.kind not in "biufcO":
             raise TypeError(array.dtype)

@@ -8,7 +8,7 @@ import typer
 from .._version import __version__
 from ..errors import BackendError, InputError
 from . import applications, learning, sweeping
-from .console import show_feedback
+from .console import say, show_feedback
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -60,5 +60,5 @@ def main(arguments: list[str] | None = None) -> None:
             import traceback
 
             traceback.print_exc()
-        print(f"Error: {error}", file=sys.stderr)
+        say(f"Error: {error}", error=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

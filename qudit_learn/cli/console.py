@@ -1,6 +1,7 @@
 """Tables on standard output. Notices and progress bars on standard error."""
 
 import logging
+import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -13,7 +14,18 @@ _QUIET_SECONDS = 1.0
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"Note: {printable(record.getMessage())}", file=sys.stderr)
+        say(f"Note: {record.getMessage()}", error=True)
+
+
+def say(text: str, *, error: bool = False) -> None:
+    """Print, and go on if nobody is reading: files may still have to be written, and jobs fetched."""
+    stream = sys.stderr if error else sys.stdout
+    if stream is None:
+        return
+    try:
+        print(printable(text), file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def printable(text: str) -> str:
@@ -40,7 +52,7 @@ def _progress_bar(description: str, total: float | None) -> Iterator[Advance]:
         if console.is_terminal:
             bar.start()
         else:
-            print(f"{description}…", file=sys.stderr)
+            say(f"{description}…", error=True)
 
     timer = threading.Timer(_QUIET_SECONDS, appear)
     timer.start()

@@ -9,7 +9,7 @@ from typer import Argument, Option
 import qudit_learn as ql
 
 from . import options as opt
-from .console import printable
+from .console import say
 from .output import show
 
 
@@ -215,4 +215,4 @@ def report(
 ) -> None:
     """Write one self-contained HTML page about a run, and print its path."""
     path = str(ql.write_report(folder, out))
-    print(json.dumps({"report": path}) if as_json else printable(path))
+    say(json.dumps({"report": path}) if as_json else path)

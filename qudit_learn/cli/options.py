@@ -10,7 +10,9 @@ from typer import Argument, Option
 from .._feedback import notice
 from ..errors import InputError
 
-StateFile = Annotated[Path, Argument(metavar="FILE", help="The state: .qasm (2 or 3), .qpy or .npy.")]
+StateFile = Annotated[
+    Path, Argument(metavar="FILE", help="The state: .qasm (2 or 3), .qpy, .npy, .npz, .mat or text.")
+]
 Dimension = Annotated[
     int | None, Option("-d", help="The dimension of a qudit. By default, from the state's size.")
 ]
@@ -134,7 +136,9 @@ def load_state(file: Path, d: int | None, n: int, qubits: str | None) -> Any:
 
 def load_like(file: Path | None, d: int | None, n: int, qubits: str | None) -> Any:
     """A second state, read with the first one's options. An array has no qubits to choose among."""
-    return file and load_state(file, d, n, None if file.suffix.lower() == ".npy" else qubits)
+    from ..states.array_files import READERS
+
+    return file and load_state(file, d, n, None if file.suffix.lower() in READERS else qubits)
 
 
 def check_outputs(*, plot: Path | None = None, csv: Path | None = None, out: Path | None = None) -> None:

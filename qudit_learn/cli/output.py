@@ -9,7 +9,7 @@ from typing import Any
 
 from .._display import Displayed, summary_of
 from .._feedback import notice
-from .console import printable
+from .console import say
 
 
 def save_plot(draw: Callable[[], Any], path: Path) -> None:
@@ -51,15 +51,15 @@ def show(
             if fidelity is None
             else {"fidelity": fidelity.value, "fidelity_error_bound": fidelity.error_bound}
         )
-        print(json.dumps(result.to_dict() | compared, allow_nan=False))
+        say(json.dumps(result.to_dict() | compared, allow_nan=False))
     elif fidelity is not None:
-        print(printable(f"{summary_of(result).text()}\nFidelity with the state in the file: {fidelity}"))
+        say(f"{summary_of(result).text()}\nFidelity with the state in the file: {fidelity}")
     elif isinstance(result, Amplitudes):
-        print(printable(amplitude_summary(result, top, exact).text()))
+        say(amplitude_summary(result, top, exact).text())
     elif isinstance(result, Displayed):
-        print(printable(summary_of(result).text()))
+        say(summary_of(result).text())
     else:
-        print(printable(str(result)))
+        say(str(result))
     for caveat in result.caveats if isinstance(result, Displayed) else ():
         notice(caveat)
     if csv and hasattr(result, "to_csv"):

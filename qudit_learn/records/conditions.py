@@ -1,8 +1,11 @@
 """What is known of how some outcomes were taken, and the caveats that follow. Every result takes its own from here."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from .files import readable
 
 MIN_SURVIVAL = 0.9
 
@@ -12,7 +15,7 @@ class Origin(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    name: str
+    name: Annotated[str, BeforeValidator(readable)]
     simulated: bool | None = None
     noiseless: bool = False
 

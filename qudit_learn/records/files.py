@@ -27,6 +27,11 @@ def as_path(path: Any) -> Path:
     return Path(path).expanduser()
 
 
+def readable(name: str) -> str:
+    """A file's name may hold bytes that are no UTF-8, which JSON and the plots cannot take."""
+    return name.encode(errors="replace").decode()
+
+
 def check_file(path: PathLike, limit: int) -> Path:
     path = as_path(path)
     if not path.is_file():
@@ -62,7 +67,7 @@ def read_text(path: PathLike, limit: int) -> str:
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Write under a temporary name, flush to disk, then rename: a reader sees all of it or none."""
     path = as_path(path)
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    temporary = path.with_name(f".{uuid.uuid4().hex[:16]}.tmp")
     try:
         with temporary.open("xb") as stream:
             yield stream
@@ -84,7 +89,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 
 def write_text(path: PathLike, text: str) -> None:
     with atomic_write(path) as stream:
-        stream.write(text.encode())
+        stream.write(text.encode(errors="replace"))
 
 
 def exported(text: str, path: PathLike | None) -> str:

@@ -194,7 +194,7 @@ class Amplitudes(Displayed):
         return self._qualified(self._reconstruction().expectation(matrix))
 
     def fidelity(self, target: Any) -> Estimate:
-        """(Tr√(√σ ρ √σ))², where σ is a `State`, a vector or a density matrix. Only a pure σ gets a tight bound."""
+        """(Tr√(√σ ρ √σ))², where σ is a `State`, or anything that makes one. Only a pure σ gets a tight bound."""
         factor = target_factor(target, self.d, self.n)
         return self._qualified(self._reconstruction().fidelity(factor))
 

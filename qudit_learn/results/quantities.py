@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import check_array
 from ..errors import InputError
 from ..estimators.reconstruction import Reconstruction
-from ..states.state import State, source_of
+from ..states.state import as_state, source_of
 
 
 def linear_inversion(
@@ -30,9 +29,7 @@ def unreliability(found: Reconstruction) -> str:
 
 def target_factor(target: Any, d: int, n: int) -> np.ndarray:
     """A matrix A with σ = A A†, for the target of a fidelity."""
-    if not isinstance(target, State):
-        make = State.from_vector if check_array("target", target).ndim == 1 else State.from_density_matrix
-        target = make(target, d, n)
+    target = as_state(target, d, n)
     if (target.d, target.n) != (d, n):
         raise InputError(f"The target has d = {target.d}, n = {target.n}, not d = {d}, n = {n}.")
     return source_of(target).factor()

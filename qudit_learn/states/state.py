@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._display import Summary, jupyter_html
 from .._limits import (
-    MAX_DATA_FILE_BYTES,
     MAX_DRAWN_D,
     MAX_EXACT_AMPLITUDES,
     check_array,
     check_matrix_size,
-    check_square,
     qubits_per_qudit,
 )
 from ..errors import InputError
 from ..phase_space import Points
-from ..records.files import PathLike, as_path, check_file
-from .encoding import TOLERANCE, dimensions_for_size, occupied_rows
+from ..records.files import PathLike, as_path, readable
+from .array_files import READERS
+from .arrays import is_vector, matrix_source, vector_source
 from .signal_source import SignalSource
-from .sources import MatrixSource, RegroupedSource, Source, VectorSource
+from .sources import RegroupedSource, Source
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -42,7 +41,7 @@ class State:
                 "Make a State with State.from_circuit, from_vector, from_density_matrix or load."
             )
         # `circuit` builds a shorter preparation than the source's general one.
-        self._source, self._name, self._circuit = source, name, circuit
+        self._source, self._name, self._circuit = source, readable(name), circuit
 
     @classmethod
     def from_circuit(
@@ -68,71 +67,38 @@ class State:
 
     @classmethod
     def from_vector(cls, vector: Any, d: int | None = None, n: int = 1) -> State:
-        """A pure state, from an array or a `Statevector` of length d^n, or 2^(nm) with levels ≥ d empty.
+        """A pure state, from an array, `Statevector` or QuTiP ket of length d^n, or 2^(nm) with levels ≥ d empty.
 
         Raises:
             InputError: the vector is not normalised, contains NaN, or does not fit d and n.
         """
-        array = check_array("The vector", vector)
-        if array.ndim == 2 and 1 in array.shape:
-            array = array.ravel()
-        if array.ndim != 1:
-            raise InputError(
-                f"A vector has one axis, not shape {array.shape}. See State.from_density_matrix."
-            )
-        d, n = dimensions_for_size(len(array), d, n)
-        norm = np.linalg.norm(array)
-        if not abs(norm - 1) <= TOLERANCE:
-            raise InputError(f"The vector is not normalised: its norm is {norm:.8g}. Divide it by its norm.")
-        array = array[occupied_rows(np.abs(array) ** 2, d, n)]
-        return cls(VectorSource(d, n, array / np.linalg.norm(array)), "vector")
+        return cls(vector_source(vector, d, n), "vector")
 
     @classmethod
     def from_density_matrix(cls, matrix: Any, d: int | None = None, n: int = 1) -> State:
-        """A pure or mixed state, from an array or a `DensityMatrix`.
+        """A pure or mixed state, from an array, dense or sparse, a `DensityMatrix` or a QuTiP operator.
 
         Raises:
             InputError: the matrix is not Hermitian, positive and of trace 1, or does not fit d and n.
         """
-        array = check_square("The density matrix", matrix)
-        d, n = dimensions_for_size(len(array), d, n)
-        check_matrix_size("A density matrix", d, n)
-        if np.abs(array - array.conj().T).max() > TOLERANCE:
-            raise InputError(
-                "The density matrix is not Hermitian. If that is rounding error, pass (ρ + ρ†)/2."
-            )
-        array = (array + array.conj().T) / 2
-        trace = array.trace().real
-        if not abs(trace - 1) <= TOLERANCE:
-            raise InputError(f"The density matrix is not normalised: its trace is {trace:.8g}. Divide by it.")
-        try:
-            np.linalg.cholesky(array + TOLERANCE * np.eye(len(array)))
-        except np.linalg.LinAlgError:
-            raise InputError(
-                f"The density matrix is not positive: it has the eigenvalue {np.linalg.eigvalsh(array)[0]:.3g}. "
-                "Set negative eigenvalues to zero and renormalise."
-            ) from None
-        rows = occupied_rows(array.diagonal().real, d, n)
-        array = array[np.ix_(rows, rows)]
-        return cls(MatrixSource(d, n, array / array.trace().real), "density matrix")
+        return cls(matrix_source(matrix, d, n), "density matrix")
 
     @classmethod
     def load(
         cls, path: PathLike, d: int | None = None, n: int = 1, *, qubits: Sequence[int] | None = None
     ) -> State:
-        """Read a circuit from .qasm (OpenQASM 2 or 3) or .qpy, or a vector or density matrix from .npy.
+        """Read a circuit from .qasm (OpenQASM 2 or 3) or .qpy, or a vector or matrix from .npy, .npz, .mat or text.
 
         Raises:
             InputError: the file is missing, malformed or past a limit, or as for the `from_…` methods.
         """
         path = as_path(path)
         suffix = path.suffix.lower()
-        if suffix == ".npy":
+        if suffix in READERS:
             if qubits is not None:
                 raise InputError("qubits applies to circuits only. Save the reduced density matrix instead.")
-            array = _read_npy(path)
-            square = array.ndim == 2 and 1 not in array.shape
-            state = (cls.from_density_matrix if square else cls.from_vector)(array, d, n)
+            array = READERS[suffix](path)
+            state = (cls.from_vector if is_vector(array) else cls.from_density_matrix)(array, d, n)
         elif suffix in (".qasm", ".qasm2", ".qasm3", ".qpy"):
             from .circuit_files import read_qasm, read_qpy
 
@@ -140,7 +106,9 @@ class State:
                 read_qpy(path) if suffix == ".qpy" else read_qasm(path), d, n, qubits=qubits
             )
         else:
-            raise InputError(f"{path} is not a state file: its name must end in .qasm, .qpy or .npy.")
+            raise InputError(
+                f"{path} is not a state file: its name must end in .qasm, .qpy, {', '.join(READERS)}."
+            )
         return cls(state._source, path.name)
 
     @property
@@ -236,15 +204,17 @@ def check_vector_size(d: int, n: int) -> None:
         raise InputError(f"A vector of {d}^{n} entries is past the limit of {MAX_EXACT_AMPLITUDES:,}.")
 
 
-def _read_npy(path: Path) -> np.ndarray:
-    check_file(path, MAX_DATA_FILE_BYTES)
-    try:
-        # Mapping the file checks the header's shape against its real size before anything is allocated.
-        return np.lib.format.open_memmap(path, mode="r")
-    except (ValueError, OSError, EOFError, OverflowError) as error:
-        raise InputError(
-            f"{path} is not a .npy array of numbers ({error}). Write it with numpy.save."
-        ) from error
+def as_state(value: Any, d: int, n: int) -> State:
+    """From a `State`, or from anything that makes one."""
+    if isinstance(value, State):
+        return value
+    if isinstance(value, str | os.PathLike):
+        return State.load(value, d, n)
+    if hasattr(value, "qregs"):
+        return State.from_circuit(value, d, n)
+    return (State.from_vector if is_vector(check_array("target", value)) else State.from_density_matrix)(
+        value, d, n
+    )
 
 
 def check_state(name: str, state: Any, like: Any = None) -> State:
