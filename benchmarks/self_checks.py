@@ -39,7 +39,7 @@ def alarms() -> None:
 
 def wrong_partners() -> None:
     for d in range(3, 9):
-        states = [ql.states.random_state(d, seed=seed) for seed in range(50)]
+        states = [ql.states.random_state(d, seed=seed) for seed in range(200 if d == 3 else 50)]
         results = [ql.learn(state, partner=state, epsilon=0.15, backend="ideal", seed=1) for state in states]
         print(
             f"d = {d}: ρ in place of ρ* caught in {np.mean([not result.consistent for result in results]):.0%}",

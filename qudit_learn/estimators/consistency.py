@@ -19,6 +19,7 @@ from .single_copy import basis_means
 from .squares import bell_means
 
 _ALPHA = 2e-3  # for each of the four kinds of test, over all of its points
+_QUTRIT_SPREAD = 0.75  # the most that cube roots of unity can spread along one direction
 _MAX_POINTS, _MAX_TILE_POINTS = 2**12, 24  # the strongest are compared, since they show the most
 # Other qubits prepare a slightly different state. These multiply a signal's size, and the loss in its preparation.
 _SPREAD_PER_LOSS, _LEAST_SPREAD, _UNCALIBRATED_SPREAD = 2.0, 0.02, 0.3
@@ -39,6 +40,8 @@ def _raw(record: Any, points: Points | None, *, reference: bool) -> Means:
     else:
         (values, shots), bias = basis_means(record, points, reference=reference), 0.0
     sigma = np.divide(1, np.sqrt(shots), out=np.full(shots.shape, np.inf), where=shots > 0) + bias
+    if record.d == 3:
+        sigma = sigma * _QUTRIT_SPREAD
     return Means(values.ravel(), np.broadcast_to(sigma, values.shape).ravel())
 
 
