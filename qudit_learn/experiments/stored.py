@@ -1,5 +1,6 @@
 """Runs that are already on disk: loading, analysing and resuming them. Only resuming imports Qiskit."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Literal, TypedDict, Unpack, overload
@@ -234,8 +235,10 @@ def analyze(
 def analyze(
     source: PathLike, d: int | None = ..., n: int | None = ..., **options: Unpack[AnalyzeOptions]
 ) -> Analysis: ...
+@overload
+def analyze(source: object, d: int, n: int | None = ..., **options: Unpack[AnalyzeOptions]) -> Amplitudes: ...
 def analyze(
-    source: PathLike | BellRecord,
+    source: Any,
     d: int | None = None,
     n: int | None = None,
     *,
@@ -248,8 +251,9 @@ def analyze(
     An unfinished run gives what its finished rounds support, with a caveat that says so.
 
     Args:
-        source: Counts and records must come from ρ⊗ρ*, and give amplitudes up to sign.
-        d, n: A counts file needs d, and n unless it is 1.
+        source: Counts and records must come from ρ⊗ρ*, and give amplitudes up to sign. Whatever
+            `BellRecord.from_counts` reads will do, such as a Sampler's result.
+        d, n: Counts need d, and n unless it is 1.
         points, delta: By default those of the run, or else the full map and 0.05.
         qudits: Only this subsystem, numbered from 0 in this order, and by default its full map. Signs are known
             where the run's single-copy bases cover them.
@@ -265,6 +269,14 @@ def analyze(
     changes: dict[str, Any] = {} if delta is None else {"delta": check_fraction("delta", delta)}
     if isinstance(source, BellRecord):
         record = source
+    elif not isinstance(source, str | os.PathLike):
+        if d is None:
+            raise InputError(
+                f"Expected a path or a BellRecord, not this {type(source).__name__}. For counts or a Sampler's "
+                "result, give d: 4 bits may be d = 3 or d = 4."
+            )
+        record = BellRecord.from_counts(source, d, 1 if n is None else n)
+        record = replace(record, conditions=Conditions(origin=Origin(name="counts")))
     else:
         path = as_path(source)
         path = path.parent if path.name == "run.json" else path

@@ -8,7 +8,8 @@ import numpy as np
 from .._limits import check_dimensions, check_integer, check_qudits, check_real
 from ..errors import InputError
 from .conditions import Conditions, Origin
-from .decoder import Decoder, weighted_bits
+from .decoder import Decoder
+from .outcomes import weighted_bits
 
 
 def frozen_levels(name: str, values: Any, d: int) -> np.ndarray:
@@ -65,8 +66,12 @@ class BellRecord:
     def from_counts(cls, counts: Any, d: int, n: int = 1) -> "BellRecord":
         """Read Qiskit counts or a `BitArray`: per qudit, from clbit 0 up, m bits of a, then m bits of b.
 
+        It also takes a list of each shot's bitstring, and one circuit's `PrimitiveResult`, pub result or
+        `Result`. The registers in which `bell_circuit` keeps mid-circuit measurements are left out.
+
         Raises:
-            InputError: a key does not have 2mn bits, or a count is negative or not whole.
+            InputError: an outcome does not have 2mn bits, its register is in doubt, or a count is negative or
+                not whole.
         """
         d, n = check_dimensions(d, n)
         return decode_counts(counts, Decoder.plain(d), n)

@@ -1,120 +1,117 @@
 """Counts that users gathered themselves, as JSON or CSV."""
 
-import json
 import re
-from collections import Counter
-from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
 from .._feedback import notice
-from .._limits import MAX_DATA_FILE_BYTES, check_dimensions, check_integer, check_shots, qubits_per_qudit
+from .._limits import (
+    MAX_DATA_FILE_BYTES,
+    MAX_SHOTS,
+    check_dimensions,
+    check_integer,
+    check_shots,
+    qubits_per_qudit,
+)
 from ..errors import InputError
 from .bell import BellRecord, keep_encoded
-from .decoder import parse_outcome
+from .columns import COUNT_NAMES, row_weights, whole_number
+from .counts_json import json_outcomes
+from .decoder import Decoder, bits_from_integers, parse_outcome
 from .files import PathLike, read_text
-from .table import Table, read_table
+from .registers import without_preparations
+from .table import Table, naming_file, read_table
+from .wording import shown
 
-_OUTCOME_NAMES = ("bitstring", "bitstrings", "bits", "outcome")
-_COUNT_NAMES = ("count", "counts", "shots", "frequency")
+_OUTCOME_NAMES = ("bitstring", "bitstrings", "bits", "outcome", "outcomes", "memory")
+_BARE_SHOT = re.compile(r"\s*([01]+|0x[0-9a-fA-F]+)[ \t]*(\n|$)")
 
 
 def read_counts(path: PathLike, d: int, n: int = 1) -> BellRecord:
-    """Read Qiskit count JSON, or CSV with the columns `bitstring,count` or `a,b` and an optional `count`.
+    """Read counts, per-shot memory or a saved result in JSON, or CSV with the columns `bitstring` or `a,b`.
 
     Raises:
         InputError: the file is malformed or ambiguous. The message gives the line.
     """
     d, n = check_dimensions(d, n)
     text = read_text(path, MAX_DATA_FILE_BYTES)
-    try:
+    with naming_file(path):
         if text.lstrip().startswith(("{", "[")):
-            return BellRecord.from_counts(_json_counts(text), d, n)
-        levels = [["a"], ["b"]] if n == 1 else [[f"{name}{k}" for k in range(n)] for name in "ab"]
-        table = read_table(
-            text,
-            lambda names: {*levels[0], *levels[1]} <= set(names) or (len(names) > 1 and _has_outcomes(names)),
-            f"bitstring,count or {','.join(levels[0] + levels[1])},count",
-        )
-        if _has_outcomes(table.header) and levels[0][0] not in table.header:
-            return BellRecord.from_counts(_bitstring_counts(table, 2 * n * qubits_per_qudit(d)), d, n)
-        return _level_record(table, levels, d, n)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+            forms = json_outcomes(text, 2 * n * qubits_per_qudit(d))
+            return _agreed([BellRecord.from_counts(form, d, n) for form in forms], "counts and the memory")
+        if len(text) > MAX_SHOTS and text.count("\n") > MAX_SHOTS + 200:
+            raise InputError(f"it has more rows than the limit of {MAX_SHOTS:,} shots. Use fewer shots.")
+        # With no header, a space might part a from b, or an outcome from its count.
+        if _BARE_SHOT.match(text) and not re.search(r"[^\s0-9a-fA-Fx]|\S[ \t]+\S", text):
+            return BellRecord.from_counts(text.split(), d, n)
+        return _table_record(text, d, n)
 
 
-def _has_outcomes(names: list[str]) -> bool:
-    return any(name in names for name in _OUTCOME_NAMES) and any(name in names for name in _COUNT_NAMES)
+def _agreed(records: list[BellRecord], what: str) -> BellRecord:
+    def ordered(record: BellRecord) -> np.ndarray:
+        rows = np.hstack([record.a, record.b])
+        return rows[np.lexsort(rows.T)]
+
+    first = records[0]
+    for other in records[1:]:
+        if other.discarded != first.discarded or not np.array_equal(ordered(other), ordered(first)):
+            raise InputError(f"the {what} disagree. Keep only the right one.")
+    return first
 
 
-def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    repeated = [key for key, times in Counter(key for key, _ in pairs).items() if times > 1]
-    if repeated:
-        raise InputError(f"the key {repeated[0]!r} appears twice. Add its counts together.")
-    return dict(pairs)
+def _table_record(text: str, d: int, n: int) -> BellRecord:
+    def has_bits(names: list[str]) -> bool:
+        return any(name in names for name in _OUTCOME_NAMES)
+
+    def is_whole(names: list[str]) -> bool:
+        has_levels = any({"a" + k, "b" + k} <= set(names) for k in ("", "0"))
+        return has_levels or (has_bits(names) and any(name in names for name in COUNT_NAMES))
+
+    # A title may also hold the word "outcome", so the surest kind of header is looked for first.
+    table = read_table(
+        text,
+        [is_whole, lambda names: has_bits(names) and len(list(filter(None, names))) <= 2, has_bits],
+        f"bitstring,count or {'a,b' if n == 1 else 'a0,a1,…,b0,b1,…'},count",
+    )
+    header = set(table.header)
+    suffixes = [""] if n == 1 and "a" in header else range(n)
+    levels = [f"{letter}{k}" for letter in "ab" for k in suffixes]
+    bits = [name for name in _OUTCOME_NAMES if name in header][:1]
+    if missing := [name for name in levels if name not in header]:
+        if not bits:
+            raise InputError(f"the header has no column {missing[0]!r}, which n = {n} calls for. Check n.")
+        levels = []
+    weights = row_weights(table, levels + bits)
+    if not any(weights):
+        raise InputError("the counts hold no shots.")
+    check_shots(sum(weights), n)
+    readings = [_levels(table, levels, d)] if levels else []
+    readings += [_bitstring_levels(table, name, d, n) for name in bits]
+    if len(readings) > 1 and not np.array_equal(*readings):
+        raise InputError(f"the column {bits[0]!r} and the levels a and b disagree. Keep only the right one.")
+    a, b = readings[0]
+    return keep_encoded(d, a, b, np.array(weights))
 
 
-def _json_counts(text: str) -> dict[str, Any]:
-    try:
-        counts = json.loads(text, object_pairs_hook=_refuse_repeats)
-    except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno} is not valid JSON: {error.msg}.") from None
-    except InputError:
-        raise
-    except (RecursionError, ValueError):
-        raise InputError("the JSON is nested too deeply, or holds an enormous number.") from None
-    if isinstance(counts, list) and len(counts) == 1:
-        counts = counts[0]
-    if isinstance(counts, dict) and isinstance(counts.get("counts"), dict):
-        counts = counts["counts"]
-    if not isinstance(counts, dict):
-        raise InputError('expected the counts of one circuit, such as {"0110": 12}.')
-    return {
-        key: int(n) if isinstance(n, str) and re.fullmatch(r"\d{1,18}", n) else n for key, n in counts.items()
-    }
+def _distinct(table: Table, name: str) -> tuple[dict[str, int], np.ndarray]:
+    """Each distinct cell with its first line, and which of them each row has."""
+    column = table.column(name)
+    lines: dict[str, int] = {}
+    for line, cell in column:
+        lines.setdefault(cell, line)
+    places = {cell: place for place, cell in enumerate(lines)}
+    return lines, np.array([places[cell] for _, cell in column])
 
 
-def _whole_number(line: int, cell: str, what: str, delimiter: str) -> int:
-    if re.fullmatch(r"\+?\d{1,18}", cell):
-        return int(cell)
-    grouped = re.fullmatch(r"[1-9]\d{0,2}([,.'’ \u202f])\d{3}(\1\d{3}){0,4}", cell)
-    if grouped:
-        could_be_decimal = not grouped[2] and (grouped[1] == "." or (grouped[1] == "," and delimiter != ","))
-        if could_be_decimal:
-            raise InputError(
-                f"line {line}: the {what} {cell!r} could use {grouped[1]!r} for thousands or for decimals. "
-                "Save the column as plain whole numbers."
-            )
-        return int(cell.replace(grouped[1], ""))
-    if re.fullmatch(r"\+?\d{1,18}([.,]\d{0,18})?([eE][+-]?\d{1,2})?", cell):
-        value = Decimal(cell.replace(",", "."))
-        if value == value.to_integral_value():
-            return int(value)
-    raise InputError(f"line {line}: the {what} must be a whole number, zero or more, not {cell[:40]!r}.")
-
-
-def _weights(table: Table, known: list[str]) -> list[int]:
-    names = [name for name in _COUNT_NAMES if name in table.header]
-    if names:
-        return [_whole_number(line, cell, "count", table.delimiter) for line, cell in table.column(names[0])]
-    others = [name for name in table.header if name and name not in (*known, "shot", "index", "id")]
-    if others:  # taking each row as one shot would silently drop a count column under another name
-        raise InputError(
-            f"the column {others[0]!r} is unknown. Name it 'count' if it holds counts, or remove it."
-        )
-    return [1] * len(table.rows)
-
-
-def _bitstring_counts(table: Table, width: int) -> Counter[int]:
-    name = next(name for name in _OUTCOME_NAMES if name in table.header)
-    counts: Counter[int] = Counter()
-    longest = 0
+def _bitstring_levels(table: Table, name: str, d: int, n: int) -> np.ndarray:
+    width = 2 * n * qubits_per_qudit(d)
+    lines, rows = _distinct(table, name)
     cut = _cut_to_15_digits([cell for _, cell in table.column(name)])
-    for (line, cell), weight in zip(table.column(name), _weights(table, [name]), strict=True):
+    outcomes, longest = [], 0
+    for line, cell in zip(lines.values(), without_preparations(list(lines), width, n), strict=True):
         if re.fullmatch(r"\d([.,]\d+)?[eE]\+?\d+", cell) or (cut and len(cell) > 15):
             raise InputError(
-                f"line {line}: a spreadsheet has rounded the bitstring to {cell!r}, and bits are lost. "
+                f"line {line}: a spreadsheet has rounded the bitstring to {shown(cell)}, and bits are lost. "
                 "Export the counts again with that column as text."
             )
         cell = re.sub(r"^([01]+)[.,]0{1,2}$", r"\1", cell)
@@ -122,14 +119,14 @@ def _bitstring_counts(table: Table, width: int) -> Counter[int]:
         # A key that still has a leading zero was not shortened, so its length must be right.
         restored = cell.zfill(width) if re.fullmatch("0|1[01]*", cell) else cell
         try:
-            counts[parse_outcome(restored, width)] += weight
+            outcomes.append(parse_outcome(restored, width))
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
     if longest < width:
         notice(
             f"No bitstring has all {width} bits. Leading zeros were restored: check that d and n are right."
         )
-    return counts
+    return Decoder.plain(d)(bits_from_integers(outcomes, width))[:, rows]
 
 
 def _cut_to_15_digits(cells: list[str]) -> bool:
@@ -138,20 +135,18 @@ def _cut_to_15_digits(cells: list[str]) -> bool:
     return len(long) > 8 and all(cell[0] == "1" and not cell[15:].strip("0") for cell in long)
 
 
-def _level_record(table: Table, levels: list[list[str]], d: int, n: int) -> BellRecord:
+def _levels(table: Table, names: list[str], d: int) -> np.ndarray:
+    """a and b, in an array of shape (2, rows, n)."""
     top = 2 ** qubits_per_qudit(d) - 1
 
-    def column(name: str) -> list[int]:
-        return [
+    def column(name: str) -> np.ndarray:
+        lines, rows = _distinct(table, name)
+        levels = [
             check_integer(
-                f"line {line}: for d = {d}, {name}", _whole_number(line, cell, name, table.delimiter), 0, top
+                f"line {line}: for d = {d}, {name}", whole_number(line, cell, name, table.delimiter), 0, top
             )
-            for line, cell in table.column(name)
+            for cell, line in lines.items()
         ]
+        return np.array(levels)[rows]
 
-    weights = _weights(table, levels[0] + levels[1])
-    if not any(weights):
-        raise InputError("the counts hold no shots.")
-    check_shots(sum(weights), n)
-    a, b = (np.array([column(name) for name in names]).T for names in levels)
-    return keep_encoded(d, a, b, np.array(weights))
+    return np.array([column(name) for name in names]).reshape(2, len(names) // 2, -1).transpose(0, 2, 1)

@@ -1,14 +1,15 @@
 """Classical bits → qudit outcomes, in a form that can be stored beside them."""
 
 import re
-from collections.abc import Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from .._limits import check_integer, check_shots, qubits_per_qudit
+from .._limits import qubits_per_qudit
 from ..errors import InputError
+from .wording import shown
 
 # An XOR of ANDs of classical bits, which can express any relabelling. The empty AND is 1.
 Polynomial = tuple[tuple[int, ...], ...]
@@ -77,41 +78,34 @@ def bits_from_integers(outcomes: list[int], width: int) -> np.ndarray:
     return np.unpackbits(packed.reshape(-1, size), axis=1, count=width, bitorder="little").view(bool)
 
 
-def parse_outcome(key: Any, width: int) -> int:
-    """Read one key of a Qiskit counts mapping: binary, spaced binary, hexadecimal, or an int."""
-    advice = f"d and n call for {width}. Check both, and pass only the Bell measurement's register."
+def parse_outcome(key: Any, width: int, low_bits: bool = False) -> int:
+    """Read one key of a Qiskit counts mapping: binary, spaced binary, hexadecimal, or an int.
+
+    With `low_bits`, any bits past the first `width` are known to belong to other registers.
+    """
     if isinstance(key, str):
         text = re.sub(r"[\s_]", "", key).lower()
         if re.fullmatch("[01]+", text):
-            if len(text) != width:
-                raise InputError(f"The outcome {key[:80]!r} has {len(text)} bits, but {advice}")
-            return int(text, 2)
+            if len(text) < width or (len(text) > width and not low_bits):
+                raise _wrong_width(key, f"has {len(text):,}", width)
+            return int(text[-width:], 2)
         if not re.fullmatch("0x[0-9a-f]+|0b[01]+", text):
-            raise InputError(f"The outcome {key[:80]!r} is neither a bitstring nor hexadecimal like '0x1f'.")
+            raise InputError(f"The outcome {shown(key)} is neither a bitstring nor hexadecimal like '0x1f'.")
         outcome = int(text, 0)
     else:
-        outcome = check_integer("An outcome", key, 0)
-    if outcome.bit_length() > width:
-        raise InputError(f"The outcome {str(key)[:80]} needs {outcome.bit_length()} bits, but {advice}")
-    return outcome
-
-
-def weighted_bits(counts: Any, width: int, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of bits, and how often each occurred, from a counts mapping or a `BitArray`."""
-    if hasattr(counts, "to_bool_array"):
-        if counts.num_bits != width or counts.size != 1:
+        whole = isinstance(key, Integral) or (isinstance(key, Real) and float(key).is_integer())
+        if isinstance(key, bool) or not whole or key < 0:
             raise InputError(
-                f"Expected one circuit's {width} bits, but the BitArray has {counts.num_bits} bits and shape "
-                f"{counts.shape}. Check d and n, and pass only the Bell measurement's register."
+                f"An outcome must be a bitstring, or a whole number of at least 0, not {shown(key)}."
             )
-        bits = counts.to_bool_array(order="little").reshape(-1, width)
-        return bits, np.ones(len(bits), dtype=np.int64)
-    if not isinstance(counts, Mapping):
-        raise InputError(
-            f"counts must map outcomes to counts, or be a BitArray, not a {type(counts).__name__}."
-        )
-    weights = [check_integer(f"The count of {key!r}", count, 0) for key, count in counts.items()]
-    if not any(weights):
-        raise InputError("The counts hold no shots.")
-    check_shots(sum(weights), n)
-    return bits_from_integers([parse_outcome(key, width) for key in counts], width), np.array(weights)
+        outcome = int(key)
+    if outcome.bit_length() > width and not low_bits:
+        raise _wrong_width(key if isinstance(key, str) else outcome, f"needs {outcome.bit_length():,}", width)
+    return outcome & ((1 << width) - 1)
+
+
+def _wrong_width(key: Any, found: str, width: int) -> InputError:
+    return InputError(
+        f"The outcome {shown(key)} {found} bits, but d and n call for {width}. "
+        "Check both, and pass only the Bell measurement's register."
+    )

@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import MAX_DATA_FILE_BYTES, check_array, check_positive
+from .._limits import MAX_DATA_FILE_BYTES, MAX_EXACT_AMPLITUDES, check_array, check_positive
 from ..errors import InputError
-from .files import PathLike, read_text, write_text
-from .table import Table, read_table
+from .columns import COUNT_NAMES, unexplained
+from .files import PathLike, check_file, read_text, write_text
+from .table import Table, naming_file, read_table, survey
+from .wording import shown
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_WEIGHTS = ("count", "counts", "frequency", "weight")
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_WEIGHTS = (*COUNT_NAMES, "weight", "weights", "probability")
+_WANTED = "a,b or a0,a1,b0,b1"
+_SHORTEST_PAIR = len("0,0\n")
 
 
 def check_hbar(hbar: Any) -> float:
@@ -60,16 +64,13 @@ class HomodyneRecord:
         Raises:
             InputError: the file is malformed or ambiguous. The message gives the line.
         """
+        file = check_file(path, MAX_DATA_FILE_BYTES)
+        with naming_file(path):
+            if file.stat().st_size > _SHORTEST_PAIR * MAX_EXACT_AMPLITUDES:
+                _check_size(*survey(file, [_is_header]))
         text = read_text(path, MAX_DATA_FILE_BYTES)
-        try:
-            table = read_table(
-                text,
-                lambda names: any({"a" + k, "b" + k} <= set(names) for k in ("", "0", "1")),
-                "a,b or a0,a1,b0,b1",
-            )
-            a, b = _columns(table)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+        with naming_file(path):
+            a, b = _columns(read_table(text, [_is_header], _WANTED))
         return cls(a, b, hbar)
 
     def to_csv(self, path: PathLike) -> None:
@@ -92,6 +93,20 @@ class HomodyneRecord:
         return f"HomodyneRecord(n={self.n}, shots={self.shots}, hbar={self.hbar:g})"
 
 
+def _is_header(names: list[str]) -> bool:
+    return any({"a" + k, "b" + k} <= set(names) for k in ("", "0", "1"))
+
+
+def _check_size(header: list[str], shots: int) -> None:
+    if not header:
+        raise InputError(f"no header row was found. Add one that names the columns: {_WANTED}.")
+    values = shots * sum(bool(re.fullmatch(r"a\d*", name)) for name in header)
+    if values > MAX_EXACT_AMPLITUDES:
+        raise InputError(
+            f"shots × modes is {values:,}, past the limit of {MAX_EXACT_AMPLITUDES:,}. Split it into parts."
+        )
+
+
 def _columns(table: Table) -> list[np.ndarray]:
     if weights := [name for name in table.header if name in _WEIGHTS]:
         raise InputError(f"the column {weights[0]!r} suggests binned data. Give one row for each shot.")
@@ -104,6 +119,13 @@ def _columns(table: Table) -> list[np.ndarray]:
     )
     if a != b:
         raise InputError("every mode needs both an a column and a b column. Check the header.")
+    if "" in a and len(a) > 1:
+        raise InputError("the header has a and b beside numbered columns. Number every mode, or remove some.")
+    if others := unexplained(table, [letter + mode for letter in "ab" for mode in a]):
+        raise InputError(
+            f"the column {shown(others[0])} is unknown, and might hold weights or settings. "
+            "Give one row for each shot, and remove that column."
+        )
     cells = [table.column(letter + mode) for letter in "ab" for mode in a]
     marked = {
         mark: next((line for column in cells for line, text in column if mark in text), 0) for mark in ".,"
@@ -119,5 +141,5 @@ def _columns(table: Table) -> list[np.ndarray]:
 def _number(line: int, text: str) -> float:
     text = text.replace("−", "-")
     if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
-        raise InputError(f"line {line} has {text[:40]!r} where a number belongs. Correct or remove that row.")
+        raise InputError(f"line {line} has {shown(text)} where a number belongs. Correct or remove that row.")
     return value
