@@ -1,12 +1,9 @@
 """Two-qubit gates in the Bell measurement, all-to-all and on FakeFez, and dynamic against static circuits."""
 
-from unittest import mock
-
 from qiskit import QuantumCircuit, transpile
 from qiskit_qudits import QuditQuantumCircuit
 
 import qudit_learn as ql
-from qudit_learn.backends.device import noise
 from qudit_learn.backends.device.routing import two_qubit_gates
 from qudit_learn.circuits import bell_measurement
 from qudit_learn.circuits.bell import plain_measurement
@@ -53,21 +50,12 @@ def lost_signal(d: int, device: str, dynamic: bool) -> float:
 
 
 def dynamic_against_static() -> None:
-    """Simulated noise. Idle qubits decay in both, which a rehearsal otherwise does for dynamic circuits only."""
+    """The noise is simulated."""
     print("| device | d | signal lost, static | signal lost, dynamic |")
-    sample = noise.NoisyTile.sample
-
-    def idling(tile, circuit, *rest):
-        padded = circuit if noise.is_dynamic(circuit) else tile._chip.with_idle_time(circuit, tile._qubits)
-        return sample(tile, padded, *rest)
-
-    with mock.patch.object(noise.NoisyTile, "sample", idling):
-        for device in ("fake_fez", "fake_boston"):
-            for d in (4, 8, 16, 32):
-                print(
-                    f"| {device} | {d} | {lost_signal(d, device, False):.3f} | {lost_signal(d, device, True):.3f} |",
-                    flush=True,
-                )
+    for device in ("fake_fez", "fake_boston"):
+        for d in (4, 8, 16, 32):
+            static, dynamic = lost_signal(d, device, False), lost_signal(d, device, True)
+            print(f"| {device} | {d} | {static:.3f} | {dynamic:.3f} |", flush=True)
 
 
 def main() -> None:

@@ -60,9 +60,10 @@ def test_an_unfinished_run_is_completed(tmp_path):
     assert (np.abs(result.values - exact) <= result.error_bound).all()
 
 
-def test_fetched_jobs_are_decoded_with_no_new_submission(ibm, tmp_path):
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_fetched_jobs_are_decoded_with_no_new_submission(ibm, tmp_path, version):
     folder = shutil.copytree(
-        STORED / "v1/loopback_service", tmp_path / "run", ignore=shutil.ignore_patterns("rounds")
+        STORED / version / "loopback_service", tmp_path / "run", ignore=shutil.ignore_patterns("rounds")
     )
     manifest = json.loads((folder / "run.json").read_text())
     (folder / "run.json").write_text(json.dumps(manifest | {"complete": False, "rounds": 0}))
