@@ -6,7 +6,6 @@ import numpy as np
 
 from .._feedback import notice
 from .._limits import (
-    MAX_DATA_FILE_BYTES,
     MAX_SHOTS,
     check_dimensions,
     check_integer,
@@ -18,9 +17,9 @@ from .bell import BellRecord, keep_encoded
 from .columns import COUNT_NAMES, row_weights, whole_number
 from .counts_json import json_outcomes
 from .decoder import Decoder, bits_from_integers, parse_outcome
-from .files import PathLike, read_text
+from .files import PathLike
 from .registers import without_preparations
-from .table import Table, naming_file, read_table
+from .table import Table, file_text, read_table
 from .wording import shown
 
 _OUTCOME_NAMES = ("bitstring", "bitstrings", "bits", "outcome", "outcomes", "memory")
@@ -34,8 +33,7 @@ def read_counts(path: PathLike, d: int, n: int = 1) -> BellRecord:
         InputError: the file is malformed or ambiguous. The message gives the line.
     """
     d, n = check_dimensions(d, n)
-    text = read_text(path, MAX_DATA_FILE_BYTES)
-    with naming_file(path):
+    with file_text(path) as text:
         if text.lstrip().startswith(("{", "[")):
             forms = json_outcomes(text, 2 * n * qubits_per_qudit(d))
             return _agreed([BellRecord.from_counts(form, d, n) for form in forms], "counts and the memory")
@@ -87,7 +85,7 @@ def _table_record(text: str, d: int, n: int) -> BellRecord:
     check_shots(sum(weights), n)
     readings = [_levels(table, levels, d)] if levels else []
     readings += [_bitstring_levels(table, name, d, n) for name in bits]
-    if len(readings) > 1 and not np.array_equal(*readings):
+    if len(readings) > 1 and not np.array_equal(readings[0], readings[1]):
         raise InputError(f"the column {bits[0]!r} and the levels a and b disagree. Keep only the right one.")
     a, b = readings[0]
     return keep_encoded(d, a, b, np.array(weights))

@@ -10,8 +10,8 @@ import numpy as np
 from .._limits import MAX_DATA_FILE_BYTES, MAX_EXACT_AMPLITUDES, check_array, check_positive
 from ..errors import InputError
 from .columns import COUNT_NAMES, unexplained
-from .files import PathLike, check_file, read_text, write_text
-from .table import Table, naming_file, read_table, survey
+from .files import PathLike, check_file, write_text
+from .table import Table, file_text, naming_file, read_table, survey
 from .wording import shown
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -68,8 +68,7 @@ class HomodyneRecord:
         with naming_file(path):
             if file.stat().st_size > _SHORTEST_PAIR * MAX_EXACT_AMPLITUDES:
                 _check_size(*survey(file, [_is_header]))
-        text = read_text(path, MAX_DATA_FILE_BYTES)
-        with naming_file(path):
+        with file_text(path) as text:
             a, b = _columns(read_table(text, [_is_header], _WANTED))
         return cls(a, b, hbar)
 

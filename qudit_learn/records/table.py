@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from .._limits import MAX_DATA_FILE_BYTES
 from ..errors import InputError
-from .files import PathLike
+from .files import PathLike, read_text
 from .wording import shown
 
 HeaderTest = Callable[[list[str]], bool]
@@ -51,6 +52,14 @@ def naming_file(path: PathLike) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+@contextmanager
+def file_text(path: PathLike) -> Iterator[str]:
+    try:
+        text = read_text(path, MAX_DATA_FILE_BYTES)
+        with naming_file(path):
+            yield text
     except MemoryError:
         raise InputError(f"{path} is too large for the memory available. Split it into parts.") from None
 
