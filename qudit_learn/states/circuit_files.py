@@ -1,23 +1,20 @@
 """Reading OpenQASM 2, OpenQASM 3 and QPY files."""
 
-import contextlib
-import io
 import re
 from pathlib import Path
 
-from qiskit import QuantumCircuit, qasm2, qpy
+from qiskit import QuantumCircuit, qpy
 
-from .._limits import MAX_CIRCUIT_FILE_BYTES, MAX_DATA_FILE_BYTES, MAX_QUBITS
-from ..circuits.flattening import check_depth, check_gate_count
+from .._feedback import notice
+from .._limits import MAX_CIRCUIT_FILE_BYTES, MAX_DATA_FILE_BYTES
 from ..errors import InputError
 from ..records.files import check_file, read_text
 from .delays import unitless_lengths, without_placeholders
+from .qasm import parse
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
-_DEFINITION = re.compile(r"\bgate\s+(\w+)[^{};]*\{([^{}]*)\}")
-_WIRES = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*(\d+)\s*\]|\$(\d+)")
 _INCLUDE = re.compile(r'\binclude\s*"([^"\n]+)"\s*;')
-_BUILT_IN_INCLUDES = ("qelib1.inc", "stdgates.inc")
+_BUILT_IN_INCLUDES = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc")
 
 
 def read_qpy(path: Path) -> QuantumCircuit:
@@ -48,13 +45,13 @@ def load_qpy(path: Path) -> QuantumCircuit:
 
 def read_qasm(path: Path) -> QuantumCircuit:
     code = _inline_includes(_read_code(path), path, 0)
-    version = re.search(r"\bOPENQASM\s+(\d+)", code)
-    third = version[1] == "3" if version else bool(re.search(r"stdgates\.inc|\bqubit\b", code))
     try:
-        _check_size(code)
-        return _parse_qasm3(code) if third else _parse_qasm2(code)
+        circuit, notices = parse(code)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    for message in notices:
+        notice(f"{path}: {message}")
+    return circuit
 
 
 def _read_code(path: Path) -> str:
@@ -75,60 +72,3 @@ def _inline_includes(code: str, path: Path, depth: int) -> str:
         return _inline_includes(_read_code(included), included, depth + 1).replace("\n", " ")
 
     return _INCLUDE.sub(contents, code)
-
-
-def _check_size(code: str) -> None:
-    """Refuse from the text alone what the parser would take too long, or too much memory, to build."""
-    sizes = [(int(size[:12] or 0), int(index[:12] or 0)) for size, index in _WIRES.findall(code)]
-    if sum(size for size, _ in sizes) + max((index for _, index in sizes), default=0) > 2 * MAX_QUBITS:
-        raise InputError(f"the registers are past the limit of {MAX_QUBITS:,} qubits and as many bits.")
-    expansion: dict[str, int] = {}
-    nesting: dict[str, int] = {}
-
-    def expanded(body: str) -> tuple[int, int]:
-        called = [word for word in re.findall(r"\w+(?=\s*[(\w$])", body) if word in expansion]
-        return body.count(";") + sum(expansion[name] - 1 for name in called), max(
-            map(nesting.__getitem__, called), default=0
-        )
-
-    for name, body in _DEFINITION.findall(code):
-        size, depth = expanded(body)
-        expansion[name], nesting[name] = max(size, 1), depth + 1
-        check_depth(depth + 1)
-    check_gate_count(expanded(_DEFINITION.sub("", code))[0])
-
-
-def _parse_qasm2(code: str) -> QuantumCircuit:
-    # Qiskit's legacy gates would silently replace a file's own gate of the same name.
-    own = set(re.findall(r"\bgate\s+(\w+)", code)) | set(re.findall(r"\bopaque\s+(\w+)", code)) - {"delay"}
-    legacy = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in own]
-    if "delay" not in re.findall(r"\bopaque\s+(\w+)", code):
-        legacy = [gate for gate in legacy if gate.name != "delay"]
-    try:
-        return qasm2.loads(code, custom_instructions=legacy, custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL)
-    except (qasm2.QASM2ParseError, RecursionError) as error:
-        message = getattr(error, "message", str(error))
-        raise InputError(re.sub(r"^<input>:(\d+),\d+: ", r"line \1: ", message)) from error
-
-
-def _parse_qasm3(code: str) -> QuantumCircuit:
-    import qiskit_qasm3_import
-
-    complaints = io.StringIO()  # the lexer prints its errors
-    try:
-        with contextlib.redirect_stderr(complaints):
-            return qiskit_qasm3_import.parse(code)
-    except Exception as error:  # three libraries lie under this call, with no common error
-        raise InputError(_qasm3_message(error, complaints.getvalue())) from error
-
-
-def _qasm3_message(error: BaseException, printed: str) -> str:
-    message = getattr(error, "message", None) or str(error) or printed.strip()
-    if located := re.match(r"(?:L|line )?(\d+)[,:]C?\d+:? ?(.*)", message, re.DOTALL):
-        return f"line {located[1]}: {located[2]}"
-    for cause in (error.__cause__, *getattr(error.__cause__, "args", ())):
-        if token := getattr(cause, "offendingToken", None):
-            return (
-                f"line {token.line}: unexpected {token.text!r}. Check this statement and the one before it."
-            )
-    return f"not valid OpenQASM 3: {message or type(error).__name__}"

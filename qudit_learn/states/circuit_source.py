@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, qpy
-from qiskit.circuit import Barrier, Clbit, Store
+from qiskit.circuit import Barrier, CircuitError, Clbit, Qubit, Store
 from qiskit.circuit.classical import expr
 
 from .._feedback import notice
@@ -18,6 +18,7 @@ from ..circuits.flattening import flatten
 from ..errors import InputError
 from .delays import check_fixed_delays, with_placeholders
 from .encoding import occupied_rows
+from .qasm import PHYSICAL
 from .simulation import reduced_factor
 from .sources import Source
 
@@ -100,6 +101,12 @@ def circuit_source(
     check_fixed_delays(circuit)
     system = _system_qubits(circuit, qubits)
     d, n = _dimensions(circuit, len(system), d, n)
+    physical = qubits is None and (circuit.metadata or {}).get(PHYSICAL)
+    if physical and len(used := _qubits_in_use(circuit)) < len(system):
+        notice(
+            f"The system is all of $0 to ${len(system) - 1}, though only {len(used)} of them are in use. "
+            "Name the physical qubits you mean with qubits= (--qubits)."
+        )
     source = CircuitSource(d, n, _trim(flatten(circuit), system))
     if is_power_of_two(d):
         return source
@@ -120,15 +127,40 @@ def _system_qubits(circuit: QuantumCircuit, qubits: Sequence[int] | None) -> lis
     if qubits is None:
         return positions
     try:
-        indices = [circuit.qubits.index(qubit) if qubit in circuit.qubits else qubit for qubit in qubits]
+        qubits = list(qubits)
     except TypeError:
         raise InputError(f"qubits must be a list of qubit indices, not {qubits!r}.") from None
-    system = [
-        positions[check_integer("Each entry of qubits", index, 0, len(positions) - 1)] for index in indices
-    ]
+    system = [_position(circuit, qubit, positions) for qubit in qubits]
     if not system or len(set(system)) != len(system):
         raise InputError(f"qubits must list each qubit of the system once, not {list(qubits)}.")
     return system
+
+
+def _position(circuit: QuantumCircuit, qubit: object, positions: list[int]) -> int:
+    """A `Qubit` of `circuit` is a wire already, so it does not go through the layout."""
+    if not isinstance(qubit, Qubit):
+        return positions[check_integer("Each entry of qubits", qubit, 0, len(positions) - 1)]
+    original = circuit.layout.input_qubit_mapping.get(qubit) if circuit.layout is not None else None
+    moved_to = positions[original] if original is not None and original < len(positions) else None
+    try:
+        wire = circuit.find_bit(qubit).index
+    except CircuitError:
+        if moved_to is None:
+            raise InputError(
+                f"{qubit} is not in the circuit. Give its own qubits, or their indices."
+            ) from None
+        return moved_to
+    if moved_to not in (None, wire):  # registers of one name and size have equal qubits
+        notice(
+            f"A Qubit is taken as wire {wire} of the transpiled circuit. "
+            f"For qubit {original} of the original circuit, give the number {original}."
+        )
+    return wire
+
+
+def _qubits_in_use(circuit: QuantumCircuit) -> list[int]:
+    active = {bit for step in circuit.data if step.name not in _PASSIVE for bit in step.qubits}
+    return sorted(circuit.find_bit(bit).index for bit in active)
 
 
 def _dimensions(circuit: QuantumCircuit, width: int, d: int | None, n: int) -> tuple[int, int]:
@@ -142,17 +174,8 @@ def _dimensions(circuit: QuantumCircuit, width: int, d: int | None, n: int) -> t
         if n * qubits_per_qudit(d) == width:
             return d, n
         problem = f"d = {d}, n = {n} needs {n * qubits_per_qudit(d)} qubits, but the system has {width}."
-    used = {
-        circuit.find_bit(bit).index
-        for step in circuit.data
-        if step.name not in _PASSIVE
-        for bit in step.qubits
-    }
-    hint = (
-        f" The qubits in use are {sorted(used)}."
-        if len(used) < min(width, 30) and circuit.layout is None
-        else ""
-    )
+    used = _qubits_in_use(circuit)
+    hint = f" The qubits in use are {used}." if len(used) < min(width, 30) and circuit.layout is None else ""
     raise InputError(f"{problem} Change d or n, or name the system with qubits= (--qubits).{hint}")
 
 
