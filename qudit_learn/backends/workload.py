@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Qubit
 
 from .._limits import qubits_per_qudit
-from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side
+from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side, with_all_bits_named
 from ..circuits.bases import basis_rotation, with_measurements
 from ..circuits.bell import BellMeasurement, plain_measurement
 from ..circuits.mixtures import entangled_pair
@@ -157,7 +157,8 @@ def _pairs(request: Request) -> dict[str, list[Copy]]:
 
 def bell_circuit_of(state: State, partner: State) -> QuantumCircuit:
     """With no parameters: a signal brings its ancillas."""
-    pair = side_by_side(_prepared(state), _prepared(partner), state.num_qubits)
+    first, second = (with_all_bits_named(_prepared(each)) for each in (state, partner))
+    pair = side_by_side(first, second, state.num_qubits)
     measurement = on_each_pair(plain_measurement(state.d).circuit, qubits_per_qudit(state.d), state.n)
     return prepare_and_measure(pair, measurement, 2 * state.num_qubits)
 

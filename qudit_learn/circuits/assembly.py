@@ -39,6 +39,16 @@ def add_part(
     whole.compose(part, qubits, list(clbits.values()), inplace=True, var_remap=renamed)
 
 
+def with_all_bits_named(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Qiskit spells out the wrong bits in a circuit's counts if some of them are in no register."""
+    loose = [bit for bit in circuit.clbits if not circuit.find_bit(bit).registers]
+    if not loose:
+        return circuit
+    name = "_".join(["loose", *(register.name for register in circuit.cregs)])
+    named = QuantumCircuit(circuit.qubits, *circuit.cregs, ClassicalRegister(name=name, bits=loose))
+    return named.compose(circuit, circuit.qubits, circuit.clbits)
+
+
 def side_by_side(first: QuantumCircuit, second: QuantumCircuit, size: int) -> QuantumCircuit:
     """Prepare two systems of `size` qubits: the first, the second, then the ancillas of each."""
     pair = QuantumCircuit(first.num_qubits + second.num_qubits)

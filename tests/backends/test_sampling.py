@@ -94,3 +94,21 @@ def test_a_circuit_past_the_memory_limit_is_refused():
     state = ql.State.from_circuit(random_circuit(20, 40, max_operands=2, seed=1), 2, 20)
     with pytest.raises(ql.InputError, match="memory limit"):
         ql.bell_sample(state, shots=10)
+
+
+def test_the_counts_of_a_state_with_bits_in_no_register_read_rightly():
+    from qiskit.circuit import Clbit, Qubit
+    from qiskit_aer import AerSimulator
+
+    circuit = QuantumCircuit([Qubit(), Clbit()])
+    circuit.ry(1.0, 0)
+    circuit.measure(0, 0)
+    circuit.rx(0.7, 0)
+    state = ql.State.from_circuit(circuit)
+    counts = dict(
+        AerSimulator().run(ql.bell_circuit(state), shots=5000, seed_simulator=1).result().get_counts()
+    )
+    squares = ql.estimate_squares(ql.BellRecord.from_counts(counts, 2)).values
+    assert np.abs(
+        squares - (np.cos(1.0) * np.array([[1 / np.cos(1.0), np.cos(0.7)], [0, np.sin(0.7)]])) ** 2
+    ).max() < reference.tolerance(5000, 4)
