@@ -16,6 +16,7 @@ NAMES = [
     "large_qudit",
     "chip",
     "wide_rehearsal",
+    "loading",
 ]
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from ..circuits.flattening import flatten
 from ..errors import InputError
 from .delays import check_fixed_delays, with_placeholders
 from .encoding import occupied_rows
-from .qasm import PHYSICAL
+from .qasm import PHYSICAL, SCRATCH
 from .simulation import reduced_factor
 from .sources import Source
 
@@ -121,7 +121,7 @@ def circuit_source(
 
 def _system_qubits(circuit: QuantumCircuit, qubits: Sequence[int] | None) -> list[int]:
     """Positions in `circuit`. After transpilation, `qubits` still counts the original circuit's qubits."""
-    positions = list(range(circuit.num_qubits))
+    positions = list(range(circuit.num_qubits - bool((circuit.metadata or {}).get(SCRATCH))))
     if circuit.layout is not None:
         positions = circuit.layout.final_index_layout(filter_ancillas=True)
     if qubits is None:

@@ -1,6 +1,6 @@
 """From OpenQASM text to a circuit."""
 
 from .dialects import parse
-from .problems import PHYSICAL
+from .problems import PHYSICAL, SCRATCH
 
-__all__ = ["PHYSICAL", "parse"]
+__all__ = ["PHYSICAL", "SCRATCH", "parse"]

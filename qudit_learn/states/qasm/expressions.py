@@ -6,8 +6,9 @@ from typing import Any
 
 from openqasm3 import ast
 from qiskit.circuit import ParameterExpression
-from qiskit.circuit.classical import expr
 
+from ..._limits import MAX_GATES
+from ...circuits.flattening import check_gate_count
 from ...errors import InputError
 from . import measured
 from .measured import is_measured
@@ -78,7 +79,9 @@ class Evaluator:
             case ast.FunctionCall():
                 return self._function(node, scope)
             case ast.Concatenation():
-                return _joined(self.find(node.lhs, scope), self.find(node.rhs, scope))
+                joined = _joined(self.find(node.lhs, scope), self.find(node.rhs, scope))
+                self._output.handle(8 * len(joined.bits))
+                return joined
             case ast.SizeOf():
                 array = self.find(node.target, scope)
                 for _ in range(self.integer(node.index, scope, "a dimension") if node.index else 0):
@@ -168,6 +171,23 @@ class Evaluator:
             start, end = (bound + size if bound < 0 else bound for bound in (start, end))
         return range(start, end + (1 if step > 0 else -1), step)
 
+    def sequence(self, node: Any, scope: Scope) -> Sequence[Any]:
+        """What a for loop runs over."""
+        if isinstance(node, ast.RangeDefinition):
+            span = self.span(node, scope)
+            check_gate_count(len(span[: MAX_GATES + 1]))
+            return span
+        found = self.find(node, scope)
+        if isinstance(found, Bits):
+            return [bool(found >> k & 1) for k in range(found.width)]
+        if isinstance(found, Wires) and not found.quantum:
+            return [self._output.read(Wires([bit], False, single=True)) for bit in found.bits]
+        if not isinstance(found, list):
+            raise InputError(
+                "a for loop runs over a range, a set, an array or bits. Check what follows `in`."
+            )
+        return list(found)
+
     def positions(self, index: Any, scope: Scope, size: int) -> int | Sequence[int]:
         if isinstance(index, ast.RangeDefinition):
             span = self.span(index, scope, size)
@@ -196,6 +216,7 @@ class Evaluator:
             at = self.positions(indices[0], scope, len(found.bits))
             if isinstance(at, int):
                 return Wires([found.bits[at]], found.quantum, single=True)
+            self._output.handle(len(at))
             return Wires([found.bits[k] for k in at], found.quantum)
         if isinstance(found, int):
             at = self.positions(indices[0], scope, getattr(found, "width", 64))
@@ -205,7 +226,7 @@ class Evaluator:
         if is_measured(found):
             width = measured.width_of(found)
             if isinstance(at := self.positions(indices[0], scope, width), int):
-                return expr.index(measured.as_uint(found, width), at)
+                return measured.bit_of(found, at)
         raise unsupported("indexing this value", "Index a register, an array or an integer.")
 
     def converter(self, kind: Any, scope: Scope) -> Callable[[Any], Any]:

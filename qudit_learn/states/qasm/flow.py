@@ -6,14 +6,11 @@ from typing import Any
 
 from openqasm3 import ast
 
-from ..._limits import MAX_GATES
-from ...circuits.flattening import check_gate_count
-from ...errors import InputError
 from .expressions import Evaluator
 from .measured import as_condition, is_measured
 from .output import Output
 from .problems import unsupported
-from .values import Bits, Scope, Variable, Wires, real, whole
+from .values import Scope, Variable, real, whole
 
 Run = Callable[[Sequence[Any], Scope], None]
 
@@ -144,24 +141,8 @@ class Flow:
             with self._output.block(lambda: self._output.circuit.while_loop(as_condition(condition))):
                 self._pass(node, scope.new_child(), kept=True)
 
-    def _values(self, node: Any, scope: Scope) -> Sequence[Any]:
-        if isinstance(node, ast.RangeDefinition):
-            span = self._evaluator.span(node, scope)
-            check_gate_count(len(span[: MAX_GATES + 1]))
-            return span
-        found = self._evaluator.find(node, scope)
-        if isinstance(found, Bits):
-            return [bool(found >> k & 1) for k in range(found.width)]
-        if isinstance(found, Wires) and not found.quantum:
-            return [self._output.read(Wires([bit], False, single=True)) for bit in found.bits]
-        if not isinstance(found, list):
-            raise InputError(
-                "a for loop runs over a range, a set, an array or bits. Check what follows `in`."
-            )
-        return list(found)
-
     def for_loop(self, node: ast.ForInLoop, scope: Scope) -> None:
-        values, output = self._values(node.set_declaration, scope), self._output
+        values, output = self._evaluator.sequence(node.set_declaration, scope), self._output
         convert, name = self._evaluator.converter(node.type, scope), node.identifier.name
         if id(node) in self._measured_loops and not output.dry:
             indices = values if isinstance(values, range) else [whole(k, "a loop's value") for k in values]

@@ -1,5 +1,7 @@
 """Defining and calling gates in OpenQASM 3."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +13,7 @@ from ...errors import InputError
 from . import modifiers
 from .expressions import Evaluator
 from .library import LIBRARY, Known, Step
-from .output import Output
+from .output import Output, delay_of
 from .problems import LocatedError, Notes, located, unsupported
 from .values import Scope, Variable, Wires, as_angle, real
 
@@ -55,28 +57,51 @@ class Gates:
             raise InputError(
                 f"the gate {node.name.name!r} or one of its arguments is defined twice. Rename one."
             )
-        known, size, depth, disputed = {}, 0, 0, False
-        scope = self._top.new_child({name: Variable(None) for name in names})
-        for step in node.body:
-            try:
-                if isinstance(step, ast.QuantumBarrier):
-                    continue
-                if not isinstance(step, ast.QuantumGate | ast.QuantumPhase):
-                    raise unsupported("anything but gates in a gate's definition", "Use a subroutine (def).")
-                name = _parts(step)[0]
-                gate = known[name] = self._find(name)
-            except InputError as error:
-                raise located(step.span.start_line if step.span else self._notes.line, error) from error
-            try:
-                size += self._size(gate, self._modifiers(step, scope))
-            except InputError:  # a modifier depends on an argument, so only the call can tell
-                size += self._size(gate, [])
-            depth = max(depth, getattr(gate, "depth", 0))
-            disputed |= getattr(gate, "disputed", name in _DISPUTED_PHASE)
-        check_depth(depth + 1)
+        known: dict[str, Known | _Defined] = {}
+        size = self._survey(node.body, self._top.new_child({name: Variable(None) for name in names}), known)
+        depth = 1 + max((getattr(gate, "depth", 0) for gate in known.values()), default=0)
+        check_depth(depth)
+        disputed = any(getattr(gate, "disputed", name in _DISPUTED_PHASE) for name, gate in known.items())
         self._gates[node.name.name] = _Defined(
-            len(node.arguments), len(node.qubits), node, known, max(size, 1), depth + 1, disputed
+            len(node.arguments), len(node.qubits), node, known, max(size, 1), depth, disputed
         )
+
+    def _survey(self, body: list[Any], scope: Scope, known: dict[str, Known | _Defined]) -> int:
+        """Note the gates that `body` calls, and give its size as far as that is clear before a call."""
+        size = 0
+        for node in body:
+            if isinstance(node, ast.ForInLoop):
+                passes = 1
+                with suppress(InputError):
+                    passes = len(self._evaluator.sequence(node.set_declaration, scope))
+                inner = scope.new_child({node.identifier.name: Variable(None)})
+                size += passes * max(1, self._survey(node.block, inner, known))
+            elif isinstance(node, ast.Box):
+                size += self._survey(node.body, scope, known)
+            elif isinstance(node, ast.QuantumGate | ast.QuantumPhase):
+                with self._at(node):
+                    gate = known[_parts(node)[0]] = self._find(_parts(node)[0])
+                applied = []
+                with suppress(InputError):
+                    applied = self._modifiers(node, scope)
+                size += self._size(gate, applied)
+            elif not isinstance(node, ast.QuantumBarrier | ast.DelayInstruction):
+                with self._at(node):
+                    raise unsupported("this statement in a gate's definition", "Use a subroutine (def).")
+        return size
+
+    @contextmanager
+    def _at(self, node: Any) -> Iterator[None]:
+        outer = self._notes.line
+        self._notes.line = node.span.start_line if node.span else outer
+        try:
+            yield
+        except LocatedError:
+            raise
+        except InputError as error:
+            raise located(self._notes.line, error) from error
+        finally:
+            self._notes.line = outer
 
     def _modifiers(self, node: Any, scope: Scope) -> list[tuple[str, Any]]:
         """Innermost first."""
@@ -144,7 +169,12 @@ class Gates:
         steps = gate.steps(angles) if isinstance(gate, Known) else self._expand(gate, angles)
         if not applied:
             return steps
-        steps, width = [step for step in steps if step[0].name != "barrier"], gate.qubits
+        width = gate.qubits
+        if any(
+            kind.endswith("ctrl") or (kind == "pow" and modifiers.repeats(k, width) is None)
+            for kind, k in applied
+        ):
+            steps = [step for step in steps if step[0].name not in ("barrier", "delay")]
         for kind, amount in applied:
             if getattr(gate, "disputed", name in _DISPUTED_PHASE) and (kind.endswith("ctrl") or amount % 1):
                 self._notes.add(
@@ -166,27 +196,35 @@ class Gates:
         # Arguments are bound by position.
         names = {item.name: Variable(angle) for item, angle in zip(gate.node.arguments, angles, strict=True)}
         names |= {item.name: Variable(Wires([k], True, True)) for k, item in enumerate(gate.node.qubits)}
-        scope, line = self._top.new_child(names), self._notes.line
+        self._expanded[key] = self._body(gate.node.body, gate, self._top.new_child(names))
+        return self._expanded[key]
+
+    def _body(self, body: list[Any], outer: _Defined, scope: Scope) -> list[Step]:
         steps: list[Step] = []
-        for node in gate.node.body:
-            self._notes.line = node.span.start_line if node.span else line
-            try:
-                steps += self._in_body(node, gate, scope)
-            except LocatedError:
-                raise
-            except InputError as error:
-                raise located(self._notes.line, error) from error
+        for node in body:
+            with self._at(node):
+                steps += self._in_body(node, outer, scope)
             check_gate_count(len(steps))
-        self._notes.line = line
-        self._expanded[key] = steps
         return steps
 
     def _in_body(self, node: Any, outer: _Defined, scope: Scope) -> list[Step]:
-        if isinstance(node, ast.QuantumBarrier):
+        if isinstance(node, ast.Box):
+            return self._body(node.body, outer, scope)
+        if isinstance(node, ast.ForInLoop):
+            steps: list[Step] = []
+            convert = self._evaluator.converter(node.type, scope)
+            for value in self._evaluator.sequence(node.set_declaration, scope):
+                inner = scope.new_child({node.identifier.name: Variable(convert(value))})
+                steps += self._body(node.block, outer, inner)
+                check_gate_count(len(steps))
+            return steps
+        if isinstance(node, ast.QuantumBarrier | ast.DelayInstruction):
             on = _own([self._evaluator.qubits(item, scope) for item in node.qubits]) or list(
                 range(outer.qubits)
             )
-            return [(Barrier(len(on)), tuple(on))]
+            if isinstance(node, ast.QuantumBarrier):
+                return [(Barrier(len(on)), tuple(on))]
+            return [(delay_of(self._evaluator.value(node.duration, scope)), (k,)) for k in on]
         name = _parts(node)[0]
         angles, applied, operands = self._arguments(node, outer.known[name], scope)
         on = _own(operands)

@@ -10,8 +10,7 @@ from .problems import unsupported
 
 _BUILDERS = {
     "==": expr.equal, "!=": expr.not_equal, "<": expr.less, "<=": expr.less_equal, ">": expr.greater,
-    ">=": expr.greater_equal, "&": expr.bit_and, "|": expr.bit_or, "^": expr.bit_xor, "+": expr.add,
-    "*": expr.mul, "<<": expr.shift_left, ">>": expr.shift_right,
+    ">=": expr.greater_equal, "&": expr.bit_and, "|": expr.bit_or, "^": expr.bit_xor,
 }  # fmt: skip
 _FIX = "Compare the bits with whole numbers from 0 up."
 
@@ -40,6 +39,16 @@ def as_uint(value: Any, width: int) -> Any:
     return value if value.type == types.Uint(width) else expr.cast(value, types.Uint(width))
 
 
+def bit_of(value: Any, position: int) -> Any:
+    """Aer cannot index an expression, but it can mask one."""
+    if isinstance(value, expr.Value):
+        return expr.lift(bool(value.value >> position & 1))
+    if isinstance(value, expr.Var) and isinstance(value.var, ClassicalRegister):
+        return expr.lift(value.var[position])
+    width = width_of(value)
+    return as_bool(expr.bit_and(as_uint(value, width), as_uint(1 << position, width)))
+
+
 def negated(value: Any, symbol: str) -> Any:
     if symbol == "-":
         raise unsupported("the negative of measured bits", _FIX)
@@ -58,8 +67,6 @@ def combined(symbol: str, left: Any, right: Any) -> Any:
     if symbol in ("==", "!=") and not is_measured(left):
         left, right = right, left
     widths = width_of(left), width_of(right)
-    if symbol in ("<<", ">>"):
-        return _BUILDERS[symbol](as_uint(left, widths[0]), as_uint(right, widths[1]))
     single = (
         all(side.type == types.Bool() for side in (left, right) if is_measured(side)) and max(widths) == 1
     )
@@ -67,7 +74,7 @@ def combined(symbol: str, left: Any, right: Any) -> Any:
         return left if bool(right) == (symbol == "==") else expr.logic_not(left)
     if single and symbol in ("==", "!=", "&", "|", "^"):
         return _BUILDERS[symbol](as_bool(left), as_bool(right))
-    width = {"+": max(widths) + 1, "*": sum(widths)}.get(symbol, max(widths))
+    width = max(widths)
     return _BUILDERS[symbol](as_uint(left, width), as_uint(right, width))
 
 
@@ -76,7 +83,11 @@ def as_condition(value: Any) -> Any:
     node = as_bool(value)
     if isinstance(node, expr.Var):
         return node.var, True
-    if isinstance(node, expr.Unary) and isinstance(node.operand, expr.Var):
+    if (
+        isinstance(node, expr.Unary)
+        and isinstance(node.operand, expr.Var)
+        and node.operand.type == types.Bool()
+    ):
         return node.operand.var, False
     if isinstance(node, expr.Binary) and node.op == expr.Binary.Op.EQUAL:  # noqa: SIM102
         if isinstance(node.left, expr.Var) and isinstance(node.right, expr.Value):

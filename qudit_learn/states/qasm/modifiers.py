@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import GlobalPhaseGate, PhaseGate, UnitaryGate, XGate
+from qiskit.circuit.library import CU3Gate, GlobalPhaseGate, PhaseGate, UnitaryGate, XGate
 from qiskit.quantum_info import Operator
 
 from ...circuits.flattening import check_gate_count
@@ -19,12 +19,20 @@ def inverse(steps: list[Step]) -> list[Step]:
     return [(gate.inverse(), on) for gate, on in reversed(steps)]
 
 
+def _without_cu(step: Step) -> list[Step]:
+    """Qiskit loses the fourth angle of cu when it inverts a controlled one."""
+    gate, on = step
+    if gate.name != "cu":
+        return [step]
+    return [(PhaseGate(gate.params[3]), on[:1]), (CU3Gate(*gate.params[:3]), on)]
+
+
 def controlled(steps: list[Step], count: int, negative: bool) -> list[Step]:
     """The controls come first."""
     controls = tuple(range(count))
     flips: list[Step] = [(XGate(), (qubit,)) for qubit in controls if negative]
     out: list[Step] = []
-    for gate, on in steps:
+    for gate, on in (part for step in steps for part in _without_cu(step)):
         if on:
             out.append((gate.control(count, annotated=False), controls + tuple(count + k for k in on)))
         else:

@@ -26,6 +26,7 @@ class Output:
         self.dry = dry
         self.circuit = QuantumCircuit()
         self.count = 0
+        self.effort = 0  # in statements, for what takes time but adds no operation
         self.depth = 0  # of conditions on measured bits
         self._registers: dict[tuple[Clbit, ...], ClassicalRegister] = {}
         self._names: set[str] = set()
@@ -34,6 +35,9 @@ class Output:
     def spend(self, count: int) -> None:
         self.count += count
         check_gate_count(self.count)
+
+    def handle(self, items: int) -> None:
+        self.effort += items // 32
 
     def _fresh(self, name: str) -> str:
         name = name if re.fullmatch(r"[a-z]\w*", name, re.ASCII) else f"esc_{name}"
@@ -107,13 +111,8 @@ class Output:
     def reset(self, qubits: Sequence[Qubit]) -> None:
         self._on_each(Reset(), qubits)
 
-    def delay(self, duration: Duration, qubits: Sequence[Qubit]) -> None:
-        length = duration.length
-        if not 0 <= length < 2**63 or (duration.unit == "dt" and abs(length - round(length)) > 1e-9):
-            raise unsupported(
-                f"a delay of {length:g}{duration.unit}", "Give a length from 0 up, whole if in dt."
-            )
-        self._on_each(Delay(round(length) if duration.unit == "dt" else length, duration.unit), qubits)
+    def delay(self, duration: Any, qubits: Sequence[Qubit]) -> None:
+        self._on_each(delay_of(duration), qubits)
 
     def barrier(self, qubits: Sequence[Qubit]) -> None:
         self.spend(barrier_cost(len(qubits)))
@@ -161,3 +160,12 @@ class Output:
 
 def _mixed() -> InputError:
     return unsupported("mixing declared qubits with physical ones such as $0", "Use one kind.")
+
+
+def delay_of(duration: Any) -> Delay:
+    if not isinstance(duration, Duration):
+        raise InputError("a delay needs a unit, as in delay[200ns].")
+    length, unit = duration.length, duration.unit
+    if not 0 <= length < 2**63 or (unit == "dt" and abs(length - round(length)) > 1e-9):
+        raise unsupported(f"a delay of {length:g}{unit}", "Give a length from 0 up, whole if in dt.")
+    return Delay(round(length) if unit == "dt" else length, unit)

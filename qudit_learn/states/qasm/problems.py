@@ -3,6 +3,7 @@
 from ...errors import InputError
 
 PHYSICAL = "qudit_learn_physical_qubits"  # the metadata key of a circuit that was written with $0, $1, …
+SCRATCH = "qudit_learn_scratch_qubit"  # and of one whose last qubit is the reader's own
 
 _LONGEST = 400
 

@@ -3,6 +3,7 @@
 import math
 from collections import ChainMap
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from openqasm3 import ast
@@ -17,7 +18,7 @@ from .gates import Gates
 from .measured import is_measured
 from .output import Output
 from .problems import LocatedError, Notes, located, unsupported
-from .values import CONSTANTS, Duration, Scope, Variable, Wires
+from .values import CONSTANTS, Scope, Variable, Wires
 
 _MAX_STEPS = 200_000  # statements that the dry run goes through, beyond the file's own
 _PULSES = (ast.CalibrationDefinition, ast.CalibrationStatement)
@@ -32,19 +33,16 @@ class Program:
         self._gates = Gates(self._output, self._evaluator, notes, self._top)
         self._flow = Flow(self._output, self._evaluator, self._run, measured_loops)
         self._calls: list[int] = []  # the depth of conditions at which each running subroutine began
-        self._steps = 0
 
     def build(self, tree: ast.Program) -> QuantumCircuit:
-        try:
+        with suppress(Jump):  # `end`
             self._run(tree.statements, self._top)
-        except Jump:
-            return self._output.finished()
         return self._output.finished()
 
     def _run(self, statements: Sequence[Any], scope: Scope) -> None:
         if self._output.dry and (self._flow.loops or self._calls):
-            self._steps += len(statements) or 1
-            if self._steps > _MAX_STEPS:
+            self._output.effort += len(statements) or 1
+            if self._output.effort > _MAX_STEPS:
                 raise InputError(
                     f"the program expands past the limit of {_MAX_STEPS:,} statements in subroutines and in "
                     "loops whose passes differ. Shorten it, and check that each loop ends."
@@ -86,9 +84,7 @@ class Program:
             case ast.QuantumBarrier():
                 output.barrier(self._qubits(node.qubits, scope))
             case ast.DelayInstruction():
-                if not isinstance(duration := evaluator.value(node.duration, scope), Duration):
-                    raise InputError("a delay needs a unit, as in delay[200ns].")
-                output.delay(duration, self._qubits(node.qubits, scope))
+                output.delay(evaluator.value(node.duration, scope), self._qubits(node.qubits, scope))
             case ast.QuantumGateDefinition():
                 self._gates.define(node)
             case ast.ClassicalAssignment():
@@ -120,7 +116,9 @@ class Program:
     def _qubits(self, operands: Sequence[Any], scope: Scope) -> Sequence[Any]:
         if not operands:
             return self._output.circuit.qubits
-        return [bit for operand in operands for bit in self._evaluator.qubits(operand, scope).bits]
+        groups = [self._evaluator.qubits(operand, scope).bits for operand in operands]
+        self._output.handle(sum(map(len, groups)))
+        return groups[0] if len(groups) == 1 else [bit for group in groups for bit in group]
 
     def _pragma(self, words: list[str]) -> None:
         if words[:1] != ["braket"]:
@@ -196,6 +194,7 @@ class Program:
                 sizes = [evaluator.integer(size, scope, "an array's size") for size in kind.dimensions]
                 if min(sizes) < 1 or math.prod(sizes) > MAX_QUBITS:
                     raise unsupported("an array of this size", f"Give it 1 to {MAX_QUBITS:,} entries.")
+                self._output.handle(8 * math.prod(sizes))
                 value = convert(_zeros(sizes))
             _bind(scope, name, self._variable(value, convert))
 

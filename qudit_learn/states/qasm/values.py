@@ -150,7 +150,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ceiling": lambda value: float(math.ceil(value)), "floor": lambda value: float(math.floor(value)),
     "abs": abs, "real": lambda value: value.real, "imag": lambda value: value.imag,
     "mod": lambda left, right: calculate("%", left, right, None),
-    "pow": lambda left, right: calculate("**", left, right, None),
+    "pow_": lambda left, right: calculate("**", left, right, None),
     "popcount": lambda bits: bits.bit_count(),
     "rotl": _rotated, "rotr": lambda bits, places: _rotated(bits, -places),
 }  # fmt: skip

@@ -12,15 +12,19 @@ import openqasm3
 from qiskit import QuantumCircuit
 
 from ...errors import InputError
+from .lowering import lowered
 from .problems import Notes, located, shortened, unsupported
 from .program import Program
+
+# The specification has a function pow, but its grammar knows that word only as a modifier.
+_POWER = re.compile(r"\bpow(?=\s*\((?:[^();]|\([^();]*\))*\)\s*[^@\s])")
 
 
 def parse_version3(code: str, notes: Notes, *, whole_division: bool) -> QuantumCircuit:
     complaints = io.StringIO()  # the lexer prints its errors
     try:
         with contextlib.redirect_stderr(complaints):
-            tree = openqasm3.parse(code)
+            tree = openqasm3.parse(_POWER.sub("pow_", code))
     except RecursionError:
         raise unsupported("an expression or a block that nests this deep", "Split it up.") from None
     except Exception as error:  # two libraries lie under this call, with no common error
@@ -28,7 +32,7 @@ def parse_version3(code: str, notes: Notes, *, whole_division: bool) -> QuantumC
     measured_loops: set[int] = set()
     # A dry run counts first, so that too large a program is refused before any of it is built.
     Program(Notes(), measured_loops, whole_division=whole_division, dry=True).build(tree)
-    return Program(notes, measured_loops, whole_division=whole_division, dry=False).build(tree)
+    return lowered(Program(notes, measured_loops, whole_division=whole_division, dry=False).build(tree))
 
 
 def _syntax_error(error: BaseException, printed: str) -> InputError:
