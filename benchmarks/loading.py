@@ -28,7 +28,11 @@ def main() -> None:
         for version, layers, defines in _FILES:
             path.write_text(_program(version, layers, defines))
             setup, work = "import qiskit\nfrom qudit_learn import State", f"State.load({str(path)!r})"
-            then, now = (seconds(setup, work, released=released) for released in (True, False))
+            # Taking turns, so that a busy moment hurts both alike.
+            rounds = [
+                [seconds(setup, work, released=old, repeats=1) for old in (True, False)] for _ in range(5)
+            ]
+            then, now = map(min, zip(*rounds, strict=True))
             print(
                 f"OpenQASM {version}, {2 * layers:,} gates{', with a definition' * defines}: "
                 f"release {then:.3f} s, now {now:.3f} s, ratio {now / then:.2f}",
