@@ -112,7 +112,7 @@ def program(seed, third):
 
 
 @pytest.mark.parametrize("third", [False, True])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_programs(tmp_path, seed, third):
     check(tmp_path, *program(seed, third))
 
@@ -120,5 +120,5 @@ def test_random_programs(tmp_path, seed, third):
 @pytest.mark.slow
 @pytest.mark.parametrize("third", [False, True])
 def test_many_random_programs(tmp_path, third):
-    for seed in range(4, 150):
+    for seed in range(3, 150):
         check(tmp_path, *program(seed, third))
