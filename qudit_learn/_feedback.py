@@ -13,7 +13,7 @@ logger = logging.getLogger("qudit_learn")
 
 def notice(message: str) -> None:
     """Tell the user something that does not stop the work. Unconfigured, this goes to standard error."""
-    logger.warning("%s", message)
+    logger.warning("%s", message.encode(errors="replace").decode())  # a file's name may be no UTF-8
 
 
 @contextmanager

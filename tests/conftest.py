@@ -1,3 +1,5 @@
+import gc
+
 import matplotlib
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ from hypothesis import settings
 
 import tests.loopback  # noqa: F401
 
+gc.set_threshold(50_000)  # with Qiskit loaded, frequent collections take a large share of the time
 matplotlib.use("agg")
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")

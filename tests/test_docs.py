@@ -26,7 +26,14 @@ def code_cells(path):
     return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:python|sh)")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.stem in ("cli", "hardware") else [])
+        for page in PAGES
+        if blocks(page, "(?:python|sh)")
+    ],
+)
 def test_the_code_in_a_page_runs(page, cli):
     for folder in ("circuits", "backends"):
         shutil.copytree(ROOT / folder, folder)

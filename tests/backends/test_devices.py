@@ -117,6 +117,7 @@ def test_a_hopeless_device_flags_its_points():
     assert (result.error_bound[result.flagged] == 1).all()
 
 
+@pytest.mark.slow
 def test_tiles_are_many_disjoint_and_on_working_couplers():
     state, options = product_state(4), {"signs": False, "backend": "fake_fez", "dry_run": True}
     one, many = ql.learn(state, **options), ql.learn(state, pairs_per_shot="auto", **options)

@@ -75,6 +75,7 @@ def test_nothing_is_sent_past_the_budget_on_a_dry_run_or_without_consent(ibm, st
     assert (ibm.jobs, Path("runs").exists()) == ([], False)
 
 
+@pytest.mark.slow
 def test_no_wait_then_resume(ibm, state, cli):
     ibm.hold = True
     arguments = [
@@ -184,6 +185,7 @@ def test_lasting_faults_leave_a_run_to_resume(ibm, state, request_pattern, statu
         ({"status": "Cancelled"}, "was cancelled"),
     ],
 )
+@pytest.mark.slow
 def test_a_failed_job_is_reported_and_only_it_is_sent_again(ibm, state, fate, message):
     ibm.fates[0], ibm.charge = fate, 18
     with pytest.raises(ql.BackendError, match=f"job-0 {message}.*1 finished"):
@@ -196,6 +198,7 @@ def test_a_failed_job_is_reported_and_only_it_is_sent_again(ibm, state, fate, me
     assert (result.provenance.job_ids, ibm.paid, ibm.jobs[2]["cost"]) == (("job-1", "job-2"), 2, 7)
 
 
+@pytest.mark.slow
 def test_a_users_own_sampler_gets_the_same_protection(ibm, state):
     from qiskit_ibm_runtime import QiskitRuntimeService, Sampler
 

@@ -218,6 +218,7 @@ def test_what_has_no_recorded_error_is_avoided(ibm, state, part):
     assert not (couplers & used_couplers if part == "coupler" else best & used_qubits)
 
 
+@pytest.mark.slow
 def test_a_session_that_the_open_plan_refuses_can_be_turned_off(ibm, state, cli, monkeypatch):
     monkeypatch.setenv("QISKIT_IBM_INSTANCE", OPEN_CRN)
     code, _, err = cli(*COMMAND, "--backend", "ibm_fez", "--session")
@@ -234,6 +235,7 @@ def test_a_session_that_the_open_plan_refuses_can_be_turned_off(ibm, state, cli,
 
 
 @pytest.mark.parametrize("loss", ["vanished", "empty"])
+@pytest.mark.slow
 def test_a_lost_job_is_sent_again_only_with_consent(ibm, state, cli, loss):
     ibm.hold = True
     ql.learn(state, out="run", wait=False, **QUICK)
@@ -255,6 +257,7 @@ def test_a_lost_job_is_sent_again_only_with_consent(ibm, state, cli, loss):
     assert (result.provenance.job_ids, len(ibm.jobs)) == (("job-1",), 2)
 
 
+@pytest.mark.slow
 def test_a_failed_job_with_no_results_page_is_an_ordinary_failed_job(ibm, state):
     ibm.fates[0], ibm.no_results = FAILED, {0}
     with pytest.raises(ql.BackendError, match=r"job-0 failed.*fridge is warm"):
@@ -264,6 +267,7 @@ def test_a_failed_job_with_no_results_page_is_an_ordinary_failed_job(ibm, state)
 
 
 @pytest.mark.parametrize("switch", ["listed", "has_properties"])
+@pytest.mark.slow
 def test_a_paid_result_is_fetched_without_its_device(ibm, state, switch):
     ibm.hold = True
     ql.learn(state, out="run", wait=False, **QUICK)
@@ -319,6 +323,7 @@ def test_a_leading_reset_runs_on_a_device_that_has_none(ibm, first):
     assert np.abs(rehearsal.squares - reference.amplitudes(state.density_matrix(), 2) ** 2).max() < 0.2
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_gives_what_its_paid_rounds_support(ibm, state):
     ibm.fates[1] = FAILED
     with pytest.raises(ql.BackendError, match="job-1"):
@@ -332,6 +337,7 @@ def test_an_unfinished_run_gives_what_its_paid_rounds_support(ibm, state):
         ql.load("run")
 
 
+@pytest.mark.slow
 def test_the_advice_for_a_spent_budget_works_when_followed(ibm, state, cli):
     ibm.charge, ibm.enforce_caps = 14, True
     with pytest.raises(ql.BackendError, match="1305"):

@@ -90,6 +90,7 @@ def test_ideal_at_two_to_the_sixteen():
     assert np.abs(result.squares - np.square(exact)).max() < reference.tolerance(5000, 4)
 
 
+@pytest.mark.slow
 def test_a_circuit_past_the_memory_limit_is_refused():
     state = ql.State.from_circuit(random_circuit(20, 40, max_operands=2, seed=1), 2, 20)
     with pytest.raises(ql.InputError, match="memory limit"):

@@ -130,6 +130,7 @@ def test_the_command_its_folder_report_and_sweep(cli):
     assert many["infidelity"] < few["infidelity"] / 5
 
 
+@pytest.mark.slow
 def test_on_the_loopback_service_with_tiles_and_a_resume(ibm):
     state, ibm.hold = product_state(4), True
     options = {"copies": 20_000, "backend": "ibm_fez", "pairs_per_shot": 3, "twirling": False, "seed": 1}

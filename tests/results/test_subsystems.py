@@ -55,7 +55,8 @@ def test_a_subsystem_keeps_its_signs(method, rng, tmp_path):
         ql.analyze(tmp_path / "run", qudits=[3])
 
 
-@pytest.mark.parametrize("backend", ["aer", pytest.param("fake_boston", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("backend", ["aer", "fake_boston"])
+@pytest.mark.slow
 def test_the_shipped_wide_circuit(backend, cli):
     assert (
         cli(

@@ -8,6 +8,7 @@ from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import ApplyLayout, EnlargeWithAncilla, FullAncillaAllocation, SetLayout
 
 import qudit_learn as ql
+from tests import reference
 from tests.states.qasm_reference import (
     ONE,
     SWAP,
@@ -159,3 +160,24 @@ def test_conditions_that_tools_add_to_version_2(tmp_path, condition):
 def test_what_can_mean_two_things_gets_one_notice(tmp_path, caplog, text, message):
     load(tmp_path, text)
     assert [message in notice for notice in caplog.messages] == [True]
+
+
+def test_a_modifier_needs_no_spaces(tmp_path):
+    (path := tmp_path / "tight.qasm").write_text(
+        'OPENQASM 3; include "stdgates.inc"; qubit q; h q; inv@pow(0.5)@z q;'
+    )
+    assert ql.State.load(path).density_matrix()[1, 0] == pytest.approx(-0.5j)
+
+
+def test_a_condition_inside_a_measured_loop_runs_on_aer(tmp_path):
+    (path := tmp_path / "loop.qasm").write_text(
+        """OPENQASM 3; include "stdgates.inc"; qubit[2] q; bit c; bit e;
+        h q[0]; c = measure q[0];
+        while (c) { x q[1]; e = measure q[1]; if (e) { ry(1.3) q[1]; } h q[0]; c = measure q[0]; }
+        rx(0.4) q[1];"""
+    )
+    state = ql.State.load(path, qubits=[1])
+    squares = ql.estimate_squares(ql.bell_sample(state, shots=4000, seed=1)).values
+    assert np.abs(squares - reference.amplitudes(state.density_matrix(), 2) ** 2).max() < reference.tolerance(
+        4000, 4
+    )

@@ -24,6 +24,7 @@ def test_the_interval_covers_a_known_threshold(rng):
     assert staircase(lambda copies: (copies, False), 0.9, 100, 10**6) is None
 
 
+@pytest.mark.slow
 def test_advantage():
     with ThreadPoolExecutor(1) as pool:
         result = ql.advantage(

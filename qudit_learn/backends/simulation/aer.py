@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import StatePreparation
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator
@@ -45,14 +46,19 @@ class Simulation:
 
     def sample(self, shots: int, rng: np.random.Generator, advance: Advance) -> np.ndarray:
         """Rows of bits, in random order."""
-        parts = []
+        parts, circuit = [], _on_outer_bits(self.circuit)
         step = _SHOTS_PER_STEP if self.stepwise else shots
         for done in range(0, shots, step):
             # Nearby seeds, and circuits that share a run, give overlapping streams in Aer.
             seed = int(rng.integers(2**62))
-            result = self.simulator.run(
-                self.circuit, shots=min(step, shots - done), seed_simulator=seed
-            ).result()
+            try:
+                result = self.simulator.run(
+                    circuit, shots=min(step, shots - done), seed_simulator=seed
+                ).result()
+            except (KeyError, QiskitError) as error:
+                raise BackendError(
+                    f"Aer cannot run this circuit ({error!r}). Use backend='ideal'."
+                ) from error
             if not result.success:
                 raise BackendError(f"Aer failed: {result.status}")
             counts = result.data(0)["counts"]
@@ -61,6 +67,36 @@ class Simulation:
             parts.append(bits[rows, : self.num_bits])
             advance(len(rows))
         return np.concatenate(parts)
+
+
+def _on_outer_bits(circuit: QuantumCircuit) -> QuantumCircuit:
+    """`compose` moves a nested condition to the outer circuit's bits, but not the block around it. Aer needs both."""
+    if not circuit.has_control_flow_op():
+        return circuit
+    out = circuit.copy_empty_like()
+    for step in circuit.data:
+        if step.is_control_flow() and any(block.has_control_flow_op() for block in step.operation.blocks):
+            blocks = [_on_outer_bits(_moved(block, step, circuit)) for block in step.operation.blocks]
+            step = step.replace(operation=step.operation.replace_blocks(blocks))
+        out._append(step)
+    return out
+
+
+def _moved(block: QuantumCircuit, step: CircuitInstruction, outer: QuantumCircuit) -> QuantumCircuit:
+    bits = dict(zip((*block.qubits, *block.clbits), (*step.qubits, *step.clbits), strict=True))
+    registers = [register for register in outer.cregs if set(register) <= set(step.clbits)]
+    moved = QuantumCircuit(
+        list(step.qubits), list(step.clbits), *registers, captures=block.iter_captured_vars()
+    )
+    for variable in block.iter_declared_vars():
+        moved.add_uninitialized_var(variable)
+    for inner in block.data:
+        moved._append(
+            inner.replace(
+                qubits=[bits[bit] for bit in inner.qubits], clbits=[bits[bit] for bit in inner.clbits]
+            )
+        )
+    return moved
 
 
 def is_dynamic(circuit: QuantumCircuit) -> bool:

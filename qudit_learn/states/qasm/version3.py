@@ -18,13 +18,15 @@ from .program import Program
 
 # The specification has a function pow, but its grammar knows that word only as a modifier.
 _POWER = re.compile(r"\bpow(?=\s*\((?:[^();]|\([^();]*\))*\)\s*[^@\s])")
+# The lexer takes "@h" for an annotation, even after a modifier.
+_MODIFIER = re.compile(r"(?:(?<=\))|(?<=\binv)|(?<=ctrl))[ \t]*@(?=\w)")
 
 
 def parse_version3(code: str, notes: Notes, *, whole_division: bool) -> QuantumCircuit:
     complaints = io.StringIO()  # the lexer prints its errors
     try:
         with contextlib.redirect_stderr(complaints):
-            tree = openqasm3.parse(_POWER.sub("pow_", code))
+            tree = openqasm3.parse(_MODIFIER.sub("@ ", _POWER.sub("pow_", code)))
     except RecursionError:
         raise unsupported("an expression or a block that nests this deep", "Split it up.") from None
     except Exception as error:  # two libraries lie under this call, with no common error
