@@ -27,7 +27,7 @@ def run_and_check(ibm, cli, monkeypatch, arguments, profile, exact, qudits=None)
     assert result.signed
     assert (np.abs(result.values - exact) <= result.error_bound + 1e-12).all()
     assert result.error_bound.max() < 0.5  # wide bounds would hold whatever was measured
-    assert len(result.provenance.tiles) > 1
+    assert sum(map(len, result.provenance.tiles)) > 30  # many tiles, or one wide one
     assert {job["state"]["status"] for job in ibm.jobs} == {"Completed"}
     assert {session["state"] for session in ibm.sessions} == {"closed"}
     assert result.provenance.qpu_seconds == pytest.approx(sum(ibm.charges.values()))
