@@ -80,15 +80,13 @@ def test_a_refusal_gives_the_largest_n_that_fits():
         attempt(most + 1)
 
 
-@pytest.mark.parametrize("twirling", [None, pytest.param(True, marks=pytest.mark.slow)])
-def test_an_ordinary_run_on_the_loopback_service(ibm, cli, twirling):
+def test_an_ordinary_run_on_the_loopback_service(ibm, cli):
     options = {
         "n": [1, 3],
         "shots": 1500,
         "signals": 2,
         "backend": "ibm_fez",
         "pairs_per_shot": 2,
-        "twirling": twirling,
     }
     forecasts, ibm.fates[1] = [], {"status": "Failed", "reason": "the fridge is warm"}
     with pytest.raises(ql.BackendError, match="fridge"):
@@ -103,3 +101,10 @@ def test_an_ordinary_run_on_the_loopback_service(ibm, cli, twirling):
     assert all(row["damping"] == pytest.approx(1, abs=5 / 3000**0.5 / 0.18) for row in result.rows)
     assert json.loads(cli("analyze", "run", "--json")[1]) == result.to_dict()
     assert "advantage" in ql.write_report("run").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_twirling_adds_no_shot_to_a_draw(ibm):
+    result = ql.challenge(2, shots=70, signals=1, control=False, backend="ibm_fez", twirling=True, seed=1)
+    assert hasattr(decode_program(ibm.jobs[0]).items[0], "samplex")
+    assert (executions(ibm.jobs[0]), result.provenance.copies) == (140, 140)
