@@ -22,6 +22,7 @@ class Request(ABC):
         purpose: A few words for the user.
         shots: For each setting, as on a perfect device.
         outgrow_noise: A device may add shots to make up for its damping.
+        reference_share: The share of the bound that is due to the references, if they are prepared perfectly.
         calibrate: Also measure a known state, prepared once ("reference") and three times over ("folded").
         against_mixed: Also measure the maximally mixed state ("mixed"), with the same compiled measurement.
         follow_up: An earlier round is paid for, so make do with fewer tiles rather than refuse.
@@ -34,6 +35,7 @@ class Request(ABC):
     purpose: str
     shots: int
     outgrow_noise: bool = False
+    reference_share: float = 0
     calibrate: bool = False
     against_mixed: bool = False
     follow_up: bool = False

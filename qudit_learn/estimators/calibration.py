@@ -43,6 +43,11 @@ def estimate_damping(once: Estimates, folded: Estimates) -> Damping:
     return Damping(values, relative, phase)
 
 
+def reference_noise(g: float) -> float:
+    """(1.5/g + 0.5/g³)/2: how many times less certain f is than with a reference prepared perfectly."""
+    return (1.5 / g + 0.5 / g**3) / 2
+
+
 def calibrate(raw: Estimates, damping: Damping) -> tuple[Estimates, np.ndarray]:
     """ŝ = v̂/f̂ with its bound, and the bound that a point with no signal would have.
 

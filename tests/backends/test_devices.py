@@ -89,6 +89,16 @@ def test_calibration_cuts_the_worst_error(d, gain):
     assert "simulated" in " ".join(result.caveats)
 
 
+@pytest.mark.parametrize("device", ["fake_fez", "fake_sherbrooke"])
+def test_the_forecast_damping_errs_a_little_on_the_low_side(device):
+    """Eagle chips have no CZ, and their qubits must still be found to wait."""
+    shots = 20_000
+    options = {"shots": shots, "signs": False, "backend": device, "seed": 1}
+    forecast = ql.learn(product_state(8), dry_run=True, **options).rounds[0].damping
+    measured = ql.learn(product_state(8), **options).damping.real.mean()
+    assert measured**1.5 < forecast < measured + 5 / shots**0.5
+
+
 def test_calibrated_bounds_cover_the_references_own_error(rng):
     size, t = 200_000, 0.02
 

@@ -178,9 +178,18 @@ def test_survival_is_forecast_and_agrees_with_simulation(layers, rng):
         assert any(caveat.startswith("Warning") for caveat in caveats) == (layers == 25)
 
 
-@pytest.mark.parametrize("d", [3, 4, 8])
-def test_a_device_reaches_the_epsilon_that_was_asked_for(d):
-    result = ql.learn(product_state(d), epsilon=0.33, backend="fake_fez", seed=1)
+@pytest.mark.parametrize(
+    ("d", "device", "protocol"),
+    [
+        (3, "fake_fez", "conjugate"),
+        (4, "fake_fez", "conjugate"),
+        (8, "fake_fez", "conjugate"),
+        (8, "fake_sherbrooke", "conjugate"),
+        (16, "fake_fez", "single_copy"),
+    ],
+)
+def test_a_device_reaches_the_epsilon_that_was_asked_for(d, device, protocol):
+    result = ql.learn(product_state(d), epsilon=0.33, backend=device, protocol=protocol, seed=1)
     assert result.epsilon <= 0.33 + 1e-9 and not result.flagged.any()
     assert result.consistent or d > 4
 

@@ -121,6 +121,16 @@ class Chip:
         properties = self.target[name].get(qubits) if name in self.target else None
         return getattr(properties, field, None) or 0.0
 
+    def seconds(self, name: str, qubits: tuple[int, ...]) -> float:
+        """An instruction's duration. Routing uses CZ, which takes as long as the gate that the chip has instead."""
+        if name != "cz" or self.target.instruction_supported(name, qubits):
+            return self.recorded(name, qubits, "duration")
+        return max(
+            self.recorded(native, pair, "duration")
+            for native in ("cz", "ecr", "cx")
+            for pair in (qubits, qubits[::-1])
+        )
+
     @cached_property
     def lattice(self) -> dict[str, Any]:
         """The chip's shape as plain values, to draw the tiles on later."""

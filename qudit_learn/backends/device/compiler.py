@@ -13,6 +13,7 @@ from ..._limits import check_shots, qubits_per_qudit
 from ...circuits.assembly import prepare_and_measure
 from ...circuits.bell import constructions
 from ...errors import InputError
+from ...estimators.calibration import reference_noise
 from ...records.ledger import JobPlan
 from ...states import maximally_mixed
 from ..base import BasisRequest, BellRequest, Request
@@ -31,7 +32,8 @@ from .schedule import duration
 _MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
 _MIN_SHOTS_PER_SETTING = 64
 _MIN_DAMPING = 0.02
-_WORST_POINT = 1.5  # a bound holds at every point, and the worst loses this many times the mean
+_MIN_REFERENCE = 0.4  # below this the folded reference is lost, and more shots are not worth their cost
+_WORST_POINT = 1.2  # a bound holds at every point, and the worst loses about this many times the mean
 _MAX_VALUES_PER_JOB = 3 * 10**7  # drawn angles, which keeps an upload to some tens of MB
 
 
@@ -124,11 +126,12 @@ class Compiler:
                 f"Only about {damping:.1g} of the signal would survive this measurement on {chip.name}, so no "
                 "epsilon can be reached. Use a smaller d or n, or give shots to run it regardless."
             )
-        needed = (
-            request.shots / max(damping**_WORST_POINT, _MIN_DAMPING) ** 2
-            if request.outgrow_noise
-            else request.shots
-        )
+        needed = float(request.shots)
+        if request.outgrow_noise:
+            reference = min(
+                float(each.reference_damping(request.weight)[:count].mean()) for each in placements
+            )
+            needed *= _widening(damping, reference, request.reference_share) ** 2
         shots = math.ceil(check_shots(math.ceil(needed), request.state.n) / count / workload.pooled)
         tasks = [self._place(*pair, count) for pair in zip(workload.tasks, placements, strict=True)]
         units = [self._unit(index, placed) for index, placed in enumerate(tasks)]
@@ -254,6 +257,12 @@ class Compiler:
 
         circuits = [list(map(circuits_for, placement.routed, tile)) for tile in sites]
         return PlacedTask(task, placement.parts, sites, circuits)
+
+
+def _widening(damping: float, reference: float, reference_share: float) -> float:
+    """How many times wider noise makes the worst bound, given the mean damping of the measurement and the reference."""
+    uncertainty = reference_noise(max(reference, _MIN_REFERENCE))
+    return (1 + reference_share * (uncertainty - 1)) / max(damping**_WORST_POINT, _MIN_DAMPING)
 
 
 def _blank(request: Request, n: int) -> Request:

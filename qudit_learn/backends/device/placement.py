@@ -17,7 +17,8 @@ from .schedule import idle_seconds
 # How much of an amplitude is lost for each unit of reported error. A depolarising channel gives 2 on
 # one qubit and 4/3 on two, but an error misses the amplitudes that it commutes with.
 _LOSS = {"single": 1.5, "coupler": 1.25, "readout": 1.25}
-_POOR_TILE = 0.75  # the share of the best tile's signal below which a tile is left out
+# A tile with less than this share of the mean signal so far costs about as many shots as it saves.
+_POOR_TILE = 0.75
 _MAX_EMBEDDINGS = 20_000
 # Taking the best places first strands qubits between them, and leaves the last of many parts the worst ones.
 _TIGHTNESS = (0, 0.001, 0.003, 0.01, np.inf)
@@ -30,6 +31,7 @@ class Placement:
     Attributes:
         sites: `sites[tile][part]` is the physical qubit of each of that part's sites.
         measuring, preparing: −ln of the signal expected to survive each stage, with the axes (tile, part).
+        referencing: The same for the preparation of calibration's reference, or 0 if there is none.
     """
 
     parts: Sequence[Part]
@@ -37,6 +39,7 @@ class Placement:
     sites: list[list[list[int]]]
     measuring: np.ndarray
     preparing: np.ndarray
+    referencing: np.ndarray
 
     @property
     def quality(self) -> np.ndarray:
@@ -44,8 +47,14 @@ class Placement:
 
     def damping(self, weight: int | None) -> np.ndarray:
         """On each tile, for a point on the `weight` worst qudits, or on all."""
+        return self._signal_left(self.measuring, weight)
+
+    def reference_damping(self, weight: int | None) -> np.ndarray:
+        return self._signal_left(self.referencing, weight)
+
+    def _signal_left(self, stage: np.ndarray, weight: int | None) -> np.ndarray:
         qudits = [part.qudits for part in self.parts]
-        losses = np.repeat(self.measuring / qudits, qudits, axis=1)
+        losses = np.repeat(stage / qudits, qudits, axis=1)
         return np.exp(np.sort(-losses, axis=1)[:, :weight].sum(axis=1))
 
 
@@ -74,6 +83,9 @@ class _Candidates:
         self.measuring = _loss(routed.measurement, self.embeddings, chip, fresh=False)
         self.preparing = _loss(routed.preparations["data"], self.embeddings, chip, fresh=True)
         self.total = self.measuring + self.preparing
+        self.referencing = np.zeros(len(self.embeddings))
+        if "reference" in routed.preparations:
+            self.referencing = _loss(routed.preparations["reference"], self.embeddings, chip, fresh=True)
 
     def take(self, used: np.ndarray, tightness: float) -> int | None:
         """The best free place, where each other place that it rules out costs `tightness`. It is marked as used."""
@@ -109,9 +121,14 @@ def place(parts: Sequence[Part], routed: Sequence[Routed], chip: Chip, most: int
     first, used = min(attempts, key=lambda attempt: (attempt[0].count(None), loss(attempt[0])))
     if None in first:
         raise NoRoom(sum(part.qudits for part, pick in zip(parts, first, strict=True) if pick is not None))
-    tiles = [first]
-    while len(tiles) < most and loss(tile := next_tile(used)) <= loss(tiles[0]) - np.log(_POOR_TILE):
+    tiles, losses = [first], [loss(first)]
+    while len(tiles) < most:
+        tile = next_tile(used)
+        signals = np.exp(losses[0] - np.array([*losses, loss(tile)]))
+        if signals[-1] < _POOR_TILE * signals[:-1].mean():
+            break
         tiles.append(tile)
+        losses.append(loss(tile))
     picked = [list(zip(options, tile, strict=True)) for tile in tiles]
     return Placement(
         parts=parts,
@@ -119,4 +136,5 @@ def place(parts: Sequence[Part], routed: Sequence[Routed], chip: Chip, most: int
         sites=[[each.embeddings[pick].tolist() for each, pick in tile] for tile in picked],
         measuring=np.array([[each.measuring[pick] for each, pick in tile] for tile in picked]),
         preparing=np.array([[each.preparing[pick] for each, pick in tile] for tile in picked]),
+        referencing=np.array([[each.referencing[pick] for each, pick in tile] for tile in picked]),
     )

@@ -33,7 +33,7 @@ def _timeline(
         elif step.name == "delay":
             length = delay_seconds(step, chip)
         else:
-            length = chip.recorded(step.name, tuple(on), "duration")
+            length = chip.seconds(step.name, tuple(on))
         start = max((clock.get(wire, 0) for wire in (*step.qubits, *step.clbits)), default=0)
         yield step, [start - clock.get(qubit, start) for qubit in step.qubits], start + length
         clock.update(dict.fromkeys((*step.qubits, *step.clbits), start + length))

@@ -34,7 +34,11 @@ from .signs import (
 
 # Uncertain damping widens a calibrated bound by up to this factor, most of all for the largest amplitudes.
 _CALIBRATED_WIDENING = 3.5
-_REFERENCE_NOISE = 3.0  # the relative error of the damping, in units of a raw square's bound
+# With a raw bound t, the damping has a relative error of 2t. A square at the threshold, ⅔ε², then stays within
+# ε²/3 if t·(1 + 6·ε²/3) does.
+_REFERENCE_NOISE = 6
+# Less than the references' full share, since an eigenstate is immune to many of the errors that are forecast.
+_SINGLE_COPY_REFERENCE_SHARE = 0.25
 _FORECAST_BATCHES = 4  # of questions, in a forecast of the adaptive rounds
 _HYPOTHESIS_ROUND = QUESTION_ROUNDS + 1
 
@@ -109,13 +113,16 @@ class Learning(AmplitudeProtocol):
         delta = data_delta(round_delta(self.delta, 1 if gain == 1 else _HYPOTHESIS_ROUND), self.mitigate)
         return shots_for_signs(signal, self.count, delta, noiseless=self.noiseless, calibrated=self.mitigate)
 
+    @property
+    def _reference_share(self) -> float:
+        """The references' own noise widens every bound, by a share that grows with it."""
+        added = _REFERENCE_NOISE * self.epsilon**2 / 3 if self.epsilon and self.mitigate else 0
+        return added / (1 + added)
+
     def bell_shots(self) -> int:
         delta = data_delta(self._magnitude_delta, self.mitigate)
         if self.epsilon is not None:
-            reach = self.epsilon**2 / 3
-            if self.mitigate:  # the references' own noise widens every bound, by a share that grows with it
-                reach /= 1 + _REFERENCE_NOISE * reach
-            return shots_for_radius(reach, self.count, delta)
+            return shots_for_radius((1 - self._reference_share) * self.epsilon**2 / 3, self.count, delta)
         assert self.shots is not None
         if not self.signs:
             return self.shots
@@ -133,6 +140,7 @@ class Learning(AmplitudeProtocol):
                 purpose="Bell sampling of ρ⊗ρ*",
                 shots=check_shots(self.bell_shots(), self.n),
                 outgrow_noise=self.epsilon is not None and self.mitigate,
+                reference_share=self._reference_share,
                 calibrate=self.mitigate,
                 weight=self.weight,
             )
@@ -261,6 +269,7 @@ class SingleCopyLearning(AmplitudeProtocol):
             purpose="Single-copy measurements",
             shots=self.shots_each(),
             outgrow_noise=self.epsilon is not None and self.mitigate,
+            reference_share=_SINGLE_COPY_REFERENCE_SHARE,
             calibrate=self.mitigate,
             weight=self.weight,
         )
