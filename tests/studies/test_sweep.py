@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import threading
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.circuit.random import random_circuit
 
 import qudit_learn as ql
@@ -45,6 +47,22 @@ def test_results_do_not_depend_on_the_workers_and_reruns_skip(tmp_path):
         list(csv.DictReader((tmp_path / "a/results.csv").read_text().splitlines()))[-1]["state"]
         == "'=circuit"
     )
+
+
+def test_a_sweep_of_the_first_release_is_not_run_again(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored_sweeps/v1", tmp_path / "sweep")
+    released = list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
+    circuit = QuantumCircuit(2)
+    circuit.ry(1.0, 0)
+    circuit.rx(0.8, 1)
+    circuit.cp(0.9, 0, 1)
+    states = {"vector": ql.State.from_vector([0.6, 0.48j, 0.64]), "circuit": ql.State.from_circuit(circuit)}
+    with Counting(1) as one:
+        again = ql.sweep(states, shots=2000, backends="aer", out=folder, executor=one)
+    assert one.submitted == 0
+    assert list(csv.DictReader(again.to_csv().splitlines())) == released
+    for row in again.rows:
+        assert ql.load(folder / "cells" / row["cell"]).copies == row["copies"]
 
 
 def test_a_failed_cell_keeps_the_others(tmp_path):
