@@ -7,6 +7,7 @@ from qiskit_ibm_runtime import Sampler, fake_provider
 
 import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest
+from qudit_learn.backends.device.schedule import with_idle_time
 from qudit_learn.backends.resolve import resolve_backend
 
 from .release import seconds
@@ -59,7 +60,11 @@ def rehearsal() -> None:
     programs = [
         compiler.compile(BellRequest(state=s, partner=s.conjugate(), shots=shots, purpose="")) for s in states
     ]
-    circuits = [program.tasks[0].on_chip("data", compiler.chip) for program in programs]
+    chip = compiler.chip
+    circuits = [  # the Sampler lets a qubit decay only in a delay that is written out
+        with_idle_time(program.tasks[0].on_chip("data", chip), chip, range(chip.target.num_qubits))
+        for program in programs
+    ]
     theirs, results = timed(lambda: Sampler(fake_provider.FakeKingston()).run(circuits, shots=shots).result())
     p_values = []
     for record, program, result in zip(records, programs, results, strict=True):

@@ -139,9 +139,11 @@ def test_a_devices_noise_and_idle_decay_against_aers_own_model(drawn, rng):
     assert np.abs(found - exact).max() < 5 * 0.5 / shots**0.5 + drift
 
 
-def test_a_waiting_qubit_decays_and_noise_scale_speeds_that_up(rng):
-    device, shots = fake_device("fake_manila"), 100_000
-    circuit = QuantumCircuit(2, 1)
+@pytest.mark.parametrize("width", [2, 7])
+def test_a_waiting_qubit_decays_and_noise_scale_speeds_that_up(width, rng):
+    """Twirled relaxation would decay towards ½, and not towards 0."""
+    device, shots = fake_device("fake_nairobi"), 100_000
+    circuit = QuantumCircuit(width, 1)
     circuit.x(0)
     circuit.barrier()
     for _ in range(600):
@@ -150,7 +152,9 @@ def test_a_waiting_qubit_decays_and_noise_scale_speeds_that_up(rng):
     circuit.measure(0, 0)
     wait, t1 = 600 * device.target["x"][1,].duration, device.target.qubit_properties[0].t1
     for scale in (1, 3):
-        method = noisy_method(Chip(device, scale), [0, 1], circuit, 1, Load(shots, 1, drawn=False))
+        method = noisy_method(
+            Chip(device, scale), list(range(width)), circuit, 1, Load(shots, 1, drawn=False)
+        )
         left, flip = np.exp(-scale * wait / t1), scale * device.target["measure"][0,].error
         found = method.sample(Bindings(shots, {}), rng, lambda done: None).mean()
         assert found == pytest.approx(left * (1 - flip) + (1 - left) * flip, abs=5 * 0.5 / shots**0.5)

@@ -24,7 +24,10 @@ from .chip import Chip
 from .schedule import delay_seconds, with_idle_time
 
 _DENSITY_QUBITS = 6  # up to here a density matrix is as quick as anything, and keeps relaxation exact
-_MAX_DENSITY_QUBITS = 10  # for circuits with resets, whose alternative is one shot at a time
+_MAX_DENSITY_QUBITS = (
+    10  # for many shots, and for circuits with resets, whose alternative is one shot at a time
+)
+_SHOTS_PER_STATEVECTOR = 4  # roughly, since shots with the same errors share one
 
 
 class _Patch(BackendV2):
@@ -101,6 +104,13 @@ def _gate_channel(chip: Chip, name: str, on: tuple[int, ...]) -> np.ndarray:
     return relaxation @ ((1 - share) * np.eye(len(relaxation)) + share * forgetting)
 
 
+def _suits_density_matrix(width: int, load: Load) -> bool:
+    if load.drawn or width > _MAX_DENSITY_QUBITS:
+        return False
+    # One density matrix costs as much as 2^width statevectors, and each setting needs its own.
+    return width <= _DENSITY_QUBITS or load.groups * 2**width <= load.shots / _SHOTS_PER_STATEVECTOR
+
+
 def noisy_method(chip: Chip, qubits: list[int], circuit: QuantumCircuit, num_bits: int, load: Load) -> Method:
     """`circuit` is compiled for these qubits of the chip."""
     circuit, width = with_idle_time(circuit, chip, qubits), circuit.num_qubits
@@ -119,7 +129,7 @@ def noisy_method(chip: Chip, qubits: list[int], circuit: QuantumCircuit, num_bit
             return _relaxation(chip, qubits[on[0]], delay_seconds(step, chip))
         return _gate_channel(chip, step.name, tuple(qubits[site] for site in on))
 
-    if is_unitary(circuit) and (load.drawn or width > _DENSITY_QUBITS):
+    if is_unitary(circuit) and not _suits_density_matrix(width, load):
         return by_part(circuit, num_bits, choose)
     if is_dynamic(circuit) or width > _MAX_DENSITY_QUBITS:
         return _shot_by_shot(chip, qubits, circuit, num_bits, load)
