@@ -33,20 +33,20 @@ class Means:
     sigma: np.ndarray
 
 
-def _raw(record: Any, points: Points | None, *, reference: bool) -> Means:
+def _raw(record: Any, points: Points | None, *, reference: bool, squares: np.ndarray | None = None) -> Means:
     if isinstance(record, BellRecord):
-        values, shots = bell_means(record, points), np.array(record.shots)
+        values, shots = bell_means(record, points) if squares is None else squares, np.array(record.shots)
         bias = outcome_bias(record) / _limit(1)
     else:
         (values, shots), bias = basis_means(record, points, reference=reference), 0.0
     sigma = np.divide(1, np.sqrt(shots), out=np.full(shots.shape, np.inf), where=shots > 0) + bias
     if record.d == 3:
         sigma = sigma * _QUTRIT_SPREAD
-    return Means(values.ravel(), np.broadcast_to(sigma, values.shape).ravel())
+    return Means(values.ravel(), np.broadcast_to(sigma, values.shape).reshape(-1))
 
 
-def calibrated_means(measured: Round[Any], points: Points | None) -> Means:
-    data = _raw(measured.data, points, reference=False)
+def calibrated_means(measured: Round[Any], points: Points | None, squares: np.ndarray | None = None) -> Means:
+    data = _raw(measured.data, points, reference=False, squares=squares)
     if CALIBRATION_ROLES[0] not in measured.records:
         return data
     once, folded = (_raw(measured.records[role], points, reference=True) for role in CALIBRATION_ROLES)
@@ -77,13 +77,13 @@ def is_hermitian_point(points: Points) -> np.ndarray:
 
 
 class Checks:
-    """The first round gives y² if it holds pairs, and y itself otherwise."""
+    """The first round gives y² if it holds pairs, and y itself otherwise. Its `raw_squares` save an FFT."""
 
-    def __init__(self, rounds: Rounds, chosen: Points | None) -> None:
+    def __init__(self, rounds: Rounds, chosen: Points | None, raw_squares: np.ndarray | None = None) -> None:
         self._rounds, self._chosen = rounds, chosen
         self._d, self._n = rounds[0].data.d, rounds[0].data.n
         self._pairs = isinstance(rounds[0].data, BellRecord)
-        self._first = calibrated_means(rounds[0], chosen)
+        self._first = calibrated_means(rounds[0], chosen, raw_squares)
 
     def _points(self, flat: np.ndarray) -> Points:
         return Points.from_flat(flat, self._d, self._n) if self._chosen is None else self._chosen[flat]
@@ -118,19 +118,23 @@ class Checks:
             )
 
     def _too_large(self) -> Iterator[str]:
-        sizes, sigma, limit = np.abs(self._first.values), self._first.sigma, _limit(len(self._first.values))
+        sizes, limit = np.abs(self._first.values), _limit(len(self._first.values))
+        seen = np.flatnonzero(sizes > limit * self._first.sigma)
+        if not len(seen):
+            return
+        sizes, sigma = sizes[seen], self._first.sigma[seen]
         cause = "Calibration has overcorrected, most likely as the noise is not one factor for each point."
         worst = int(np.argmax((sizes - 1) / sigma))
         if sizes[worst] - 1 > limit * sigma[worst]:
             size = sizes[worst] ** (0.5 if self._pairs else 1)
             excess = (sizes[worst] - 1) / sigma[worst]
-            yield f"|y| = {size:.3f} at {self._name(worst)}, which is {excess:.0f}σ past 1. {cause}"
+            yield f"|y| = {size:.3f} at {self._name(seen[worst])}, which is {excess:.0f}σ past 1. {cause}"
         elif fits_map(self._d, self._n) and self._chosen is None:
             # Every point at the low end of its range, so that no correlation among them can raise an alarm.
-            power, seen = 1 if self._pairs else 2, sizes > limit * sigma
-            least = ((sizes - limit * sigma)[seen][1:] ** power).sum() + 1
+            power = 1 if self._pairs else 2
+            least = ((sizes - limit * sigma)[1:] ** power).sum() + 1
             if least > self._d**self._n:
-                purity = (sizes[seen] ** power).sum() / self._d**self._n
+                purity = (sizes**power).sum() / self._d**self._n
                 cause = (
                     cause
                     if len(self._rounds[0].records) > 1
@@ -143,8 +147,8 @@ class Checks:
                 )
 
     def _against_sign_rounds(self) -> Iterator[str]:
-        flat, later = self._strongest(_MAX_POINTS), self._rounds[1:]
-        if not (self._pairs and len(flat) and later):
+        later = self._rounds[1:]
+        if not (self._pairs and later and len(flat := self._strongest(_MAX_POINTS))):
             return
         points, squares, limit = self._points(flat), self._first.values[flat], _limit(len(flat) * len(later))
         sizes, reach = np.abs(squares), limit * self._first.sigma[flat]
@@ -178,9 +182,9 @@ class Checks:
         return Means(everywhere.values[flat], everywhere.sigma[flat])
 
     def between_tiles(self) -> Iterator[str]:
-        first, flat = self._rounds[0], self._strongest(_MAX_TILE_POINTS)
+        first = self._rounds[0]
         tiles = first.info.get("tiles", [[]])[-1]
-        if len(tiles) < 2 or not len(flat):
+        if len(tiles) < 2 or not len(flat := self._strongest(_MAX_TILE_POINTS)):
             return
         each = [calibrated_means(part, self._points(flat)) for part in _by_tile(first, len(tiles))]
         values, sigma = np.array([part.values for part in each]), np.array([part.sigma for part in each])

@@ -30,7 +30,8 @@ class Origin(BaseModel):
 def survival_warning(survival: float) -> str:
     return (
         f"Warning: by the device's record, only about {survival:.0%} of the state survives its own preparation. The "
-        "result describes the noisy state that is left, not the one that was meant. Shorten the circuit."
+        "result describes the noisy state that is left, not the one that was meant. "
+        "A shorter circuit, fewer qudits or a better device would keep more."
     )
 
 

@@ -209,7 +209,7 @@ class Learning(AmplitudeProtocol):
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:
         found = self._magnitudes(rounds)
-        estimates, checks = found.roots, Checks(rounds, self.chosen)
+        estimates, checks = found.roots, Checks(rounds, self.chosen, found.raw.values)
         unresolved = np.zeros(estimates.values.shape, dtype=bool)
         if self.signs:
             signs = Signs.of(found, self.chosen, rounds, delta=self.delta, noiseless=self.noiseless)
