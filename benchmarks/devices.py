@@ -25,17 +25,19 @@ def product_state(d: int, seed: int) -> ql.State:
 
 def calibration() -> None:
     for d in (3, 4, 5, 6, 7, 8):
-        errors = []
+        errors, missed = [], 0
         for seed in range(10):
             state = product_state(d, seed)
             result = ql.learn(state, shots=200_000, signs=False, backend="fake_fez", seed=seed)
             exact = ql.exact_amplitudes(state) ** 2
             errors.append([np.abs(values - exact).max() for values in (result.raw_squares, result.squares)])
+            missed += (np.abs(result.squares - exact) > result.squares_error_bound).any()
         raw, calibrated = np.transpose(errors)
         gains = raw / calibrated
         print(
             f"d = {d}: worst error in y² {np.median(raw):.4f} raw, {np.median(calibrated):.4f} calibrated; "
-            f"gain {np.median(gains):.1f} (median of 10 states, range {gains.min():.1f} to {gains.max():.1f})"
+            f"gain {np.median(gains):.1f} (median of 10 states, range {gains.min():.1f} to {gains.max():.1f}); "
+            f"a bound missed in {missed} runs"
         )
 
 

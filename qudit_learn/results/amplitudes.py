@@ -12,6 +12,7 @@ from .._display import Displayed, Summary
 from .._feedback import notice
 from .._limits import check_integer, check_square
 from ..errors import InputError
+from ..estimators.calibration import typical_model_error
 from ..estimators.reconstruction import Estimate, Reconstruction, nearest_density_matrix
 from ..estimators.squares import Estimates
 from ..phase_space.points import Point, Points
@@ -122,6 +123,13 @@ class Amplitudes(Displayed):
             notes.append(
                 f"Calibration has raised an amplitude to |y| = {largest:.4f}, though no state has one past 1."
             )
+        if self.damping is not None and self.protocol != "single_copy":
+            model_error = typical_model_error(self.damping)
+            if model_error > self.squares_error_bound.min():
+                notes.append(
+                    f"At this damping, calibration's model error is typically {model_error:.2g} in y² at the worst "
+                    "point. That is more than some of the bounds, so a few may miss, and more shots will not help."
+                )
         if self.asked_epsilon and self.epsilon > self.asked_epsilon * _ONE:
             notes.append(
                 f"ε = {self.asked_epsilon:g} was asked for, but noise allowed only {self.epsilon:.3g}. Ask for less."

@@ -1,5 +1,6 @@
 """Fake devices. All noise here is simulated."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -85,7 +86,11 @@ def test_calibration_cuts_the_worst_error(d, gain):
     result = ql.learn(state, shots=200_000, signs=False, backend="fake_fez", seed=0)
     exact = reference.amplitudes(state.density_matrix(), d) ** 2
     assert np.abs(result.raw_squares - exact).max() > gain * np.abs(result.squares - exact).max()
-    assert (np.abs(result.squares - exact) <= result.squares_error_bound).all()
+    # At d = 8 these shots resolve the model's own error, and the result has to say so and give its size.
+    stated = re.search(r"model error is typically (\S+)", " ".join(result.caveats))
+    assert bool(stated) == (d == 8)
+    allowed = result.squares_error_bound + (float(stated[1]) if stated else 0)
+    assert (np.abs(result.squares - exact) <= allowed).all()
     assert "simulated" in " ".join(result.caveats)
 
 
