@@ -68,7 +68,7 @@ def _read_npz(path: Path) -> Any:
         OSError,
         EOFError,
         KeyError,
-        NotImplementedError,
+        RuntimeError,  # from zipfile, for a password or an unknown compression
         zipfile.BadZipFile,
         zlib.error,
     ) as error:

@@ -109,6 +109,11 @@ def test_ambiguous_unsafe_and_oversized_files_are_refused(tmp_path):
     scipy.io.savemat(tmp_path / "struct.mat", {"s": {"psi": VECTOR}})
     np.savetxt(tmp_path / "columns.txt", np.column_stack([VECTOR.real, VECTOR.imag]))
     (tmp_path / "words.txt").write_text("0.6\n" + "nonsense " * 10**5)
+    np.savez(tmp_path / "plain.npz", VECTOR)
+    for name, field, value in (("password.npz", 8, 1), ("compression.npz", 10, 99)):
+        archive = bytearray((tmp_path / "plain.npz").read_bytes())
+        archive[archive.index(b"PK\x01\x02") + field] = value  # in the zip's directory entry
+        (tmp_path / name).write_bytes(archive)
     with zipfile.ZipFile(tmp_path / "huge.npz", "w") as archive, archive.open("a.npy", "w") as stream:
         np.lib.format.write_array_header_1_0(
             stream, {"descr": "<c16", "fortran_order": False, "shape": (2**40,)}
@@ -119,6 +124,8 @@ def test_ambiguous_unsafe_and_oversized_files_are_refused(tmp_path):
         "struct.mat": "is a struct",
         "columns.txt": "two columns",
         "words.txt": "line 2",
+        "password.npz": "encrypted",
+        "compression.npz": "compression method",
         "huge.npz": "limit",
     }.items():
         with pytest.raises(ql.InputError, match=message) as refusal:
