@@ -89,6 +89,7 @@ def test_calibration_cuts_the_worst_error(d, gain):
     # At d = 8 these shots resolve the model's own error, and the result has to say so and give its size.
     stated = re.search(r"model error is typically (\S+)", " ".join(result.caveats))
     assert bool(stated) == (d == 8)
+    assert not stated or float(stated[1]) == pytest.approx((1 - np.abs(result.damping).mean()) / 10, abs=1e-3)
     allowed = result.squares_error_bound + (float(stated[1]) if stated else 0)
     assert (np.abs(result.squares - exact) <= allowed).all()
     assert "simulated" in " ".join(result.caveats)
@@ -154,6 +155,14 @@ def test_tiles_are_many_disjoint_and_on_working_couplers():
     assert max(target["cz"][pair].error for pair in used) < 0.1 < max(p.error for p in target["cz"].values())
     with pytest.raises(ql.InputError, match="room for"):
         ql.learn(state, pairs_per_shot=60, **options)
+
+
+def test_weaker_tiles_are_kept_while_they_save_time():
+    """Held against the best tile alone, only 6 are, and this state is past the open plan's budget."""
+    state = ql.State.load(Path(__file__).parents[2] / "circuits/wave_packet.qasm")
+    request = BellRequest(state=state, partner=state.conjugate(), shots=10**5, calibrate=True, purpose="")
+    compiler = resolve_backend("fake_fez", {"pairs_per_shot": "auto"}).compiler
+    assert len(compiler.compile(request).cost.tiles) >= 10
 
 
 def assert_independent(first, second):

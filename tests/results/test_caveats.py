@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -150,6 +151,12 @@ def test_overcorrection_and_a_drifting_tile_are_named(tmp_path, rng):
     )
     assert not result.consistent and "past 1" in result.caveats[0]
     assert any("raised an amplitude" in caveat for caveat in result.caveats)
+    ql.learn(ql.State.from_vector(np.array([1, 1j]) / 2**0.5), out=tmp_path / "y", **options)
+    result = rewritten(
+        tmp_path / "y",
+        lambda found: found | {role: scrambled(found[role], slice(4000)) for role in spoilt},
+    )
+    assert "at (q, p) = (1, 1)" in result.caveats[0] and "past 1" in result.caveats[0]
 
 
 @pytest.mark.parametrize("layers", [1, 25])
@@ -192,6 +199,12 @@ def test_a_device_reaches_the_epsilon_that_was_asked_for(d, device, protocol):
     result = ql.learn(product_state(d), epsilon=0.33, backend=device, protocol=protocol, seed=1)
     assert result.epsilon <= 0.33 + 1e-9 and not result.flagged.any()
     assert result.consistent or d > 4
+
+
+def test_shots_allow_for_a_reference_that_is_poorly_prepared():
+    state = ql.State.load(Path(__file__).parents[2] / "circuits/wave_packet.qasm")
+    result = ql.learn(state, epsilon=0.33, backend="fake_fez", protocol="single_copy", seed=1)
+    assert result.epsilon <= 0.33 and not result.flagged.any()
 
 
 def test_plan_goes_by_the_typical_cost():

@@ -24,9 +24,8 @@ from .chip import Chip
 from .schedule import delay_seconds, with_idle_time
 
 _DENSITY_QUBITS = 6  # up to here a density matrix is as quick as anything, and keeps relaxation exact
-_MAX_DENSITY_QUBITS = (
-    10  # for many shots, and for circuits with resets, whose alternative is one shot at a time
-)
+# For many shots, and for circuits with resets, whose alternative is one shot at a time.
+_MAX_DENSITY_QUBITS = 10
 _SHOTS_PER_STATEVECTOR = 4  # roughly, since shots with the same errors share one
 
 
