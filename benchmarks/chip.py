@@ -32,26 +32,15 @@ def variants() -> None:
 
 
 def within_the_budget() -> None:
-    """For each n, as many shots as the estimate allows, with no control."""
-    for n in (24, 26, 28, 30):
-        options = {"n": n, "backend": "fake_boston", "control": False, "seed": 1}
-        shots = 10_000
-        for _ in range(2):
-            shots = int(shots * 0.99 * BUDGET / seconds_for(shots, options))
-        (row,) = ql.challenge(4, shots=shots, **options).rows
-        print(f"{shots:,} shots, {seconds_for(shots, options):.0f} s: {row}", flush=True)
-
-
-def seconds_for(shots: int, options: dict) -> float:
-    from qudit_learn.backends.resolve import resolve_backend
-    from qudit_learn.experiments.challenge import HiddenSignals
-    from qudit_learn.experiments.runner import estimate
-
-    n = options["n"]
-    protocol = HiddenSignals(
-        d=4, n=n, sizes=[n], epsilon=0.6, shots=shots, signals=8, alpha=0.01, paired=True, control=False
-    )
-    return estimate(protocol, {}, resolve_backend(options["backend"])).qpu_seconds
+    """The run that `challenge` chooses for itself on the open plan, over ten seeds."""
+    for backend in ("fake_boston", "fake_fez"):
+        options = {"backend": backend, "max_qpu_seconds": BUDGET}
+        forecast = ql.challenge(4, dry_run=True, seed=1, **options)
+        print(
+            f"{backend}: {forecast.sizing} {forecast.qpu_seconds:.0f} s, {forecast.reserved_seconds} s reserved"
+        )
+        for seed in range(1, 11):
+            print(seed, ql.challenge(4, seed=seed, **options).rows[0], flush=True)
 
 
 def main() -> None:

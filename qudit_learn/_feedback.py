@@ -27,3 +27,14 @@ progress_display: ContextVar[ProgressDisplay] = ContextVar("progress_display", d
 def progress(description: str, total: float | None = None) -> AbstractContextManager[Advance]:
     """Open a task, and give a function to call with each amount of work done."""
     return progress_display.get()(description, total)
+
+
+@contextmanager
+def one_step(description: str) -> Iterator[None]:
+    """Show work of many short tasks as one."""
+    with progress(description):
+        token = progress_display.set(_silent)
+        try:
+            yield
+        finally:
+            progress_display.reset(token)

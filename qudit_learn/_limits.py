@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
+from .errors import InputError, TooManyShots
 
 Seed = int | np.random.Generator | None
 
@@ -90,7 +90,7 @@ def check_shots(shots: Any, n: int = 1) -> int:
     shots = check_integer("shots", shots, 1)
     limit = min(MAX_SHOTS, MAX_OUTCOME_VALUES // n)
     if shots > limit:
-        raise InputError(
+        raise TooManyShots(
             f"This needs {shots:,} shots, past the limit of {limit:,}. Use fewer shots or a larger epsilon."
         )
     return shots

@@ -1,4 +1,4 @@
-"""The two errors that the package raises on purpose."""
+"""The errors that the package raises on purpose."""
 
 _MAX_MESSAGE = 2000
 
@@ -15,6 +15,10 @@ class InputError(ValueError):
 
     def __init__(self, *arguments: object) -> None:
         super().__init__(*map(_shortened, arguments))
+
+
+class TooManyShots(InputError):
+    """A run that sizes itself tries again with fewer."""
 
 
 class BackendError(RuntimeError):

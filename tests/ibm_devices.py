@@ -1,6 +1,8 @@
 """The loopback service's devices: recorded calibrations that a test can spoil, and what each refuses."""
 
 import json
+import math
+from collections import Counter
 from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +11,8 @@ from qiskit_ibm_runtime import fake_provider
 
 DEVICES = ("ibm_fez", "ibm_sherbrooke", "ibm_miami")  # a Heron, an Eagle and a Nighthawk, least busy first
 MAX_EXECUTIONS, MAX_TWO_QUBIT_GATES, MAX_BROADCASTS = 10**7, 5 * 10**6, 2400
+MAX_INSTRUCTIONS = 26_800_000
+_INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "cz": 5, "ecr": 5, "measure": 10, "reset": 17}
 _ERRORS = ("gate_error", "readout_error", "prob_meas0_prep1", "prob_meas1_prep0")
 
 
@@ -31,6 +35,17 @@ def used(circuit):
         if not (step.is_control_flow() or step.name in ("barrier", "delay"))
     }
     return {qubit for on in places for qubit in on}, {tuple(sorted(on)) for on in places if len(on) == 2}
+
+
+def control_instructions(program):
+    """For the busiest qubit, by IBM's table. Each bound circuit starts with an initialisation, which counts 50."""
+    counts = Counter()
+    for item in program.items:
+        bound = math.prod(item.shape)
+        counts.update(dict.fromkeys(range(item.circuit.num_qubits), 50 * bound))
+        for step, on, _ in steps(item.circuit):
+            counts.update(dict.fromkeys(on, _INSTRUCTIONS.get(step.name, 0) * bound))
+    return max(counts.values())
 
 
 def _value(entries, name, default):
@@ -87,6 +102,8 @@ class Device:
         """Why the device, as it is now, would not run this program, or None."""
         if program.shots > self.configuration["max_shots"] or executions > MAX_EXECUTIONS:
             return f"{program.shots} shots and {executions} executions exceed the system limit."
+        if control_instructions(program) > MAX_INSTRUCTIONS:
+            return "The job exceeds the limit on control instructions for a qubit."
         broadcasts = 0
         for item in program.items:
             found = list(steps(item.circuit))

@@ -28,9 +28,9 @@ def _jwt():
     )
 
 
-def metered_seconds(job):
-    """IBM's own quick estimate."""
-    return 2 + 0.35e-3 * executions(job)
+def metered_seconds(job, per_binding=0):
+    """IBM's own quick estimate, and a time to load each binding."""
+    return 2 + executions(job) * (0.35e-3 + per_binding / job["params"]["quantum_program"]["shots"])
 
 
 class _Answer(Exception):
@@ -49,6 +49,8 @@ class Service:
         fates: `fates[k]` ends job k with that state in place of running it.
         charge: The seconds that any finished job costs, even past its cap unless `enforce_caps` is set.
         metered: Charge `metered_seconds` instead, and enforce caps.
+        per_binding: The seconds that `metered` adds for each binding.
+        units: Report usage in resource units alone: with its "details", or "bare".
         pending_reads: A job's usage is pending for this many reads after it ends. May be infinite.
         charges: The seconds charged for each job that has ended, by its id.
         vanished, empty, no_results: The numbers of jobs that are deleted, whose results are a 204, or a 404.
@@ -60,6 +62,7 @@ class Service:
         self.jobs, self.sessions, self.requests, self.fates, self._faults = [], [], [], {}, []
         self.hold, self.charge, self.access_token = False, 3, _jwt()
         self.metered, self.enforce_caps, self.pending_reads, self.charges = False, False, 0, {}
+        self.per_binding, self.units = 0, None
         self.vanished, self.empty, self.no_results = set(), set(), set()
         self.devices = {name: Device(name) for name in DEVICES}
         self.access = {CRN: list(DEVICES), OPEN_CRN: list(DEVICES[:2])}
@@ -184,10 +187,11 @@ class Service:
             case "GET", "instances", "usage":
                 left = self.seconds_left[instance]
                 limit = max(_PLAN_SECONDS, left)
+                suffix, unit = ("ru", 60) if self.units else ("seconds", 1)
                 return {
                     "instance_id": instance,
-                    "usage_limit_seconds": limit,
-                    "usage_consumed_seconds": limit - left,
+                    f"usage_limit_{suffix}": limit / unit,
+                    f"usage_consumed_{suffix}": (limit - left) / unit,
                     "usage_limit_reached": left <= 0,
                 }
             case "POST", "sessions":
@@ -255,11 +259,21 @@ class Service:
         for job in jobs:
             if method == "DELETE" and job["state"]["status"] == "Queued":
                 self._end(job, {"status": "Cancelled"})
-        return session | {
-            "backend_name": session["backend"],
-            "accepting_jobs": session["state"] == "open",
-            "elapsed_time": sum(self.charges.get(job["id"], 0) for job in jobs) if self.metered else 7,
-        }
+        held = sum(self.charges.get(job["id"], 0) for job in jobs) if self.metered else 7
+        usage = {"usage": self._usage(held)} if self.units else {"elapsed_time": held}
+        return (
+            session
+            | usage
+            | {"backend_name": session["backend"], "accepting_jobs": session["state"] == "open"}
+        )
+
+    def _usage(self, seconds):
+        if not self.units:
+            return {"qpu_charge_time_seconds": seconds}
+        usage = {"value": seconds / 60, "unit": "resource_units"}
+        # Another rate than the usual, so that a test can tell which figure was read.
+        detailed = {"value": seconds / 30, "details": [{"value": seconds / 30, "metric": {"value": seconds}}]}
+        return usage | (detailed if self.units == "details" else {})
 
     def _accept(self, job, instance):
         self._device(job["backend"], instance)
@@ -313,17 +327,15 @@ class Service:
         if rest == ["metrics"]:
             job["usage_reads"] = job.get("usage_reads", 0) + (status != "Queued")
             if job["usage_reads"] <= self.pending_reads:
-                return {"usage": {"status": "pending", "qpu_charge_time_seconds": 0}}
-            return {
-                "usage": {"status": "complete", "qpu_charge_time_seconds": self.charges.get(job["id"], 0)}
-            }
+                return {"usage": {"status": "pending"} | self._usage(0)}
+            return {"usage": {"status": "complete"} | self._usage(self.charges.get(job["id"], 0))}
         job["looks"] = job.get("looks", 0) + 1
         if status == "Queued" and job["looks"] > 2 and not self.hold:
             self._run(number, job)
         return self._public(job)
 
     def _run(self, number, job):
-        seconds = metered_seconds(job) if self.metered else self.charge
+        seconds = metered_seconds(job, self.per_binding) if self.metered else self.charge
         cap = job.get("cost", _MAX_CAP) if self.metered or self.enforce_caps else math.inf
         if fate := self.fates.get(number):
             self._end(job, fate, seconds if fate["status"] == "Completed" else 0)

@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..records.folder import Origin, RunFolder
 from ..records.rounds import Round
 from ..states import State
-from .cost import RoundCost
+from .cost import Payer, RoundCost
 from .profile import Profile
 
 
@@ -115,29 +117,46 @@ class Turn:
     reserve: float = 0
 
 
+class Unfinished(Enum):
+    """Why a round has no outcomes yet."""
+
+    QUEUED = "It was told not to wait, and its jobs are in the queue."
+    PILOTED = "Its pilot is done, so its other jobs can be prepared."
+
+
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """A request that has been checked and compiled, with nothing spent yet.
 
-    `run` returns None if it was told not to wait and the jobs are still queued. `cost` is None if
-    nothing new has to be sent. `check` takes every step of a submission but the last, and raises what the
-    submission would. `lost` describes jobs that were already sent once, and are sent again only with consent.
+    `cost` is None if nothing new has to be sent. `check` takes every step of a submission but the last, and raises
+    what the submission would. `lost` describes jobs that were already sent once, and are sent again only with consent.
     """
 
-    run: Callable[[Turn], Round[Any] | None]
+    run: Callable[[Turn], Round[Any] | Unfinished]
     cost: RoundCost | None
     check: Callable[[], None] = lambda: None
     lost: str | None = None
 
 
 class Backend(ABC):
-    """`profile` rebuilds the backend in another process, where that is possible."""
-
     origin: Origin
-    profile: Profile | None = None
+    options = Profile(backend="")
     forecast_only = False  # nothing will be run, so limits of this computer do not apply
     is_device = False  # has a lattice, and a record of its errors
     runs_circuits = True  # if not, it samples the exact distribution, and has no noise to measure
+
+    @property
+    def profile(self) -> Profile | None:
+        """What rebuilds the backend in another process, where that is possible."""
+        return self.options if self.options.backend else None
+
+    @property
+    def fits_runs_to_budget(self) -> bool:
+        """A rehearsal does so only if it is given a budget."""
+        return self.costs_qpu_time or (self.is_device and self.options.states("max_qpu_seconds"))
+
+    def set_options(self, **changes: Any) -> None:
+        self.options = self.options.model_copy(update=changes)
 
     @property
     def is_noisy(self) -> bool:
@@ -156,9 +175,20 @@ class Backend(ABC):
     def prepare(self, request: Request) -> Prepared:
         """Raise `InputError` here, not later, for a request that cannot be run."""
 
+    def cost(self, request: Request) -> RoundCost | None:
+        """As `prepare` would find it. A device answers without getting ready to run."""
+        return self.prepare(request).cost
+
     def expected_damping(self, request: Request) -> float:
-        """The share of the signal that should survive the preparation and the measurement, as far as the backend knows."""
-        return 1.0
+        """The share of the signal that should survive the preparation and the measurement, or 0 if they do not fit."""
+        try:
+            cost = self.cost(request) if self.is_device else None
+        except InputError:
+            return 0.0
+        return cost.signal_left if cost else 1.0
+
+    def payer(self) -> Payer | None:
+        return None
 
     def reopen(self, folder: RunFolder) -> None:  # noqa: B027
         """Catch up with whatever an earlier process left running."""

@@ -5,6 +5,19 @@ from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
+class Payer:
+    """The instance whose time a run spends. `plan` and `seconds_left` are None where the service does not tell."""
+
+    instance: str
+    plan: str | None
+    seconds_left: float | None
+
+    def __str__(self) -> str:
+        left = "no stated limit" if self.seconds_left is None else f"{self.seconds_left:,.0f} s left"
+        return f"the instance {self.instance!r} ({self.plan or 'unknown'} plan, {left})"
+
+
+@dataclass(frozen=True, kw_only=True)
 class RoundCost:
     """The fields after `copies` are None unless the backend is a device, real or fake.
 
@@ -21,6 +34,7 @@ class RoundCost:
         jobs, executions: What the service would be sent. Executions are circuits × shots.
         qpu_seconds: An estimate of what it would charge.
         reserved_seconds: What the budget must have left, with a margin for IBM's own, higher estimate.
+        pilot: Whether its first job is a small trial, whose charge sizes the others.
     """
 
     purpose: str
@@ -37,6 +51,7 @@ class RoundCost:
     executions: int | None = None
     qpu_seconds: float | None = None
     reserved_seconds: int | None = None
+    pilot: bool = False
     lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
     @property

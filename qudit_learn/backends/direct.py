@@ -44,11 +44,11 @@ def is_simulator(candidate: Any) -> bool:
 
 class DirectBackend(Backend):
     def __init__(self, options: Profile) -> None:
-        self._options = options
+        self.options = options
 
     def _measurement(self, request: Request) -> BellMeasurement | None:
         """Where no option asks for another, the plain one: it has no ancillas to simulate."""
-        dynamic, failure = bool(self._options.dynamic), self._options.failure_probability
+        dynamic, failure = bool(self.options.dynamic), self.options.failure_probability
         if not isinstance(request, BasisRequest) and (dynamic or failure):
             return bell_measurement(request.state.d, dynamic=dynamic, failure_probability=failure)
         return None

@@ -19,6 +19,7 @@ from ..states.signal_source import SignalSource
 from ..states.state import source_of
 from .base import Backend, BasisRequest, BellRequest, Prepared, Request, SignalsRequest
 from .cost import RoundCost
+from .profile import Profile
 
 _SMALL_MAP = 2**20
 
@@ -26,6 +27,9 @@ _SMALL_MAP = 2**20
 class IdealBackend(Backend):
     origin = Origin(name="ideal", simulated=True, noiseless=True)
     runs_circuits = False
+
+    def __init__(self, options: Profile) -> None:
+        self.options = options
 
     def prepare(self, request: Request) -> Prepared:
         """With no noise there is nothing to calibrate, so no reference is measured."""

@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from ..errors import InputError
 from ..records.files import PathLike, read_text
 
+Plan = Literal["open", "pay-as-you-go", "flex", "premium", "on-prem"]
+
 
 class BackendOptions(TypedDict, total=False):
     """The fields of `Profile`, as keywords. None is the same as leaving one out."""
@@ -21,6 +23,7 @@ class BackendOptions(TypedDict, total=False):
     session: bool | None
     account: str | None
     instance: str | None
+    plan: Plan | None
     max_executions_per_job: int | None
     noise_scale: float | None
 
@@ -40,8 +43,13 @@ class Profile(BaseModel):
     session: bool = False
     account: str | None = None
     instance: str | None = None
+    plan: Plan | None = None
     max_executions_per_job: Annotated[int, Field(ge=100, le=10**7)] = 10**7
     noise_scale: Annotated[float, Field(ge=1e-6, le=100)] = 1.0
+
+    def states(self, option: str) -> bool:
+        """Whether the user gave it, even with its default value."""
+        return option in self.model_fields_set
 
 
 def make_profile(values: dict[str, Any], source: str = "") -> Profile:

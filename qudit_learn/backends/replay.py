@@ -30,7 +30,7 @@ class ReplayBackend(Backend):
         if isinstance(whole, BasisRequest):
             whole = replace(whole, bases=all_bases(whole.state.d, whole.state.n))
         measured = self._backend.prepare(whole).run(turn)
-        assert measured is not None
+        assert isinstance(measured, Round)
         return measured
 
     def prepare(self, request: Request) -> Prepared:

@@ -18,13 +18,11 @@ def resolve_backend(backend: Any, options: Mapping[str, Any] | None = None) -> B
     if isinstance(backend, os.PathLike) or (isinstance(backend, str) and backend.lower().endswith(".toml")):
         backend = read_profile(backend)
     if isinstance(backend, Profile):
-        resolved = _named(profile := make_profile(backend.model_dump() | given))
+        resolved = _named(profile := make_profile(backend.model_dump(exclude_unset=True) | given))
     elif isinstance(backend, str):
         resolved = _named(profile := make_profile(given | {"backend": backend}))
     else:
         resolved = _wrapped(backend, profile := make_profile(given | {"backend": ""}))
-    if profile.backend and resolved.profile is None:
-        resolved.profile = profile
     if not resolved.is_device and profile.pairs_per_shot not in (1, "auto"):
         raise InputError(f"pairs_per_shot tiles a device, and {resolved.origin.name} is none. Try fake_fez.")
     if profile.noise_scale != 1 and not (resolved.is_device and resolved.origin.simulated):
@@ -50,7 +48,7 @@ def exact_sampler(options: Mapping[str, Any] | None = None) -> Backend:
 def _named(profile: Profile) -> Backend:
     name = profile.backend
     if name == IdealBackend.origin.name:
-        return IdealBackend()
+        return IdealBackend(profile)
     if name == "aer":
         from .direct import AerBackend
 

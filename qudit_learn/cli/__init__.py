@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from .._version import __version__
+from ..backends.setbacks import Setback
 from ..errors import BackendError, InputError
 from . import applications, learning, sweeping
+from .advice import amended
 from .console import say, show_feedback
 
 app = typer.Typer(
@@ -61,4 +63,6 @@ def main(arguments: list[str] | None = None) -> None:
 
             traceback.print_exc()
         say(f"Error: {error}", error=True)
+        if isinstance(error, Setback) and error.changes:
+            say(f"To do so, run:\n{amended(arguments, error.changes)}", error=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -43,7 +43,9 @@ def shadow(
     file: opt.StateFile,
     d: opt.Dimension = None,
     qubits: opt.Qubits = None,
-    shots: Annotated[int, Option(help="Copies to measure.")] = 10_000,
+    shots: Annotated[
+        int | None, Option(help="Copies to measure. By default 10,000, or what fits the budget.")
+    ] = None,
     backend: opt.Backend = "aer",
     pairs_per_shot: opt.Pairs = None,
     max_qpu_seconds: opt.Budget = None,
@@ -75,7 +77,10 @@ def detect(
     d: opt.Dimension = None,
     n: opt.Qudits = 1,
     qubits: opt.Qubits = None,
-    shots: Annotated[int, Option(help="Pairs to measure or, for single_copy, copies.")] = 10_000,
+    shots: Annotated[
+        int | None,
+        Option(help="Pairs or, for single_copy, copies. By default 10,000, or what fits the budget."),
+    ] = None,
     alpha: Annotated[float, Option(help="The chance of a false alarm, over the whole search.")] = 0.01,
     protocol: Annotated[str, Option(help="conjugate, single_copy or two_copies.")] = "conjugate",
     adaptive: Annotated[
@@ -120,12 +125,21 @@ def detect(
 
 def challenge(
     d: Annotated[int, Option("-d", help="The dimension of a qudit.")] = 4,
-    n: Annotated[str, Option("-n", help="Numbers of qudits, as 2,5,10.")] = "2,5,10,20",
+    n: Annotated[
+        str | None, Option("-n", help="Numbers of qudits. By default 2,5,10,20, or what fits the budget.")
+    ] = None,
     epsilon: Annotated[float, Option(help="The strength of the hidden signals.")] = 0.6,
-    shots: Annotated[int, Option(help="Pairs to spend on each hidden signal.")] = 5_000,
-    signals: Annotated[int, Option(help="Signals to hide, for each n.")] = 8,
+    shots: Annotated[
+        int | None, Option(help="Pairs for each signal. By default 5,000, or what fits the budget.")
+    ] = None,
+    signals: Annotated[
+        int | None, Option(help="Signals to hide for each n. By default 8, or 4 to fit the budget.")
+    ] = None,
     alpha: Annotated[float, Option(help="The chance of a false alarm in one test.")] = 0.01,
-    control: Annotated[bool, Option(help="Also measure two equal copies, which should find nothing.")] = True,
+    control: Annotated[
+        bool | None,
+        Option(help="Also measure two equal copies, which should find nothing. On if it fits the budget."),
+    ] = None,
     backend: opt.Backend = "aer",
     pairs_per_shot: opt.Pairs = None,
     max_qpu_seconds: opt.Budget = None,
@@ -139,15 +153,18 @@ def challenge(
     plot: opt.Plot = None,
 ) -> None:
     """Hide signals in many qudits, find them with conjugate pairs, and compare with the single-copy floor."""
+    from ..experiments.arguments import default
+    from ..experiments.challenge import DEFAULT_SIZES
+
     opt.check_outputs(plot=plot, out=out)
     result = ql.challenge(
         d,
-        n=opt.parse_integers("-n", n),
+        n=default(DEFAULT_SIZES) if n is None else opt.parse_integers("-n", n),
         epsilon=epsilon,
         shots=shots,
-        signals=signals,
+        signals=default(8) if signals is None else signals,
         alpha=alpha,
-        control=control,
+        control=default(True) if control is None else control,
         backend=backend,
         seed=seed,
         out=out,

@@ -19,9 +19,15 @@ def demo(
     plot: opt.Plot = Path("qudit-learn-demo.png"),
     out: opt.Out = None,
     as_json: opt.Json = False,
+    max_qpu_seconds: opt.Budget = None,
+    yes: opt.Yes = False,
+    wait: opt.Wait = True,
+    pairs_per_shot: opt.Pairs = None,
 ) -> None:
     """Learn a complex, asymmetric state with d = 8, and compare it with the exact values."""
     from qiskit import QuantumCircuit
+
+    from ..experiments.arguments import default
 
     opt.check_outputs(plot=plot, out=out)
     circuit = QuantumCircuit(3)
@@ -34,11 +40,14 @@ def demo(
     state = ql.State.from_circuit(circuit)
     result = ql.learn(
         state,
-        epsilon=0.2,
+        epsilon=default(0.2),
         backend=backend,
         seed=seed,
         out=out,
-        confirm=opt.ask_before_submitting,
+        confirm=opt.consent(yes),
+        max_qpu_seconds=max_qpu_seconds,
+        wait=wait,
+        pairs_per_shot=opt.parse_pairs(pairs_per_shot),
     )
     show(result, as_json=as_json, top=6, plot=plot, exact=ql.exact_amplitudes(state))
 
@@ -118,7 +127,10 @@ def reconstruct(
     d: opt.Dimension = None,
     n: opt.Qudits = 1,
     qubits: opt.Qubits = None,
-    copies: Annotated[int, Option(help="The copies to spend. A pair counts as two.")] = 100_000,
+    copies: Annotated[
+        int | None,
+        Option(help="Copies to spend, where a pair is two. By default 100,000, or what fits the budget."),
+    ] = None,
     protocol: Annotated[str, Option(help="auto, conjugate or single_copy.")] = "auto",
     rank: opt.Rank = None,
     delta: Annotated[float, Option(help="The probability that an interval misses.")] = 0.05,
@@ -191,6 +203,9 @@ def resume(
     folder: Annotated[Path, Argument(help="A run folder.")],
     max_qpu_seconds: Annotated[float | None, Option(help="A new budget for the whole run.")] = None,
     session: opt.Session = None,
+    max_executions_per_job: Annotated[
+        int | None, Option(help="Split the jobs that are still to be sent.")
+    ] = None,
     wait: opt.Wait = True,
     yes: opt.Yes = False,
     as_json: opt.Json = False,
@@ -201,7 +216,12 @@ def resume(
     """Finish a run: fetch the jobs that it sent, and send only what is missing."""
     opt.check_outputs(plot=plot, csv=csv)
     result = ql.resume(
-        folder, max_qpu_seconds=max_qpu_seconds, session=session, wait=wait, confirm=opt.consent(yes)
+        folder,
+        max_qpu_seconds=max_qpu_seconds,
+        session=session,
+        max_executions_per_job=max_executions_per_job,
+        wait=wait,
+        confirm=opt.consent(yes),
     )
     show(result, as_json=as_json, top=top, csv=csv, plot=plot)
 

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from .._feedback import notice
 from ..errors import InputError
+from .console import printable
 
 StateFile = Annotated[
     Path, Argument(metavar="FILE", help="The state: .qasm (2 or 3), .qpy, .npy, .npz, .mat or text.")
@@ -18,7 +19,9 @@ Dimension = Annotated[
 ]
 Qudits = Annotated[int, Option("-n", help="The number of qudits.")]
 Qubits = Annotated[str | None, Option(help="The system's qubits, as 0,1,4 or 0-3. The rest are traced out.")]
-Epsilon = Annotated[float | None, Option(help="The precision to reach. 0.25 unless --shots is given.")]
+Epsilon = Annotated[
+    float | None, Option(help="The precision to reach. Without it or --shots, 0.25 or what fits the budget.")
+]
 Shots = Annotated[int | None, Option(help="The shots to spend. The result states the precision reached.")]
 Delta = Annotated[float, Option(help="The probability that any error bound fails.")]
 PointList = Annotated[
@@ -92,7 +95,8 @@ def parse_pairs(text: str | None) -> Any:
 
 
 def ask_before_submitting(forecast: Any) -> bool:
-    print(f"{forecast}\n\nSubmit? [y/N] ", end="", file=sys.stderr, flush=True)
+    question = f"Submit to {forecast.origin.name}, on {forecast.payer}? [y/N] "
+    print(printable(f"{forecast}\n\n{question}"), end="", file=sys.stderr, flush=True)
     try:
         return input().strip().lower() in ("y", "yes")
     except (EOFError, OSError):

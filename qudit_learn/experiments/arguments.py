@@ -1,7 +1,8 @@
 """The arguments that every task shares."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -14,6 +15,34 @@ from ..results.forecast import Forecast
 from ..states.state import State, check_state
 
 Confirm = Callable[[Forecast], bool]
+
+
+T = TypeVar("T")
+DEFAULT_SHOTS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Default:
+    value: Any
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self.value == other)
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+def default(value: T) -> T:
+    """A size that the user did not give, and that a budget may therefore change."""
+    return cast(T, _Default(value))
+
+
+def free_arguments(**sizes: Any) -> set[str]:
+    return {name for name, value in sizes.items() if value is None or isinstance(value, _Default)}
+
+
+def value_of(size: T | None, otherwise: Any = None) -> T:
+    return size.value if isinstance(size, _Default) else otherwise if size is None else size
 
 
 class RunOptions(BackendOptions, total=False):

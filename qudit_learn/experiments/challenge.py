@@ -1,10 +1,13 @@
 """`challenge`: hide signals, measure, reveal their points, and count the copies that finding them takes."""
 
+import itertools
 import math
-from collections.abc import Iterable
-from typing import Any, ClassVar, Literal, Unpack, overload
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Self, Unpack, overload
 
 import numpy as np
+import scipy.special
 
 from .._limits import (
     MAX_DRAWN_D,
@@ -16,7 +19,8 @@ from .._limits import (
     check_shots,
     qubits_per_qudit,
 )
-from ..backends.base import Request, SignalsRequest
+from ..backends.base import Backend, Request, SignalsRequest
+from ..backends.cost import RoundCost
 from ..backends.profile import BackendOptions
 from ..backends.resolve import resolve_backend
 from ..errors import InputError
@@ -31,11 +35,14 @@ from ..results.forecast import Forecast
 from ..results.pending import Pending
 from ..results.provenance import Provenance
 from ..states import noisy_signal
-from .arguments import Confirm, RunOptions
-from .protocol import Protocol, Rounds, States
+from .arguments import Confirm, RunOptions, default, free_arguments, value_of
+from .protocol import Protocol, Rounds, States, round_down
 from .runner import run
 
 POWER = 0.9
+DEFAULT_SIZES, DEFAULT_SHOTS = [2, 5, 10, 20], 5_000
+_FEW_SIGNALS = 4
+_SPARE_SHOTS = 1.5  # times those needed, for the interval of the copies to close
 _DECOYS = 25  # for each signal
 _MAX_SIGNALS, _MAX_SIZES = 200, 200
 _MAX_BITS = 900  # in one copy, so that the floor is a float
@@ -69,6 +76,7 @@ class HiddenSignals(Protocol):
     """
 
     task: ClassVar[str] = "challenge"
+    rounds_are_fixed: ClassVar[bool] = True
 
     sizes: list[int]
     epsilon: float
@@ -104,6 +112,48 @@ class HiddenSignals(Protocol):
 
     def later_requests(self, states: States) -> list[Request]:
         return [self._request(n, np.random.default_rng(0)) for n in self.sizes[1:]]
+
+    def size(self) -> dict[str, Any]:
+        return {"shots": self.shots, "n": self.sizes[::-1], "signals": self.signals, "control": self.control}
+
+    def _damping(self, n: int, backend: Backend) -> float:
+        return backend.expected_damping(replace(self._request(n, np.random.default_rng(0)), follow_up=True))
+
+    def _shots_needed(self, damping: float) -> float:
+        """For `POWER`, by the normal approximation. A score has a variance of 1 for qubits, and else of ½."""
+        mean, variance = (1, 1) if self.d == 2 else (0.5, 0.5)
+        sigmas = scipy.special.ndtri(POWER) - scipy.special.ndtri(self.alpha)
+        return (1 + self.paired) * variance * (sigmas / max(mean * damping * self.epsilon**2, 1e-9)) ** 2
+
+    def _at_one_size(self, backend: Backend) -> Self:
+        """The widest at which the shots should tell how many copies are needed."""
+
+        n, least = self.sizes[0], math.sqrt(_SPARE_SHOTS * self._shots_needed(1) / self.shots)
+        while n > 1 and (damping := self._damping(n, backend)) < least:
+            # The signal falls about exponentially with n.
+            n = int(np.clip(n * math.log(least) / math.log(max(damping, 1e-9)), 1, n - 1))
+        return self.changed(n=n, sizes=[n])
+
+    def that_fit_on(self, backend: Backend) -> Self:
+        sizes = list(itertools.dropwhile(lambda n: not self._damping(n, backend), self.sizes)) or [1]
+        return self.changed(n=sizes[0], sizes=sizes)
+
+    def cheaper(self, share: float, free: Collection[str], backend: Backend) -> Self | None:
+        """The shots decide whether there is a result at all, so the curve, the control and some signals go first."""
+        if "n" in free and len(self.sizes) > 1:
+            return self.changed(sizes=self.sizes[:1])
+        signals = min(self.signals, _FEW_SIGNALS) if "signals" in free else self.signals
+        control = self.control and "control" not in free
+        saving = self.signals * (2 + self.control) / (signals * (2 + control))
+        if "shots" not in free or (shots := round_down(self.shots * share * saving)) < self.least_size:
+            return None
+        smaller = self.changed(shots=shots, signals=signals, control=control)
+        return smaller._at_one_size(backend) if "n" in free else smaller
+
+    def precision(self, costs: Sequence[RoundCost]) -> str:
+        needed = self._shots_needed(costs[0].signal_left)
+        verdict = "are enough" if _SPARE_SHOTS * needed <= self.shots else "may be too few"
+        return f"a signal at n = {self.n} to need about {round_down(needed):,} shots, so that these {verdict} to tell"
 
     def _row(self, measured: Round[BellRecord]) -> dict[str, Any]:
         d, n = self.d, measured.data.n
@@ -187,35 +237,45 @@ class ChallengeOptions(RunOptions, total=False):
 def challenge(
     d: int,
     *,
-    shots: int,
+    shots: int | None = ...,
     dry_run: Literal[False] = ...,
     wait: Literal[True] = ...,
     **options: Unpack[ChallengeOptions],
 ) -> Challenge: ...
 @overload
 def challenge(
-    d: int, *, shots: int, dry_run: Literal[True], wait: bool = ..., **options: Unpack[ChallengeOptions]
+    d: int,
+    *,
+    shots: int | None = ...,
+    dry_run: Literal[True],
+    wait: bool = ...,
+    **options: Unpack[ChallengeOptions],
 ) -> Forecast: ...
 @overload
 def challenge(
-    d: int, *, shots: int, dry_run: Literal[False] = ..., wait: bool, **options: Unpack[ChallengeOptions]
+    d: int,
+    *,
+    shots: int | None = ...,
+    dry_run: Literal[False] = ...,
+    wait: bool,
+    **options: Unpack[ChallengeOptions],
 ) -> Challenge | Pending: ...
 @overload
 def challenge(
-    d: int, *, shots: int, dry_run: bool, wait: bool = ..., **options: Unpack[ChallengeOptions]
+    d: int, *, shots: int | None = ..., dry_run: bool, wait: bool = ..., **options: Unpack[ChallengeOptions]
 ) -> Challenge | Pending | Forecast: ...
 def challenge(
     d: int,
     *,
-    n: int | Iterable[int] = 1,
+    n: int | Iterable[int] = default(1),
     epsilon: float = 0.6,
-    shots: int,
-    signals: int = 8,
+    shots: int | None = None,
+    signals: int = default(8),
     alpha: float = 0.01,
     backend: Any = "aer",
     seed: Seed = None,
     out: PathLike | None = None,
-    control: bool = True,
+    control: bool = default(True),
     wait: bool = True,
     dry_run: bool = False,
     confirm: Confirm | None = None,
@@ -224,9 +284,10 @@ def challenge(
     """Hide (1 ± εE(q, p))/dⁿ at random points, measure ρ⊗ρ*, reveal the points, and test for each signal.
 
     Args:
-        d, n: The dimension, and one number of qudits or several.
+        d, n: The dimension, and one number of qudits or several. With neither n nor `shots`, n is 2, 5, 10 and 20.
         epsilon: The signals' strength. The single-copy floor is proven up to 0.62.
         shots: Pairs to spend on each signal. As many again go to the maximally mixed state, and to the control.
+            By default 5,000. Without it, a budget also chooses n, `signals` and `control`, unless they are given.
         signals: How many to hide for each n.
         alpha: The chance of a false alarm in one test.
         control: Also measure ρ⊗ρ, which should find nothing.
@@ -241,22 +302,29 @@ def challenge(
         >>> row["found"], row["advantage"] > 1000
         (1.0, True)
     """
+    free = free_arguments(n=n, shots=shots, signals=signals, control=control)
+    n = DEFAULT_SIZES if {"n", "shots"} <= free else value_of(n)
+    shots, signals = check_shots(value_of(shots, DEFAULT_SHOTS)), value_of(signals)
     d, signals = check_integer("d", d, 2, MAX_DRAWN_D), check_integer("signals", signals, 1, _MAX_SIGNALS)
     sizes = sorted({check_integer("n", size, 1) for size in as_list("n", n)}, reverse=True)
     resolved = resolve_backend(backend, options)
     most = _MAX_BITS // qubits_per_qudit(d)
     if len(sizes) > _MAX_SIZES or sizes[0] > most:
         raise InputError(f"Give at most {_MAX_SIZES} values of n, each at most {most} for d = {d}.")
-    check_shots(check_shots(shots) * signals, sum(sizes))
+    check_shots(shots * signals, sum(sizes))
     protocol = HiddenSignals(
         d=d,
         n=sizes[0],
         sizes=sizes,
         epsilon=check_real("epsilon", epsilon, 0.01, 1 / math.sqrt(2)),
-        shots=check_shots(shots),
+        shots=shots,
         signals=signals,
         alpha=check_real("alpha", check_fraction("alpha", alpha), 0, 0.25),
         paired=resolved.may_be_noisy,
-        control=bool(control),
+        control=bool(value_of(control)),
     )
-    return run(protocol, {}, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm)
+    if resolved.fits_runs_to_budget and {"n", "shots"} <= free:
+        protocol = protocol.that_fit_on(resolved)
+    return run(
+        protocol, {}, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm, free=free
+    )

@@ -1,13 +1,15 @@
 """What every protocol offers to the runner."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from ..backends.base import Request
+from ..backends.base import Backend, Request
+from ..backends.cost import RoundCost
 from ..records.rounds import Rounds
 from ..results.provenance import Provenance
 from ..states import State
@@ -19,16 +21,24 @@ def partner_of(states: States) -> State:
     return states["partner"] if "partner" in states else states["state"].conjugate()
 
 
+def round_down(count: float) -> int:
+    """To two significant digits, as a person would choose it."""
+    step = 10 ** max(0, math.floor(math.log10(max(count, 1))) - 1)
+    return int(count // step) * step
+
+
 class Protocol(BaseModel):
     """A protocol's fields are its settings, which the run folder stores.
 
-    It keeps no other state: both methods are functions of the rounds so far, which is what lets a run
+    It keeps no other state: what it asks and concludes are functions of the rounds so far, which is what lets a run
     be resumed, or analysed with no backend, from its folder alone.
     """
 
     model_config = ConfigDict(frozen=True)
 
     task: ClassVar[str]
+    size_argument: ClassVar[str] = "shots"  # the setting that its cost is in proportion to
+    rounds_are_fixed: ClassVar[bool] = False  # so that `later_requests` still holds once the run has begun
     d: int
     n: int
 
@@ -39,6 +49,36 @@ class Protocol(BaseModel):
     def later_requests(self, states: States) -> list[Request]:
         """Stand-ins for the rounds after the first, from which to forecast the cost."""
         return []
+
+    def other_last_request(self, states: States) -> Request | None:
+        """What the outcomes may call for in place of the last of the `later_requests`."""
+        return None
+
+    def changed(self, **settings: Any) -> Self:
+        return type(self)(**self.model_dump() | settings)
+
+    def adapted_to(self, backend: Backend, states: States) -> Self:
+        """With the settings that depend on how the backend places the circuits."""
+        return self
+
+    def size(self) -> dict[str, Any]:
+        """The task's arguments that set its cost. The first is the one to lower if they are all given."""
+        return self.model_dump(include={self.size_argument})
+
+    @property
+    def least_size(self) -> int:
+        return 100
+
+    def cheaper(self, share: float, free: Collection[str], backend: Backend) -> Self | None:
+        """At about this share of the cost, with only the `free` arguments changed. None if it cannot be smaller."""
+        size = round_down(share * getattr(self, self.size_argument))
+        if self.size_argument not in free or size < self.least_size:
+            return None
+        return self.changed(**{self.size_argument: size})
+
+    def precision(self, costs: Sequence[RoundCost]) -> str:
+        """What to expect of a run with these costs, to follow the word "Expect"."""
+        return f"a standard error of about {self.size()[self.size_argument] ** -0.5:.2g} in a mean over the shots"
 
     @abstractmethod
     def result(self, rounds: Rounds, provenance: Provenance) -> Any:

@@ -1,16 +1,17 @@
 """`reconstruct`: the whole state, from a budget of copies in at most two rounds."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, Unpack, overload
+from typing import Any, ClassVar, Literal, Self, Unpack, overload
 
 import numpy as np
 
 from .._limits import Seed, check_choice, check_fraction, check_integer, check_shots, is_power_of_two
 from ..backends.base import Backend, BasisRequest, BellRequest, Request
+from ..backends.cost import RoundCost
 from ..backends.profile import BackendOptions
 from ..backends.resolve import resolve_backend
-from ..errors import InputError
 from ..estimators.fit.search import Search
 from ..estimators.fit.space import check_fit_size
 from ..estimators.squares import bell_means
@@ -23,10 +24,11 @@ from ..results.provenance import Provenance
 from ..results.state_fit import StateFit, check_rank, fit_rounds, likelihood_of
 from ..states import State
 from ..states.state import as_one_qudit
-from .arguments import Confirm, RunOptions, calibrates, named_states
+from .arguments import Confirm, RunOptions, calibrates, free_arguments, named_states, value_of
 from .protocol import Protocol, Rounds, States
 from .runner import run
 
+DEFAULT_COPIES = 100_000
 SINGLE_SHARE = 0.08  # of the copies, to choose among the states that share their squares
 _LEAST_SINGLES, _MOST_SINGLE_SHARE = 20, 0.3  # for each level, which a first guess needs
 _MIN_PURITY, _SMALL_SIZE_PENALTY = 0.65, 1.0  # pairs win from a purity of about 0.65 + 1/D
@@ -52,18 +54,33 @@ class Reconstructing(Protocol):
     """
 
     task: ClassVar[str] = "reconstruct"
+    size_argument: ClassVar[str] = "copies"
 
     copies: int
     protocol: str
     rank: int | None
     delta: float
     mitigate: bool
-    pair_damping: float
+    pair_damping: float = 1.0
     joint_bases: bool
 
     @property
     def _size(self) -> int:
         return self.d**self.n
+
+    @property
+    def least_size(self) -> int:
+        return 10 * self._size
+
+    def adapted_to(self, backend: Backend, states: States) -> Self:
+        if self.protocol != "auto":
+            return self
+        pairs = replace(self._pairs(states["state"], self.copies, follow_up=True), calibrate=False)
+        return self.changed(pair_damping=backend.expected_damping(pairs))
+
+    def precision(self, costs: Sequence[RoundCost]) -> str:
+        infidelity = (self._size - 1) / self.copies / max(costs[-1].damping or 1, 1e-9) ** 2
+        return f"shot noise to leave a pure state an infidelity of about {min(infidelity, 1):.1g}"
 
     @property
     def _few(self) -> int:
@@ -152,7 +169,6 @@ class Reconstructing(Protocol):
         return self._complete(state, left, rng, follow_up=True)
 
     def later_requests(self, states: States) -> list[Request]:
-        """For "auto", single copies: they take twice the shots of pairs, so the budget must allow for them."""
         state, rng = states["state"], np.random.default_rng(0)
         if self._single_only:
             return []
@@ -160,19 +176,13 @@ class Reconstructing(Protocol):
             return [self._singles(state, self._few, self._sign_bases(), rng, follow_up=True)]
         return [self._complete(state, self.copies - self._few, rng, follow_up=True)]
 
+    def other_last_request(self, states: States) -> Request | None:
+        if self.protocol != "auto" or self._single_only:
+            return None
+        return self._pairs(states["state"], self.copies - self._few, follow_up=True)
+
     def result(self, rounds: Rounds, provenance: Provenance) -> StateFit:
         return replace(fit_rounds(rounds, provenance, rank=self.rank, delta=self.delta), d=self.d, n=self.n)
-
-
-def _pair_damping(backend: Backend, state: State, copies: int) -> float:
-    try:
-        return backend.expected_damping(
-            BellRequest(state=state, partner=state.conjugate(), shots=copies // 2, purpose="", follow_up=True)
-        )
-    except (
-        InputError
-    ):  # single copies need half the qubits, and give their own error if even that is too many
-        return 0.0
 
 
 class ReconstructOptions(RunOptions, total=False):
@@ -186,7 +196,7 @@ class ReconstructOptions(RunOptions, total=False):
 def reconstruct(
     state: State,
     *,
-    copies: int,
+    copies: int | None = ...,
     dry_run: Literal[False] = ...,
     wait: Literal[True] = ...,
     **options: Unpack[ReconstructOptions],
@@ -195,7 +205,7 @@ def reconstruct(
 def reconstruct(
     state: State,
     *,
-    copies: int,
+    copies: int | None = ...,
     dry_run: Literal[True],
     wait: bool = ...,
     **options: Unpack[ReconstructOptions],
@@ -204,19 +214,24 @@ def reconstruct(
 def reconstruct(
     state: State,
     *,
-    copies: int,
+    copies: int | None = ...,
     dry_run: Literal[False] = ...,
     wait: bool,
     **options: Unpack[ReconstructOptions],
 ) -> StateFit | Pending: ...
 @overload
 def reconstruct(
-    state: State, *, copies: int, dry_run: bool, wait: bool = ..., **options: Unpack[ReconstructOptions]
+    state: State,
+    *,
+    copies: int | None = ...,
+    dry_run: bool,
+    wait: bool = ...,
+    **options: Unpack[ReconstructOptions],
 ) -> StateFit | Pending | Forecast: ...
 def reconstruct(
     state: State,
     *,
-    copies: int,
+    copies: int | None = None,
     protocol: str = "auto",
     rank: int | None = None,
     delta: float = 0.05,
@@ -234,6 +249,7 @@ def reconstruct(
     Args:
         state: ρ, of dimension up to 1,024.
         copies: The copies of ρ or ρ* to spend. A pair counts as two, and a device may round up to fill its tiles.
+            By default 100,000, or what fits the budget.
         protocol: "conjugate" spends most on ρ⊗ρ*, and "single_copy" all on ρ. "auto" takes pairs if a first round
             finds the state nearly pure, and the device damps them little.
         rank: By default, it is chosen from the data.
@@ -252,7 +268,10 @@ def reconstruct(
     """
     states = named_states(state)
     check_fit_size(state.d, state.n)
-    copies = check_shots(check_integer("copies", copies, 10 * state.d**state.n), state.n)
+    free = free_arguments(copies=copies)
+    copies = check_shots(
+        check_integer("copies", value_of(copies, DEFAULT_COPIES), 10 * state.d**state.n), state.n
+    )
     protocol = check_choice("protocol", protocol, ("auto", "conjugate", "single_copy"))
     rank, delta = check_rank(rank, state.d**state.n), check_fraction("delta", delta)
     resolved = resolve_backend(backend, options)
@@ -265,6 +284,7 @@ def reconstruct(
         delta=delta,
         mitigate=calibrates(resolved, mitigate),
         joint_bases=state.n > 1 and is_power_of_two(state.d) and not resolved.may_be_noisy,
-        pair_damping=_pair_damping(resolved, state, copies) if protocol == "auto" else 1.0,
     )
-    return run(chosen, states, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm)
+    return run(
+        chosen, states, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm, free=free
+    )

@@ -1,9 +1,11 @@
 """Running a protocol on a backend, one round at a time."""
 
 import uuid
+from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,9 @@ import numpy as np
 
 from .._feedback import notice
 from .._limits import Seed, resolve_seed
-from ..backends.base import Backend, Prepared, Request, Turn
-from ..backends.setbacks import JobsLost, Setback
+from ..backends.base import Backend, Prepared, Request, Turn, Unfinished
+from ..backends.cost import RoundCost
+from ..backends.setbacks import JobsLost, OverBudget, Setback, TooManyTiles, as_flags, as_keywords
 from ..errors import BackendError, InputError
 from ..records.conditions import MIN_SURVIVAL, survival_warning
 from ..records.files import PathLike
@@ -25,6 +28,7 @@ from ..results.provenance import Provenance
 from ..states.state import name_of, stored_form
 from .arguments import Confirm
 from .protocol import Protocol, States
+from .sizing import explain, fit_to_budget, stand_ins
 
 
 @dataclass(eq=False, kw_only=True)
@@ -39,6 +43,7 @@ class Run:
     rounds: list[Round[Any]]
     confirm: Confirm | None = None
     stored: bool = False
+    sizing: str | None = None
     _agreed: bool = False
 
     def _generator(self, stream: int) -> np.random.Generator:
@@ -61,29 +66,47 @@ class Run:
         request = self._next_request()
         return None if request is None else self.backend.prepare(request)
 
-    def _with_later_rounds(self, prepared: Prepared) -> list[Prepared]:
-        """This round and, at the start of a run, stand-ins for the later ones."""
-        later = [] if self.rounds else self.protocol.later_requests(self.states)
-        return [prepared, *map(self.backend.prepare, later)]
+    @cached_property
+    def _stand_ins(self) -> list[Request]:
+        return stand_ins(self.protocol, self.states, self.backend)
 
-    def _forecast(self, rounds: list[Prepared]) -> Forecast:
-        backend, costs = self.backend, tuple(each.cost for each in rounds if each.cost)
+    def _later_requests(self) -> list[Request]:
+        return (
+            self._stand_ins[len(self.rounds) :] if self.protocol.rounds_are_fixed or not self.rounds else []
+        )
+
+    def _costs(self, prepared: Prepared) -> tuple[RoundCost, ...]:
+        return tuple(filter(None, [prepared.cost, *map(self.backend.cost, self._later_requests())]))
+
+    def _check(self, prepared: Prepared) -> None:
+        """Before anything is paid for, that the later rounds will encode too."""
+        later = [] if self.stored else self._later_requests()
+        for each in (prepared, *map(self.backend.prepare, later)):
+            each.check()
+
+    def _forecast(self, prepared: Prepared, costs: tuple[RoundCost, ...]) -> Forecast:
+        backend = self.backend
         caveats = backend.caveats(sum(cost.reserved_seconds or 0 for cost in costs))
         if costs and costs[0].survival is not None and costs[0].survival < MIN_SURVIVAL and not self.rounds:
             caveats.append(survival_warning(costs[0].survival))
-        if rounds[0].lost:
-            caveats.append(f"{rounds[0].lost} Going on sends it again, and may pay for it twice.")
-        budget = backend.profile.max_qpu_seconds if backend.profile and backend.is_device else None
-        return Forecast(origin=backend.origin, rounds=costs, max_qpu_seconds=budget, caveats=tuple(caveats))
+        if prepared.lost:
+            caveats.append(f"{prepared.lost} Going on sends it again, and may pay for it twice.")
+        return Forecast(
+            origin=backend.origin,
+            rounds=costs,
+            max_qpu_seconds=backend.options.max_qpu_seconds if backend.is_device else None,
+            caveats=tuple(caveats),
+            sizing=self.sizing,
+            payer=backend.payer(),
+        )
 
     def dry_run(self, *, encode: bool = True) -> Forecast:
         self.backend.forecast_only = True
         first = self._next_round()
         assert first is not None
-        rounds = self._with_later_rounds(first)
-        for prepared in rounds if encode else ():
-            prepared.check()
-        return self._forecast(rounds)
+        if encode:
+            self._check(first)
+        return self._forecast(first, self._costs(first))
 
     def _approve(self, prepared: Prepared) -> float:
         """Check a real device's round and ask for consent. Returns the time to keep for later rounds."""
@@ -91,13 +114,15 @@ class Run:
             return 0
         if prepared.lost and self.confirm is None:
             raise JobsLost(
-                f"{prepared.lost} It is sent again only if you agree, as it may be paid for twice."
+                f"{prepared.lost} It is sent again only if you agree, as it may be paid for twice.",
+                confirm=True,
             )
-        rounds = self._with_later_rounds(prepared)
-        forecast = self._forecast(rounds)
-        self.backend.check_budget(self.folder if self.stored else None, forecast.reserved_seconds or 0)
-        for each in rounds:
-            each.check()
+        costs = self._costs(prepared)
+        self.backend.check_budget(
+            self.folder if self.stored else None, sum(cost.reserved_seconds or 0 for cost in costs)
+        )
+        self._check(prepared)
+        forecast = self._forecast(prepared, costs)
         if self.confirm is None or self._agreed:
             for caveat in forecast.caveats:
                 notice(caveat)
@@ -117,7 +142,7 @@ class Run:
         self.stored = True
         self.save_manifest()
         if self.backend.costs_qpu_time:
-            notice(f"The run is stored in {self.folder.path}.")
+            notice(f"The run is stored in {self.folder.path}. It spends the time of {self.backend.payer()}.")
 
     def save_manifest(self) -> None:
         """A real device's profile gains its instance only once the device has been looked up."""
@@ -129,14 +154,19 @@ class Run:
     def _advice(self, error: BaseException) -> str:
         assert self.folder is not None
         path = self.folder.path
-        flag, keyword = (f" {error.flag}", f", {error.keyword}") if isinstance(error, Setback) else ("", "")
-        how = f"{resume_command(path)}{flag}"
+        changes = error.changes if isinstance(error, Setback) else {}
+        keywords = f", {as_keywords(changes)}" if changes else ""
+        lines = ["Nothing that was measured is lost."]
+        if self.rounds:
+            lines.append(f"For the {len(self.rounds)} finished round(s) alone, use analyze.")
         if self.manifest.profile is None:
-            how = f"ql.resume({str(path)!r}, backend=…), with the same backend object"
-        elif keyword:
-            how += f"\nIn Python: ql.resume({str(path)!r}{keyword})"
-        so_far = f"\nFor the {len(self.rounds)} finished round(s) alone, use analyze." if self.rounds else ""
-        return f"Nothing that was measured is lost. Continue with: {how}{so_far}"
+            lines.append(
+                f"Continue with ql.resume({str(path)!r}, backend=…{keywords}), on the same backend object."
+            )
+        else:
+            lines += [f"In Python, continue with ql.resume({str(path)!r}{keywords}), or else run:"]
+            lines += [resume_command(path, *as_flags(changes))]
+        return "\n".join(lines)
 
     def finish(self, wait: bool) -> Any:
         with ExitStack() as stack:
@@ -149,6 +179,8 @@ class Run:
                     notice(f"Interrupted. {self._advice(error)}")
                 else:
                     error.args = (f"{error}\n{self._advice(error)}",)
+                    if isinstance(error, Setback):  # the call itself must not be made again
+                        error.changes = {}
                 raise
             finally:
                 with suppress(BackendError, InputError):  # a result, or the first error, matters more
@@ -177,8 +209,10 @@ class Run:
                 rng=self._generator(1), index=len(self.rounds), folder=self.folder, wait=wait, reserve=reserve
             )
             measured = prepared.run(turn)
-            if measured is None:
+            if measured is Unfinished.QUEUED:
                 return False
+            if measured is Unfinished.PILOTED:
+                continue
             if self.folder:
                 self.folder.write_round(len(self.rounds), measured)
             self.rounds.append(measured)
@@ -195,10 +229,31 @@ def run(
     wait: bool = True,
     dry_run: bool = False,
     confirm: Confirm | None = None,
+    free: Collection[str] = (),
 ) -> Any:
-    """The protocol's result, a `Pending` if told not to wait, or a `Forecast` for a dry run."""
-    started = _start(protocol, states, backend, seed=seed, out=out, confirm=confirm)
-    return started.dry_run() if dry_run else started.finish(wait)
+    """The protocol's result, a `Pending` if told not to wait, or a `Forecast` for a dry run.
+
+    `free` names the sizes that the user left out. If its main one is among them, the run is fitted to the budget.
+    """
+    seed, sizing, started = resolve_seed(seed), None, None
+    if out is not None:
+        check_unused(out)
+    try:
+        if backend.fits_runs_to_budget and next(iter(protocol.size()), None) in free:
+            protocol, sizing = fit_to_budget(protocol, states, backend, free)
+        else:
+            protocol = protocol.adapted_to(backend, states)
+        started = _start(protocol, states, backend, seed=seed, out=out, confirm=confirm)
+        started.sizing = sizing
+        if dry_run:
+            return started.dry_run()
+        if sizing:
+            notice(sizing)
+        return started.finish(wait)
+    except (OverBudget, TooManyTiles) as refusal:
+        if not (started and started.stored):
+            explain(refusal, protocol, states, backend, free)
+        raise
 
 
 def estimate(protocol: Protocol, states: States, backend: Backend) -> Forecast:

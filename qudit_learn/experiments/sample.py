@@ -15,7 +15,7 @@ from ..results.forecast import Forecast
 from ..results.pending import Pending
 from ..results.provenance import Provenance
 from ..states import State
-from .arguments import Confirm, RunOptions, named_states
+from .arguments import DEFAULT_SHOTS, Confirm, RunOptions, free_arguments, named_states, value_of
 from .protocol import Protocol, Rounds, States, partner_of
 from .runner import run
 
@@ -61,27 +61,42 @@ class SampleOptions(RunOptions, total=False):
 def bell_sample(
     state: State,
     *,
-    shots: int,
+    shots: int | None = ...,
     dry_run: Literal[False] = ...,
     wait: Literal[True] = ...,
     **options: Unpack[SampleOptions],
 ) -> BellRecord: ...
 @overload
 def bell_sample(
-    state: State, *, shots: int, dry_run: Literal[True], wait: bool = ..., **options: Unpack[SampleOptions]
+    state: State,
+    *,
+    shots: int | None = ...,
+    dry_run: Literal[True],
+    wait: bool = ...,
+    **options: Unpack[SampleOptions],
 ) -> Forecast: ...
 @overload
 def bell_sample(
-    state: State, *, shots: int, dry_run: Literal[False] = ..., wait: bool, **options: Unpack[SampleOptions]
+    state: State,
+    *,
+    shots: int | None = ...,
+    dry_run: Literal[False] = ...,
+    wait: bool,
+    **options: Unpack[SampleOptions],
 ) -> BellRecord | Pending: ...
 @overload
 def bell_sample(
-    state: State, *, shots: int, dry_run: bool, wait: bool = ..., **options: Unpack[SampleOptions]
+    state: State,
+    *,
+    shots: int | None = ...,
+    dry_run: bool,
+    wait: bool = ...,
+    **options: Unpack[SampleOptions],
 ) -> BellRecord | Pending | Forecast: ...
 def bell_sample(
     state: State,
     *,
-    shots: int,
+    shots: int | None = None,
     partner: State | None = None,
     backend: Any = "aer",
     seed: Seed = None,
@@ -93,7 +108,8 @@ def bell_sample(
 ) -> BellRecord | Pending | Forecast:
     """Measure state ⊗ partner in the Bell basis, with no calibration.
 
-    The partner defaults to `state.conjugate()`. The other arguments are as for `learn`.
+    The partner defaults to `state.conjugate()`, and `shots` to 10,000 or what fits the budget.
+    The other arguments are as for `learn`.
 
     Raises:
         InputError: an argument is out of range, or the backend cannot hold the experiment.
@@ -105,7 +121,7 @@ def bell_sample(
         (1000, 1)
     """
     states = named_states(state, partner=partner)
-    protocol = BellSampling(d=state.d, n=state.n, shots=check_shots(shots, state.n))
+    protocol = BellSampling(d=state.d, n=state.n, shots=check_shots(value_of(shots, DEFAULT_SHOTS), state.n))
     return run(
         protocol,
         states,
@@ -115,4 +131,5 @@ def bell_sample(
         wait=wait,
         dry_run=dry_run,
         confirm=confirm,
+        free=free_arguments(shots=shots),
     )

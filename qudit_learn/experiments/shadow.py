@@ -1,11 +1,13 @@
 """Classical shadows from the generalized Clifford group."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Unpack, overload
 
 import numpy as np
 
 from .._limits import Seed, check_integer, check_map, check_shots, check_square
 from ..backends.base import BasisRequest, Request
+from ..backends.cost import RoundCost
 from ..backends.profile import BackendOptions
 from ..backends.resolve import resolve_backend
 from ..errors import InputError
@@ -20,7 +22,7 @@ from ..results.pending import Pending
 from ..results.provenance import Provenance
 from ..results.shadow import Shadow
 from ..states.state import State, check_state, exact_amplitudes
-from .arguments import Confirm, RunOptions
+from .arguments import DEFAULT_SHOTS, Confirm, RunOptions, free_arguments, value_of
 from .protocol import Protocol, Rounds, States
 from .runner import run
 
@@ -45,6 +47,11 @@ class Shadowing(Protocol):
             shots=int(draws.max()),
             shots_each=draws[draws > 0],
             info={"draws": draws.tolist()},
+        )
+
+    def precision(self, costs: Sequence[RoundCost]) -> str:
+        return (
+            f"a standard error of up to {(2 / self.shots) ** 0.5:.2g} in each matrix element, from shot noise"
         )
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Shadow:
@@ -74,27 +81,37 @@ def _check_prime_qudit(state: State) -> State:
 def shadow(
     state: State,
     *,
-    shots: int,
+    shots: int | None = ...,
     dry_run: Literal[False] = ...,
     wait: Literal[True] = ...,
     **options: Unpack[RunOptions],
 ) -> Shadow: ...
 @overload
 def shadow(
-    state: State, *, shots: int, dry_run: Literal[True], wait: bool = ..., **options: Unpack[RunOptions]
+    state: State,
+    *,
+    shots: int | None = ...,
+    dry_run: Literal[True],
+    wait: bool = ...,
+    **options: Unpack[RunOptions],
 ) -> Forecast: ...
 @overload
 def shadow(
-    state: State, *, shots: int, dry_run: Literal[False] = ..., wait: bool, **options: Unpack[RunOptions]
+    state: State,
+    *,
+    shots: int | None = ...,
+    dry_run: Literal[False] = ...,
+    wait: bool,
+    **options: Unpack[RunOptions],
 ) -> Shadow | Pending: ...
 @overload
 def shadow(
-    state: State, *, shots: int, dry_run: bool, wait: bool = ..., **options: Unpack[RunOptions]
+    state: State, *, shots: int | None = ..., dry_run: bool, wait: bool = ..., **options: Unpack[RunOptions]
 ) -> Shadow | Pending | Forecast: ...
 def shadow(
     state: State,
     *,
-    shots: int,
+    shots: int | None = None,
     backend: Any = "aer",
     seed: Seed = None,
     out: PathLike | None = None,
@@ -105,7 +122,7 @@ def shadow(
 ) -> Shadow | Pending | Forecast:
     """Measure `shots` copies of ρ in random stabiliser bases, with d+1 settings in all. Returns a `Shadow`.
 
-    The other arguments are as for `learn`.
+    `shots` defaults to 10,000, or to what fits the budget. The other arguments are as for `learn`.
 
     Raises:
         InputError: d is not prime, n is not 1, or an argument is out of range.
@@ -118,7 +135,7 @@ def shadow(
         True
     """
     state = _check_prime_qudit(state)
-    protocol = Shadowing(d=state.d, n=1, shots=check_shots(shots))
+    protocol = Shadowing(d=state.d, n=1, shots=check_shots(value_of(shots, DEFAULT_SHOTS)))
     return run(
         protocol,
         {"state": state},
@@ -128,6 +145,7 @@ def shadow(
         wait=wait,
         dry_run=dry_run,
         confirm=confirm,
+        free=free_arguments(shots=shots),
     )
 
 

@@ -165,6 +165,7 @@ class ResumeOptions(TypedDict, total=False):
     backend: Any
     max_qpu_seconds: float | None
     session: bool | None
+    max_executions_per_job: int | None
     confirm: Confirm | None
 
 
@@ -178,6 +179,7 @@ def resume(
     backend: Any = None,
     max_qpu_seconds: float | None = None,
     session: bool | None = None,
+    max_executions_per_job: int | None = None,
     wait: bool = True,
     confirm: Confirm | None = None,
 ) -> Result | Pending:
@@ -188,6 +190,7 @@ def resume(
         backend: Needed only if the run was started with a backend object that no name can rebuild.
         max_qpu_seconds: A new budget for the whole run.
         session: Whether the rest of the run holds the device in a session.
+        max_executions_per_job: Splits the jobs that are still to be sent. One with draws that ran too long is split anyway.
         wait, confirm: As for `learn`. A job that the service has lost is sent again only if `confirm` agrees.
 
     Raises:
@@ -206,7 +209,12 @@ def resume(
         return load(folder)
     with stored.locked():
         manifest = stored.read_manifest()
-        resolved = _backend_of(manifest, backend, {"max_qpu_seconds": max_qpu_seconds, "session": session})
+        changes = {
+            "max_qpu_seconds": max_qpu_seconds,
+            "session": session,
+            "max_executions_per_job": max_executions_per_job,
+        }
+        resolved = _backend_of(manifest, backend, changes)
         protocol = stored_protocol(stored, manifest)
         migrate(stored, manifest)
         return Run(

@@ -22,7 +22,7 @@ from .conditions import Origin
 from .files import PathLike, as_path, atomic_write, write_text
 from .rounds import Round, read_round, write_round
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LOCK = ".lock"
 
 

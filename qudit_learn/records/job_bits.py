@@ -27,9 +27,14 @@ def store_bits(folder: RunFolder, attempt: Attempt, arrays: Sequence[np.ndarray]
 def assemble_round(folder: RunFolder, ledger: Ledger) -> Round[Any]:
     """Each edition is decoded by its own recipe. Pooling them is like pooling tiles."""
     jobs = ledger.current
+    # Compilations that came out alike, as a pilot's and the rest's mostly do, are one.
+    alike = [
+        next(first for first, other in enumerate(ledger.editions) if _measures_alike(other, edition))
+        for edition in ledger.editions
+    ]
     parts = [
-        _decode(folder, ledger.editions[number], [job for job in jobs if job.edition == number])
-        for number in sorted({job.edition for job in jobs})
+        _decode(folder, ledger.editions[number], [job for job in jobs if alike[job.edition] == number])
+        for number in sorted({alike[job.edition] for job in jobs})
     ]
     info = parts[0].info | {"job_ids": [job.attempts[-1].id for job in jobs]}
     for part in parts[1:]:
@@ -38,6 +43,13 @@ def assemble_round(folder: RunFolder, ledger: Ledger) -> Round[Any]:
             for role, counts in part.info.get(name, {}).items():
                 info[name][role] += counts
     return Round({role: pooled([part.records[role] for part in parts]) for role in parts[0].records}, info)
+
+
+def _measures_alike(first: Edition, second: Edition) -> bool:
+    but_figures: Any = {
+        "recipe": {"info": {"expected_damping", "survival", "estimated_qpu_seconds", "lattice"}}
+    }
+    return first.model_dump(exclude=but_figures) == second.model_dump(exclude=but_figures)
 
 
 def _decode(folder: RunFolder, edition: Edition, jobs: list[JobPlan]) -> Round[Any]:

@@ -27,6 +27,7 @@ class Attempt(BaseModel):
         status: "lost" if the service no longer has the job or its data. "abandoned" if it was never
             confirmed, and another has taken its place.
         seconds: What the service charged for it and for any `duplicates`. None until its accounts are done.
+        converted: Whether `seconds` was worked out from resource units.
     """
 
     tag: str
@@ -37,6 +38,7 @@ class Attempt(BaseModel):
     reason: str | None = None
     duplicates: list[str] = []
     seconds: float | None = None
+    converted: bool = False
 
     @property
     def ids(self) -> list[str]:
@@ -57,7 +59,9 @@ class JobPlan(BaseModel):
     attempts: list[Attempt] = []
     edition: int = 0
     replaced: bool = False
-    least_cap: int = 0  # raised once the same work has been stopped at its cap
+    least_cap: int = 0  # raised where charges have shown that the estimate is too low
+    bindings: int = 0  # sets of parameter values that the service has to load
+    pilot: bool = False  # the round's other jobs wait for its charge
 
     @property
     def status(self) -> str:

@@ -9,7 +9,7 @@ def migrate(folder: RunFolder, manifest: Manifest) -> None:
     if manifest.format_version == FORMAT_VERSION:
         return
     profile = manifest.profile or {}
-    if profile.get("session"):  # any other session was the user's own
+    if manifest.format_version == 1 and profile.get("session"):  # any other session was the user's own
         known = {session.id for session in read_sessions(folder)}
         for name in sorted({attempt.session or "" for attempt in all_attempts(folder)} - known - {""}):
             save_session(folder, OwnSession(id=name, limit=int(profile["max_qpu_seconds"])))

@@ -4,9 +4,13 @@ from collections import defaultdict
 from typing import Literal
 
 from .folder import RunFolder
-from .ledger import read_ledgers, read_sessions
+from .ledger import all_attempts, read_ledgers, read_sessions
 
 Basis = Literal["charged", "estimated"]
+
+
+def converted_from_units(folder: RunFolder) -> bool:
+    return any(attempt.converted for attempt in all_attempts(folder))
 
 
 def reported_usage(folder: RunFolder) -> tuple[float | None, Basis | None]:

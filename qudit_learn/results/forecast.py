@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._display import Displayed, Summary
-from ..backends.cost import RoundCost
+from ..backends.cost import Payer, RoundCost
 from ..records.folder import Origin
 from .provenance import tiles_figure
 
@@ -16,13 +16,17 @@ if TYPE_CHECKING:
 class Forecast(Displayed):
     """What a dry run finds. Rounds after the first depend on outcomes, so they are sized for the weakest amplitudes.
 
-    `caveats` are what could hold the run up, such as too little time left on the plan.
+    `caveats` are what could hold the run up, such as too little time left on the plan. `sizing` says what was chosen
+    to fit the budget, if the run was given no size. On a real device, `payer` has the `instance` whose time is
+    spent, its `plan` and its `seconds_left`.
     """
 
     origin: Origin
     rounds: tuple[RoundCost, ...]
     max_qpu_seconds: float | None
     caveats: tuple[str, ...] = ()
+    sizing: str | None = None
+    payer: Payer | None = None
 
     @property
     def qpu_seconds(self) -> float | None:
@@ -43,6 +47,8 @@ class Forecast(Displayed):
         return {
             "backend": self.origin.name,
             "simulated": self.origin.simulated,
+            **(vars(self.payer) if self.payer else {}),
+            "sizing": self.sizing,
             "qpu_seconds": self.qpu_seconds,
             "max_qpu_seconds": self.max_qpu_seconds,
             "reserved_seconds": self.reserved_seconds,
@@ -91,7 +97,12 @@ class Forecast(Displayed):
         if self.qpu_seconds and self.max_qpu_seconds:
             verdict = "within" if self.within_budget else "past"
             remarks.append(f"On a real device that is {verdict} max_qpu_seconds = {self.max_qpu_seconds:g}.")
-        return Summary([f"Forecast for {self.origin}"], rows, remarks)
+        if any(cost.pilot for cost in costs):
+            remarks.append(
+                "The first job is a pilot of at most 15 s. Its data count, and its charge sizes the others."
+            )
+        heading = f"Forecast for {self.origin}" + (f", on {self.payer}" if self.payer else "")
+        return Summary(list(filter(None, [heading, self.sizing])), rows, remarks)
 
     __repr__ = Displayed.__str__
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 
-def resume_command(folder: Path) -> str:
-    return f"qudit-learn resume {shlex.quote(str(folder))}"
+def resume_command(folder: Path, *flags: str) -> str:
+    return shlex.join(["qudit-learn", "resume", str(folder), *flags])
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ..records.conditions import Conditions
 from ..records.folder import Origin, RunFolder
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
-from ..records.usage import reported_usage
+from ..records.usage import converted_from_units, reported_usage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,6 +60,7 @@ class Provenance:
     complete: bool = True
     noise_scale: float = 1.0
     survival: float | None = None
+    converted_usage: bool = field(default=False, repr=False)
     conditions: Conditions = field(repr=False, compare=False)
     lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
@@ -101,6 +102,7 @@ class Provenance:
             job_ids=tuple(name for measured in rounds for name in measured.info.get("job_ids", ())),
             qpu_seconds=seconds,
             qpu_seconds_basis=basis,
+            converted_usage=folder is not None and converted_from_units(RunFolder(folder)),
             complete=complete,
             noise_scale=conditions.noise_scale,
             lattice=first.get("lattice"),
@@ -131,6 +133,8 @@ class Provenance:
             notes.append(
                 "The QPU time is an estimate until IBM reports every charge. Resume the run to read them."
             )
+        if self.converted_usage:
+            notes.append("IBM reported the charge in resource units alone. The QPU time takes each as 60 s.")
         return notes + self.conditions.on_outcomes()
 
     def _promise(self, subject: str, delta: float) -> str:
@@ -143,7 +147,7 @@ class Provenance:
         fields = {
             name: value
             for name, value in vars(self).items()
-            if name not in ("origin", "conditions", "lattice")
+            if name not in ("origin", "conditions", "lattice", "converted_usage")
         }
         folder = None if self.folder is None else str(self.folder)
         lists = {"tiles": list(map(list, self.tiles)), "job_ids": list(self.job_ids)}

@@ -3,8 +3,7 @@
 from typing import Any
 
 from .._limits import is_power_of_two, qubits_per_qudit
-from ..backends.base import Backend, BasisRequest, BellRequest, Request
-from ..errors import InputError
+from ..backends.base import Backend, BasisRequest, BellRequest
 from ..estimators.fit.space import MAX_FIT_SIZE
 from ..experiments.reconstruct import SINGLE_SHARE, pair_information
 from ..phase_space.bases import all_bases
@@ -13,20 +12,16 @@ from ..states import maximally_mixed
 _CLEAR_GAIN = 1.1
 
 
-def _damping(backend: Backend, request: Request) -> float:
-    try:
-        return backend.expected_damping(request)
-    except InputError:  # it does not fit
-        return 0.0
-
-
 def _infidelities(d: int, n: int, copies: int, backend: Backend) -> dict[str, float]:
     """(D − 1)/N over the information in a copy, which is 1 for single copies and 2 for pairs, before noise."""
     state, information = maximally_mixed(d, n=n), {}
     bases = all_bases(d, 1)[-1:].repeat(n, axis=1)
-    pairs = _damping(backend, BellRequest(state=state, partner=state, shots=1, purpose="", follow_up=True))
+    pairs = backend.expected_damping(
+        BellRequest(state=state, partner=state, shots=1, purpose="", follow_up=True)
+    )
     singles = (
-        _damping(backend, BasisRequest(state=state, bases=bases, shots=1, purpose="", follow_up=True)) ** 2
+        backend.expected_damping(BasisRequest(state=state, bases=bases, shots=1, purpose="", follow_up=True))
+        ** 2
     )
     information["conjugate"] = (1 - SINGLE_SHARE) * 2 * pair_information(pairs) + SINGLE_SHARE * singles
     information["single_copy"] = singles

@@ -14,15 +14,16 @@ from ...circuits.assembly import prepare_and_measure
 from ...circuits.bell import constructions
 from ...errors import InputError
 from ...estimators.calibration import reference_noise
-from ...records.ledger import JobPlan
 from ...states import maximally_mixed
 from ..base import BasisRequest, BellRequest, Request
 from ..cost import RoundCost
 from ..profile import Profile
+from ..setbacks import TooManyTiles
 from ..simulation.aer import is_dynamic
 from ..workload import Task, Workload, build_workload, fold
 from .chip import Chip
-from .jobs import Unit, check_dynamic_limits, count_broadcasts, split_into_jobs, tile_limit
+from .jobs import Splitter, Unit
+from .limits import check_dynamic_limits, count_broadcasts, count_instructions, tile_limit
 from .parts import split_task
 from .placement import Placement, place
 from .program import PlacedTask, Program, job_costs
@@ -34,7 +35,6 @@ _MIN_SHOTS_PER_SETTING = 64
 _MIN_DAMPING = 0.02
 _MIN_REFERENCE = 0.4  # below this the folded reference is lost, and more shots are not worth their cost
 _WORST_POINT = 1.2  # a bound holds at every point, and the worst loses about this many times the mean
-_MAX_VALUES_PER_JOB = 3 * 10**7  # drawn angles, which keeps an upload to some tens of MB
 
 
 class Compiler:
@@ -116,10 +116,7 @@ class Compiler:
         wanted, chip = self.profile.pairs_per_shot, self.chip
         count = min(min(len(placement.sites), tile_limit(placement.routed)) for placement in placements)
         if wanted != "auto" and count < wanted and not request.follow_up:
-            raise InputError(
-                f"{chip.name} has room for {count} good copies of this circuit, not {wanted}. "
-                "Ask for fewer, or use pairs_per_shot='auto'."
-            )
+            raise TooManyTiles(f"{chip.name} has room for {count} good copies of this circuit, not {wanted}.")
         damping = min(float(placement.damping(request.weight)[:count].mean()) for placement in placements)
         if request.outgrow_noise and damping < _MIN_DAMPING and not request.follow_up:
             raise InputError(
@@ -134,9 +131,12 @@ class Compiler:
             needed *= _widening(damping, reference, request.reference_share) ** 2
         shots = math.ceil(check_shots(math.ceil(needed), request.state.n) / count / workload.pooled)
         tasks = [self._place(*pair, count) for pair in zip(workload.tasks, placements, strict=True)]
-        units = [self._unit(index, placed) for index, placed in enumerate(tasks)]
         decoupling, twirling = self._error_suppression(tasks)
-        jobs = self.split(units, shots, twirling)
+        units = [self._unit(index, placed, twirling, decoupling) for index, placed in enumerate(tasks)]
+        splitter = Splitter(
+            max_shots=chip.max_shots, max_executions=self.profile.max_executions_per_job, twirling=twirling
+        )
+        jobs = splitter.split(units, shots, pilot=self.for_ibm and not request.follow_up)
         shots = sum(job.executions for job in jobs) // workload.num_circuits
 
         gates = [
@@ -180,6 +180,7 @@ class Compiler:
             recipe=recipe,
             tasks=tasks,
             units=units,
+            splitter=splitter,
             shots=shots,
             jobs=jobs,
             cost=cost,
@@ -188,7 +189,7 @@ class Compiler:
             draw_seed=request.draw_seed,
         )
 
-    def _unit(self, index: int, placed: PlacedTask) -> Unit:
+    def _unit(self, index: int, placed: PlacedTask, twirling: bool, decoupling: bool) -> Unit:
         pieces, roles, tiles = (
             list(zip(placed.sites[0], placed.circuits[0], strict=True)),
             placed.task.roles,
@@ -204,17 +205,17 @@ class Compiler:
             seconds=self.chip.rep_delay + longest,
             broadcasts=tiles
             * max(sum(count_broadcasts(circuits[role]) for _, circuits in pieces) for role in roles),
+            instructions=max(
+                count_instructions(
+                    [circuits[role] for _, circuits in pieces], twirling=twirling, decoupling=decoupling
+                )
+                for role in roles
+            ),
+            drawn=placed.task.is_drawn,
             values=tiles * sum(circuits["data"].num_parameters for _, circuits in pieces)
             if placed.task.is_drawn
             else 0,
         )
-
-    def split(self, units: list[Unit], shots: int, twirling: bool) -> list[JobPlan]:
-        """A drawn shot is a binding of its own, with one frame, so twirling rounds nothing up."""
-        most, values = self.profile.max_executions_per_job, max(unit.values for unit in units)
-        if values:
-            most = min(most, _MAX_VALUES_PER_JOB // values)
-        return split_into_jobs(units, shots, self.chip.max_shots, most, twirling=twirling and not values)
 
     def _error_suppression(self, tasks: list[PlacedTask]) -> tuple[bool, bool]:
         """Whether to use dynamical decoupling, and twirling."""

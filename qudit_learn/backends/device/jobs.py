@@ -1,29 +1,35 @@
-"""Splitting a round into jobs that fit the limits of IBM's service."""
+"""Splitting a round into jobs that fit the limits of IBM's service, and estimating the time of each."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from qiskit import QuantumCircuit
+import numpy as np
 
 from ...errors import InputError
 from ...records.ledger import JobPlan, Pub
-from .routing import Routed, two_qubit_gates
+from .limits import MAX_BROADCASTS, MAX_INSTRUCTIONS
 
 JOB_OVERHEAD_SECONDS = 2.0
 IBM_SECONDS_PER_EXECUTION = 0.35e-3  # its own quick estimate, 1.4 times the usual repetition delay
 _MARGIN = 1.4
-_MAX_TWO_QUBIT_GATES = 5_000_000
-_MAX_BROADCASTS = 2_400
+# A public bill comes to 0.6 ms for each binding of one shot. The estimate takes that to include the
+# shot's 0.25 ms, and the reserve does not.
+_SECONDS_PER_BINDING, _RESERVE_PER_BINDING = 0.35e-3, 0.6e-3
+_UNTRIED_SHARE = 0.2  # from this share of the estimate, the bindings call for a pilot
+_MEASURED_MARGIN = 1.05
+PILOT_CAP, _PILOT_SECONDS = 15, 8
+_MAX_UNTRIED_SECONDS = 60  # the most that one job can lose, should the pilot mislead
+_MAX_VALUES = 3 * 10**7  # drawn angles, which keeps an upload to some tens of MB
 _MAX_JOBS = 10_000
 _MAX_TWIRLS, _SHOTS_PER_TWIRL = 32, 64
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A task's size: for each shot of one of its circuits, the `seconds` taken and the bits broadcast.
+    """A task's size: for one shot of one of its circuits, the `seconds` taken and the bits broadcast.
 
-    The settings from `first` up to `settings` are to be measured. A shot has this many `values` of its own.
+    The settings from `first` up to `settings` are to be measured. A `drawn` shot is a binding of its own, with
+    this many `values`. Each binding sends a qubit at most this many control `instructions`.
     """
 
     task: int
@@ -31,14 +37,31 @@ class Unit:
     settings: int
     seconds: float
     broadcasts: int
+    instructions: int = 0
     first: int = 0
+    drawn: bool = False
     values: int = 0
+
+
+def _reserve(running: float, executions: int, bindings: int) -> float:
+    """For work that is estimated to keep the device `running` for so long."""
+    shooting = running - _SECONDS_PER_BINDING * bindings
+    return max(_MARGIN * shooting, IBM_SECONDS_PER_EXECUTION * executions) + _RESERVE_PER_BINDING * bindings
+
+
+def running_seconds(job: JobPlan) -> float:
+    return job.seconds - JOB_OVERHEAD_SECONDS
 
 
 def allowance(job: JobPlan) -> int:
     """The least cap that a job is sent with, so that the service's higher estimate does not stop it."""
-    running = max(_MARGIN * (job.seconds - JOB_OVERHEAD_SECONDS), IBM_SECONDS_PER_EXECUTION * job.executions)
-    return max(math.ceil(JOB_OVERHEAD_SECONDS + running), job.least_cap)
+    reserve = _reserve(running_seconds(job), job.executions, job.bindings)
+    return max(math.ceil(JOB_OVERHEAD_SECONDS + reserve), job.least_cap)
+
+
+def is_untried(job: JobPlan) -> bool:
+    """Whether its estimate rests on the time to load a binding, which IBM does not state."""
+    return _SECONDS_PER_BINDING * job.bindings > _UNTRIED_SHARE * running_seconds(job)
 
 
 def twirls(shots: int) -> tuple[int, int]:
@@ -47,68 +70,96 @@ def twirls(shots: int) -> tuple[int, int]:
     return frames, math.ceil(shots / frames)
 
 
-def count_broadcasts(circuit: QuantumCircuit) -> int:
-    return sum(max(len(step.clbits), 1) for step in circuit.data if step.is_control_flow())
+@dataclass(frozen=True, kw_only=True)
+class Splitter:
+    """A setting's calibration always shares a job with its data, so that both see the same device.
 
+    `slowdown` is how many times its estimate an untried job has been found to take.
+    """
 
-def check_dynamic_limits(circuit: QuantumCircuit) -> None:
-    for step in circuit.data:
-        inner = (
-            [inside for block in step.operation.blocks for inside in block.data]
-            if step.is_control_flow()
-            else []
-        )
-        if any(inside.is_control_flow() or inside.name in ("measure", "reset") for inside in inner):
+    max_shots: int
+    max_executions: int
+    twirling: bool = False
+    slowdown: float = 0
+
+    def split(self, units: list[Unit], shots: int, *, pilot: bool = False) -> list[JobPlan]:
+        """With `pilot`, untried work starts with a small job."""
+        jobs = self._split(units, shots, math.inf)
+        if not any(map(is_untried, jobs)):
+            return jobs
+        first = _PILOT_SECONDS if pilot else _MAX_UNTRIED_SECONDS
+        one_of_each = sum(self._load(unit, 1)[0] * (unit.settings - unit.first) for unit in units)
+        few = int((first - JOB_OVERHEAD_SECONDS) / one_of_each)
+        if pilot and units[0].drawn and 0 < few < shots:  # the pilot then sees every setting
+            jobs = self._split(units, few, first) + self._split(units, shots - few, _MAX_UNTRIED_SECONDS)
+        else:
+            jobs = self._split(units, shots, _MAX_UNTRIED_SECONDS, first)
+        jobs[0].pilot = pilot
+        for job in jobs:
+            measured = _MEASURED_MARGIN * self.slowdown * running_seconds(job)
+            job.least_cap = math.ceil(JOB_OVERHEAD_SECONDS + measured) if self.slowdown else 0
+        return jobs
+
+    def _size(self, unit: Unit, shots: int) -> tuple[float, int, int]:
+        """The seconds, executions and bindings of one setting."""
+        bindings = shots if unit.drawn else twirls(shots)[0] if self.twirling else 1
+        running = shots * unit.seconds + bindings * _SECONDS_PER_BINDING
+        return len(unit.roles) * running, len(unit.roles) * shots, len(unit.roles) * bindings
+
+    def _load(self, unit: Unit, shots: int) -> np.ndarray:
+        """What one setting takes of each of the `_room`s."""
+        running, executions, bindings = self._size(unit, shots)
+        seconds = max(_reserve(running, executions, bindings), _MEASURED_MARGIN * self.slowdown * running)
+        return np.array([seconds, executions, bindings * unit.instructions, bindings * unit.values])
+
+    def _room(self, seconds: float) -> np.ndarray:
+        return np.array([seconds - JOB_OVERHEAD_SECONDS, self.max_executions, MAX_INSTRUCTIONS, _MAX_VALUES])
+
+    def _shots_in_a_job(self, units: list[Unit], shots: int, seconds: float) -> tuple[int, int]:
+        """The shots of a setting in one job, and how many times it is repeated."""
+        low, high, room = 1, self.max_shots, self._room(seconds)
+        if any((self._load(unit, 1) > room)[1:].any() for unit in units):
             raise InputError(
-                "IBM's devices allow no measurement, reset or further control flow inside a branch. Move it out."
+                f"The circuit is past a job's limit of {MAX_INSTRUCTIONS:,} control instructions on a qubit. Shorten it."
             )
+        while low < high:
+            middle = (low + high + 1) // 2
+            fits = all((self._load(unit, middle) <= room).all() for unit in units)
+            low, high = (middle, high) if fits else (low, middle - 1)
+        rounded = self.twirling and not units[0].drawn
+        if rounded and low > _SHOTS_PER_TWIRL:  # rounding never passes a multiple of this
+            low -= low % _SHOTS_PER_TWIRL
+        repeats = math.ceil(shots / low)
+        each = math.ceil(shots / repeats)
+        return math.prod(twirls(each)) if rounded else each, repeats
 
-
-def tile_limit(parts: Sequence[Routed]) -> int:
-    """How many tiles one job can hold with all of its circuits."""
-    circuits = [
-        circuit for routed in parts for circuit in (routed.measurement, *routed.preparations.values())
-    ]
-    gates = 3 * sum(map(two_qubit_gates, circuits))
-    broadcasts = (len(parts[0].preparations) + 1) * sum(map(count_broadcasts, circuits))
-    limit = min(_MAX_TWO_QUBIT_GATES // max(gates, 1), _MAX_BROADCASTS // broadcasts if broadcasts else 10**6)
-    if not limit:
-        raise InputError(
-            f"The circuit is past a job's limits of {_MAX_TWO_QUBIT_GATES:,} two-qubit gates and "
-            f"{_MAX_BROADCASTS:,} conditions. Shorten it."
-        )
-    return limit
-
-
-def split_into_jobs(
-    units: list[Unit], shots: int, max_shots: int, max_executions: int, *, twirling: bool = False
-) -> list[JobPlan]:
-    """A setting's calibration always shares a job with its data, so that both see the same device."""
-    most = min(max_shots, max_executions // max(len(unit.roles) for unit in units))
-    if twirling and most > _SHOTS_PER_TWIRL:  # rounding never passes a multiple of this
-        most -= most % _SHOTS_PER_TWIRL
-    repeats = math.ceil(shots / most)
-    each = math.ceil(shots / repeats)
-    if twirling:
-        each = math.prod(twirls(each))
-    circuits = sum((unit.settings - unit.first) * len(unit.roles) for unit in units)
-    if circuits * each * repeats > _MAX_JOBS * max_executions:
-        raise InputError(
-            f"This round needs over {_MAX_JOBS:,} jobs. Take fewer shots, or raise max_executions_per_job."
-        )
-    jobs: list[JobPlan] = []
-    executions, broadcasts = max_executions, 0
-    for unit in units * repeats:
-        start, width = unit.first, len(unit.roles)
-        while start < unit.settings:
-            room = (max_executions - executions) // (width * each)
-            if room < 1 or broadcasts + width * unit.broadcasts > _MAX_BROADCASTS:
-                jobs.append(JobPlan(shots=each, seconds=JOB_OVERHEAD_SECONDS))
-                room, executions, broadcasts = max_executions // (width * each), 0, 0
-            stop = min(unit.settings, start + room)
-            jobs[-1].pubs += [Pub(task=unit.task, role=role, start=start, stop=stop) for role in unit.roles]
-            jobs[-1].seconds += (stop - start) * width * each * unit.seconds
-            executions += (stop - start) * width * each
-            broadcasts += width * unit.broadcasts
-            start = stop
-    return jobs
+    def _split(
+        self, units: list[Unit], shots: int, seconds: float, first: float | None = None
+    ) -> list[JobPlan]:
+        """No job reserves more than `seconds`, nor the first one more than `first`."""
+        each, repeats = self._shots_in_a_job(units, shots, first or seconds)
+        circuits = sum((unit.settings - unit.first) * len(unit.roles) for unit in units)
+        if circuits * each * repeats > _MAX_JOBS * self.max_executions:
+            raise InputError(
+                f"This round needs over {_MAX_JOBS:,} jobs. Take fewer shots, or raise max_executions_per_job."
+            )
+        jobs: list[JobPlan] = []
+        room, broadcasts = np.zeros(4), 0
+        for unit in units * repeats:
+            start, load = unit.first, np.maximum(self._load(unit, each), 1e-12)
+            running, _, bindings = self._size(unit, each)
+            while start < unit.settings:
+                if (load > room + 1e-9).any() or broadcasts + len(
+                    unit.roles
+                ) * unit.broadcasts > MAX_BROADCASTS:
+                    room, broadcasts = self._room(seconds if jobs else first or seconds), 0
+                    jobs.append(JobPlan(shots=each, seconds=JOB_OVERHEAD_SECONDS))
+                count = int(np.clip(((room + 1e-9) / load).min(), 1, unit.settings - start))
+                jobs[-1].pubs += [
+                    Pub(task=unit.task, role=role, start=start, stop=start + count) for role in unit.roles
+                ]
+                jobs[-1].seconds += count * running
+                jobs[-1].bindings += count * bindings
+                room, broadcasts = room - count * load, broadcasts + len(unit.roles) * unit.broadcasts
+                start += count
+        return jobs

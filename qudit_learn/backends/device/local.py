@@ -10,6 +10,7 @@ from ...records.folder import Origin
 from ...records.recipe import TaskBits, split_tiles
 from ...records.rounds import Round
 from ..base import Backend, Prepared, Request, Turn
+from ..cost import RoundCost
 from ..direct import is_simulator, sampler_method
 from ..profile import Profile
 from ..simulation.method import ByPart, Method, check_duration
@@ -34,7 +35,11 @@ class LocalDevice(Backend):
             )
         chip = (recorded_chip if profile.backend else Chip)(device, profile.noise_scale)
         stands_for_ibm = sampler is None and type(device).__module__.startswith("qiskit_ibm_runtime")
-        self.compiler, self._sampler = Compiler(chip, profile, for_ibm=stands_for_ibm), sampler
+        self.options, self._sampler, self._chip, self._for_ibm = profile, sampler, chip, stands_for_ibm
+
+    @property
+    def compiler(self) -> Compiler:
+        return Compiler(self._chip, self.options, for_ibm=self._for_ibm)
 
     def prepare(self, request: Request) -> Prepared:
         program = self.compiler.compile(request)
@@ -60,8 +65,8 @@ class LocalDevice(Backend):
 
         return Prepared(run, program.cost, check)
 
-    def expected_damping(self, request: Request) -> float:
-        return self.compiler.compile(request).cost.signal_left
+    def cost(self, request: Request) -> RoundCost:
+        return self.compiler.compile(request).cost
 
     def _methods(self, placed: PlacedTask, shots: int) -> Methods:
         task, chip = placed.task, self.compiler.chip

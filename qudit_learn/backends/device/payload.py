@@ -5,30 +5,18 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, qpy
-from qiskit_ibm_runtime import Sampler, Session
+from qiskit_ibm_runtime import Sampler
 
 from ..._feedback import progress
 from ...errors import BackendError, InputError
 from ...records.ledger import JobPlan, Pub
-from .chip import Chip
+from ..ibm_internals import SUPPORTED, Outbox, send
 from .jobs import twirls
 from .program import Program
-
-
-class _Outbox(Session):
-    """Takes what the client would post, and keeps it."""
-
-    def __init__(self, chip: Chip) -> None:
-        self._service = SimpleNamespace(is_local=False)
-        self._backend = SimpleNamespace(name=chip.name, target=chip.target, _instance=None)
-
-    def _run(self, **post: Any) -> dict[str, Any]:
-        return post
 
 
 class Payload:
@@ -65,22 +53,26 @@ class Payload:
         except (InputError, BackendError):
             raise
         except Exception as error:  # Qiskit, the client and its twirling share no base class
+            program = self.program
+            active = {
+                "twirling=False": program.twirling,
+                "dynamical_decoupling=False": program.dynamical_decoupling,
+            }
+            options = " and ".join(option for option, on in active.items() if on)
             raise InputError(
-                f"The circuits for {self.program.chip.name} cannot be {step}: {str(error)[:400]}. Nothing new was "
-                "sent. Try twirling=False and dynamical_decoupling=False, or simplify the state's circuit."
+                f"The circuits for {program.chip.name} cannot be {step}: {str(error)[:400]}. Nothing new was sent. "
+                f"Simplify the state's circuit{f', or try {options}' if options else ''}."
             ) from error
 
-    def submit(self, job: JobPlan, mode: Any, *, tag: str, cap: int) -> str:
+    def submit(self, job: JobPlan, mode: Any, device: Any, *, tag: str, cap: int) -> str:
         """Post one job in a batch or a session, and return its id."""
         post = self._posts[self._content(job)]
-        options = post["options"] | {"job_tags": [tag], "max_execution_time": cap, "instance": mode._instance}
-        post = post | {"options": options, "calibration_id": mode._backend.calibration_id}
         with warnings.catch_warnings():
             # The forecast has already told of maintenance and of the plan's limit.
             warnings.filterwarnings(
                 "ignore", ".*(currently has a status|usage limit|time limit|time available)"
             )
-            return mode._run(**post).job_id()
+            return send(mode, device, post, job_tags=[tag], max_execution_time=cap)
 
     def _content(self, job: JobPlan) -> str | int:
         """Like jobs are encoded once, unless each has draws of its own."""
@@ -114,11 +106,13 @@ class Payload:
             },
         }
         pubs = [each for pub in job.pubs for each in self._pubs(pub, job.shots)]
-        post = Sampler(mode=_Outbox(program.chip), options=options).run(pubs, shots=shots)
+        post = Sampler(mode=Outbox(program.chip.name, program.chip.target), options=options).run(
+            pubs, shots=shots
+        )
         if (executions := _count_executions(post["inputs"]["quantum_program"])) != job.executions:
             raise BackendError(
                 f"The client would run {executions:,} executions in place of {job.executions:,}, so nothing "
-                "was sent. Use twirling=False, or upgrade qudit-learn to match qiskit-ibm-runtime."
+                f"was sent. Install a client that matches: pip install '{SUPPORTED}'"
             )
         return post
 

@@ -15,7 +15,7 @@ from ..cost import RoundCost
 from ..draws import PREFIX
 from ..workload import Task
 from .chip import Chip
-from .jobs import Unit, allowance
+from .jobs import Splitter, Unit, allowance
 from .parts import Part, parameter
 
 
@@ -71,6 +71,7 @@ class Program:
     recipe: Recipe
     tasks: list[PlacedTask]
     units: list[Unit]
+    splitter: Splitter
     shots: int
     jobs: list[JobPlan]
     cost: RoundCost
@@ -100,4 +101,5 @@ def job_costs(jobs: list[JobPlan]) -> dict[str, Any]:
         "executions": sum(job.executions for job in jobs),
         "qpu_seconds": sum(job.seconds for job in jobs),
         "reserved_seconds": sum(map(allowance, jobs)),
+        "pilot": jobs[0].pilot,
     }

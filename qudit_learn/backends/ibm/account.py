@@ -15,8 +15,11 @@ from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
 from ..._feedback import notice
 from ...errors import BackendError, InputError
+from ..cost import Payer
+from ..ibm_internals import api_client, check_client, instance_of
 from ..profile import Profile
 from .service import describe, patiently, tries
+from .usage import seconds_left
 
 T = TypeVar("T")
 
@@ -37,17 +40,35 @@ class Account:
 
     def _use(self, device: Any) -> None:
         self._device = device
-        self.profile = self.profile.model_copy(update={"backend": device.name, "instance": device._instance})
+        self.profile = self.profile.model_copy(
+            update={"backend": device.name, "instance": instance_of(device)}
+        )
 
-    @cached_property
-    def service(self) -> Any:
+    def _sign_in(self, instance: str | None) -> Any:
         def sign_in() -> Any:
             try:
-                return QiskitRuntimeService(name=self.profile.account, instance=self.profile.instance)
+                return QiskitRuntimeService(name=self.profile.account, instance=instance)
             except AccountNotFoundError:
                 raise InputError(_SET_UP) from None
 
         return patiently("sign in to IBM Quantum", sign_in)
+
+    @cached_property
+    def service(self) -> Any:
+        """With a `plan` and no `instance`, the account's default instance gives way to one on that plan."""
+        service, plan = self._sign_in(self.profile.instance), self.profile.plan
+        if plan is None or self.profile.instance is not None:
+            return service
+        instances = patiently("list instances", service.instances, service)
+        if not (fitting := [each["crn"] for each in instances if _plan_of(each) == plan]):
+            others = ", ".join(f"{each['name']!r} ({_plan_of(each)})" for each in instances)
+            raise InputError(
+                f"plan = {plan!r}, but this account has no instance on that plan. It has {others or 'none'}. "
+                "Create one at https://quantum.cloud.ibm.com, or change plan to spend another's time."
+            )
+        chosen = service.active_instance() if service.active_instance() in fitting else fitting[0]
+        self.profile = self.profile.model_copy(update={"instance": chosen})
+        return self._sign_in(chosen)
 
     def call(self, action: str, call: Callable[[], T]) -> T:
         return patiently(action, call, self.service)
@@ -58,15 +79,37 @@ class Account:
     @property
     def _crn(self) -> str | None:
         """An instance that was given by name is the one that the service signed in to."""
-        given = self.profile.instance
-        return given if given is None or given.startswith("crn:") else self.service.active_instance()
+        service, given = self.service, self.profile.instance
+        return given if given is None or given.startswith("crn:") else service.active_instance()
 
     @property
     def client(self) -> Any:
-        """The service acts on whichever instance it used last, so turn it back to ours."""
-        if self._crn:
-            self.service._get_or_create_cloud_client(self._crn)
-        return self.service._get_api_client()
+        return api_client(self.service, self._crn)
+
+    def _listing(self) -> dict[str, Any]:
+        listed = self.call("list instances", self.service.instances)
+        return next((each for each in listed if each["crn"] == self._crn), {"name": self._crn})
+
+    @property
+    def plan(self) -> str | None:
+        return _plan_of(self._listing())
+
+    def check(self) -> None:
+        """Whatever must hold before a job is paid for. Fetching one depends on none of it."""
+        check_client(self.service, self.device)
+        if self.profile.plan not in (None, self.plan):
+            raise InputError(
+                f"plan = {self.profile.plan!r}, but the instance {self._listing()['name']!r} is on the "
+                f"{self.plan or 'unknown'} plan. Choose another instance, or change plan."
+            )
+
+    def payer(self) -> Payer:
+        self.device  # noqa: B018  # it settles the instance
+        left = None
+        with suppress(Exception):  # not knowing this stops no run
+            self.client  # noqa: B018
+            left = seconds_left(self.service.usage())
+        return Payer(instance=self._listing()["name"], plan=self.plan, seconds_left=left)
 
     @property
     def device(self) -> Any:
@@ -123,16 +166,12 @@ class Account:
 
     def caveats(self, seconds: float) -> list[str]:
         """What could hold the run up. Each is only a warning, so failing to find one out is no error."""
-        notes, device = [], self.device
-        with suppress(Exception):
-            self.client  # noqa: B018
-            usage = self.service.usage()
-            left = 0 if usage.get("usage_limit_reached") else usage.get("usage_remaining_seconds")
-            if left is not None and left < seconds:
-                notes.append(
-                    f"The instance's plan has {left:.0f} s left, and this run may need {seconds:.0f} s. "
-                    "Its jobs may be stopped, or wait until there is more time."
-                )
+        notes, device, payer = [], self.device, self.payer()
+        if payer.seconds_left is not None and payer.seconds_left < seconds:
+            notes.append(
+                f"The instance's plan has {payer.seconds_left:.0f} s left, and this run may need {seconds:.0f} s. "
+                "Its jobs may be stopped, or wait until there is more time."
+            )
         with suppress(Exception):
             status = device.status()
             if status.status_msg != "active" or not status.operational:
@@ -140,10 +179,10 @@ class Account:
                     f"{device.name} is in maintenance or offline (status: {status.status_msg}). Jobs will wait, "
                     "and may then meet a new calibration."
                 )
-        with suppress(Exception):
-            plans = {each["crn"]: each["plan"] for each in self.service.instances()}
-            if self.profile.session and plans[self._crn].lower() == "open":
-                notes.append(
-                    "The open plan allows no session. Turn it off with session=False or --no-session."
-                )
+        if self.profile.session and payer.plan == "open":
+            notes.append("The open plan allows no session. Turn it off with session=False or --no-session.")
         return notes
+
+
+def _plan_of(instance: dict[str, Any]) -> str | None:
+    return (instance.get("plan") or "").lower() or None

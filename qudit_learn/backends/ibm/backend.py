@@ -1,28 +1,32 @@
 """The backend for a real device: it compiles a round for today's calibration, writes it down, and has it sent."""
 
-import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from ...errors import BackendError
 from ...records.folder import Origin, RunFolder
 from ...records.ledger import JobPlan, Ledger, all_attempts, read_ledgers
 from ...records.rounds import Round
-from ..base import Backend, Prepared, Request, Turn
+from ..base import Backend, Prepared, Request, Turn, Unfinished
+from ..cost import Payer, RoundCost
 from ..device.chip import Chip
 from ..device.compiler import Compiler
-from ..device.jobs import allowance
+from ..device.jobs import PILOT_CAP, allowance
 from ..device.payload import Payload
 from ..device.program import Program, job_costs
 from ..profile import Profile
 from .account import Account
 from .budget import share_out
-from .courier import Courier, describe_jobs
+from .courier import SUBMISSIONS_PER_MINUTE, Courier, describe_jobs
 from .meter import Meter
-from .sessions import Sessions
+from .pilot import Trial, trial_so_far
+from .resending import jobs_to_send, retire
+from .sessions import MAX_IDLE_SECONDS, Sessions, in_groups
 
 
 class IBMDevice(Backend):
@@ -36,13 +40,22 @@ class IBMDevice(Backend):
         self._sessions = Sessions(self._account, mode)
         self._courier, self._meter = Courier(self._account), Meter(self._account, self._sessions)
         self._calibration: Any = None
+        self._programs: WeakKeyDictionary[Request, Program] = WeakKeyDictionary()
+        self._folder: RunFolder | None = None
+        self._trial: Trial | None = None  # until the run has a folder
+        self._encoding_seconds = 0.0
 
     @property
-    def profile(self) -> Profile:  # type: ignore[override]
+    def options(self) -> Profile:  # type: ignore[override]
         return self._account.profile
 
-    def _current_compiler(self) -> Compiler:
+    def set_options(self, **changes: Any) -> None:
+        self._account.profile = self.options.model_copy(update=changes)
+        self._programs.clear()
+
+    def _current_chip(self) -> Chip:
         """The same object for as long as the device's calibration stays the same."""
+        self._account.check()
         calibration, device = self._account.calibration(), self._account.device
         if not calibration:
             raise BackendError(
@@ -50,77 +63,122 @@ class IBMDevice(Backend):
             )
         if calibration != self._calibration:
             self._account.call(f"read the calibration of {device.name}", device.refresh)
-            chip = self._account.call(f"read the calibration of {device.name}", lambda: Chip(device))
-            self._compiler, self._calibration = Compiler(chip, self.profile, for_ibm=True), calibration
-        return self._compiler
+            self._chip = self._account.call(f"read the calibration of {device.name}", lambda: Chip(device))
+            self._calibration = calibration
+            self._programs.clear()
+        return self._chip
+
+    def _compile(self, request: Request) -> Program:
+        chip = self._current_chip()
+        if request not in self._programs:
+            self._programs[request] = Compiler(chip, self.options, for_ibm=True).compile(request)
+        return self._programs[request]
 
     def prepare(self, request: Request) -> Prepared:
         return self._prepare(request, None, [])
 
-    def expected_damping(self, request: Request) -> float:
-        return self._current_compiler().compile(request).cost.signal_left
+    def cost(self, request: Request) -> RoundCost:
+        program = self._compile(request)
+        return self._cost(program, jobs_to_send(program, self._trial, None, [])[0])
+
+    def _cost(self, program: Program, jobs: list[JobPlan]) -> RoundCost:
+        costs = job_costs(jobs)
+        if self.options.session:  # it is charged until the next round comes, or it is closed
+            costs["reserved_seconds"] += MAX_IDLE_SECONDS
+        return replace(program.cost, **costs)
 
     def _prepare(self, request: Request, ledger: Ledger | None, unsent: list[JobPlan]) -> Prepared:
         """With a `ledger`, only its `unsent` jobs are to be made anew."""
-
-        def compile_with(
-            compiler: Compiler, request: Request
-        ) -> tuple[Program, list[JobPlan], list[JobPlan]]:
-            program = compiler.compile(request)
-            return program, *_jobs_to_send(program, compiler, ledger, unsent)
-
-        program, jobs, replaced = compile_with(self._current_compiler(), request)
+        if self._folder is not None:
+            self._meter.await_pilot(self._folder)
+            self._trial = trial_so_far(self._folder)
+        program = self._compile(request)
+        jobs, replaced = jobs_to_send(program, self._trial, ledger, unsent)
 
         @cache
         def checked() -> Payload:
-            return Payload(program, jobs)
+            start = time.monotonic()
+            payload = Payload(program, jobs)
+            self._encoding_seconds = max(self._encoding_seconds, time.monotonic() - start)
+            return payload
 
         def check() -> None:
             checked()
 
-        def run(turn: Turn) -> Round[Any] | None:
+        def run(turn: Turn) -> Round[Any] | Unfinished:
             nonlocal program, jobs, replaced
             assert turn.folder is not None
-            if (compiler := self._current_compiler()).chip is not program.chip:  # it drifted while we asked
-                program, jobs, replaced = compile_with(compiler, replace(request, follow_up=True))
+            if self._current_chip() is not program.chip:  # it drifted while we asked
+                program = self._compile(replace(request, follow_up=True))
+                jobs, replaced = jobs_to_send(program, self._trial or Trial(), ledger, unsent)
                 checked.cache_clear()
+            payload = checked()
+            self._sessions.keep()
             left = self._meter.left_for(turn.folder, sum(map(allowance, jobs)))
             stored = Ledger(index=turn.index, purpose=request.purpose)
             if ledger is not None:  # read again, for the charges that have arrived since
                 stored = read_ledgers(turn.folder)[-1]
-                _retire(
+                retire(
                     stored, [k for k, job in enumerate(ledger.jobs) if any(job is old for old in replaced)]
                 )
-            self._send(turn.folder, stored, checked(), jobs, share_out(jobs, left, turn.reserve), left)
-            return self._courier.collect(turn.folder, stored, turn.wait)
+            self._send(turn, stored, payload, jobs, left)
+            return self._collect(turn, stored)
 
-        cost = replace(program.cost, **job_costs(jobs))
-        if jobs is not program.jobs:
-            circuits = sum(job.executions // job.shots for job in jobs)
-            cost = replace(cost, shots=jobs[0].shots, circuits=circuits, copies=None)
+        cost = self._cost(program, jobs)
+        if ledger is not None:
+            circuits = len(
+                {
+                    (pub.task, pub.role, k)
+                    for job in jobs
+                    for pub in job.pubs
+                    for k in range(pub.start, pub.stop)
+                }
+            )
+            cost = replace(
+                cost, shots=sum(job.executions for job in jobs) // circuits, circuits=circuits, copies=None
+            )
         lost = describe_jobs([job for job in unsent if job.status == "lost"])
         return Prepared(run, cost, check, lost or None)
 
-    def _send(
-        self,
-        folder: RunFolder,
-        ledger: Ledger,
-        payload: Payload,
-        jobs: list[JobPlan],
-        caps: list[int],
-        left: float,
-    ) -> None:
+    def _send(self, turn: Turn, ledger: Ledger, payload: Payload, jobs: list[JobPlan], left: float) -> None:
+        """All of the jobs are written down. Behind a pilot, they stay unsent."""
+        folder = turn.folder
+        assert folder is not None
         for job in jobs:
             job.edition = len(ledger.editions)
         folder.write_bytes(ledger.circuits_name(len(ledger.editions)), payload.stored)
         ledger.editions.append(payload.program.edition)
         ledger.jobs += jobs
         ledger.save(folder)
-        mode = self._sessions.open(folder, left)
-        for job, cap in zip(jobs, caps, strict=True):
-            self._courier.send(folder, ledger, job, payload, mode, cap)
-        if not self.profile.session:
-            self._sessions.close(folder)
+        caps = (
+            [max(allowance(jobs[0]), min(PILOT_CAP, int(left)))]
+            if jobs[0].pilot
+            else share_out(jobs, left, turn.reserve)
+        )
+        groups = in_groups(caps, SUBMISSIONS_PER_MINUTE, self._account.plan)
+        for group in groups:
+            if pause := self._courier.pause_before(
+                len(group)
+            ):  # no batch ages, and no session idles, meanwhile
+                self._sessions.close(folder)
+                time.sleep(pause)
+            last, share = group is groups[-1], sum(caps[k] for k in group)
+            mode = self._sessions.open(folder, left if last else share)
+            for k in group:
+                self._courier.send(folder, ledger, jobs[k], payload, mode, caps[k])
+            left -= share
+            if not (last and self._holds_between_rounds):
+                self._sessions.close(folder)
+
+    @property
+    def _holds_between_rounds(self) -> bool:
+        return self.options.session and self._encoding_seconds < MAX_IDLE_SECONDS
+
+    def _collect(self, turn: Turn, ledger: Ledger) -> Round[Any] | Unfinished:
+        assert turn.folder is not None
+        measured = self._courier.collect(turn.folder, ledger, turn.wait)
+        self._sessions.close_unless_used_soon(turn.folder)
+        return measured
 
     def reopen(self, folder: RunFolder) -> None:
         """Release 0.1.0 could store another instance than the device's, so go by where the jobs are."""
@@ -130,70 +188,34 @@ class IBMDevice(Backend):
         self._sessions.close(folder)
 
     def recover(self, folder: RunFolder, index: int, ask: Callable[[], Request | None]) -> Prepared | None:
+        self._folder = folder
         ledger = next((ledger for ledger in read_ledgers(folder) if ledger.index == index), None)
         if ledger is None:
             return None
-        if not (unsent := self._courier.find_unsent(folder, ledger)):
-            return Prepared(lambda turn: self._courier.collect(folder, ledger, turn.wait), None)
+        unsent = self._courier.find_unsent(folder, ledger)
+        if not unsent or any(job.pilot and job.status == "sent" for job in ledger.current):
+            return Prepared(lambda turn: self._collect(turn, ledger), None)
         if (request := ask()) is None:
             return None
         fresh_draws = request.draw_seed + len(ledger.editions)
         return self._prepare(replace(request, follow_up=True, draw_seed=fresh_draws), ledger, unsent)
 
+    def payer(self) -> Payer:
+        return self._account.payer()
+
     def caveats(self, seconds: float) -> list[str]:
-        return self._account.caveats(seconds)
+        notes = self._account.caveats(seconds)
+        if self.options.session and not self._holds_between_rounds:
+            notes.append(
+                f"Encoding a round takes {self._encoding_seconds:.0f} s on this computer, which a session would "
+                "charge for. So each round gets a session of its own, and queues again."
+            )
+        return notes
 
     def check_budget(self, folder: RunFolder | None, seconds: float) -> None:
-        self._meter.left_for(folder, seconds)
+        self._meter.left_for(folder, seconds, self._trial.finding if self._trial else "")
 
     def close(self, folder: RunFolder | None) -> None:
         if folder is not None:
             self._sessions.close(folder)
             self._meter.settle(folder)
-
-
-def _jobs_to_send(
-    program: Program, compiler: Compiler, ledger: Ledger | None, unsent: list[JobPlan]
-) -> tuple[list[JobPlan], list[JobPlan]]:
-    """The new jobs, and those that they replace. Each still holds its data together with their references."""
-    if ledger is None:
-        return program.jobs, []
-    old, new = ledger.editions[-1].recipe, program.recipe
-    same_round = (old.frames, old.bases, old.info.get("hypothesis")) == (
-        new.frames,
-        new.bases,
-        new.info.get("hypothesis"),
-    )
-    if len(unsent) == len(ledger.current) or not same_round:
-        _raise_caps(program.jobs, unsent)
-        return program.jobs, ledger.current
-    jobs = []
-    for job in unsent:
-        units = [
-            replace(program.units[pub.task], first=pub.start, settings=pub.stop)
-            for pub in job.pubs
-            if pub.role == "data"
-        ]
-        shots = math.ceil(job.shots * ledger.editions[job.edition].tiles / len(program.tasks[0].tiles))
-        jobs += _raise_caps(compiler.split(units, shots, program.twirling), [job])
-    return jobs, unsent
-
-
-def _raise_caps(jobs: list[JobPlan], replaced: list[JobPlan]) -> list[JobPlan]:
-    """Work that was stopped at its cap would be stopped again, so it gets twice the time for each execution."""
-    rates = [job.least_cap / job.executions for job in replaced]
-    rates += [
-        2 * job.attempts[-1].cap / job.executions
-        for job in replaced
-        if job.attempts and job.attempts[-1].timed_out
-    ]
-    for job in jobs:
-        job.least_cap = math.ceil(max(rates) * job.executions)
-    return jobs
-
-
-def _retire(ledger: Ledger, positions: list[int]) -> None:
-    for job in (ledger.jobs[position] for position in positions):
-        job.replaced = True
-        if job.status == "sending":
-            job.attempts[-1].status = "abandoned"

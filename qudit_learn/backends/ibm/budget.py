@@ -11,21 +11,15 @@ _MAX_CAP = 10_800  # the service stops any job after three hours, and accepts no
 _CAP_FACTOR, _CAP_SLACK = 3, 30
 
 
-def check_affordable(needed: float, committed: float, budget: float, *, pending: bool = False) -> None:
+def check_affordable(needed: float, committed: float, budget: float, *, pending: bool, why: str) -> None:
     if committed + needed <= budget:
         return
     so_far = f", on top of {committed:.0f} s already used or reserved" if committed else ""
-    advice = "Raise that budget."
-    if pending:
-        advice = (
-            "Jobs whose charge is still pending count at their caps, so resume later, or raise that budget."
-        )
-    elif not committed:
-        advice = "Raise that budget, or use pairs_per_shot='auto', a larger epsilon or fewer shots."
+    waiting = " Jobs whose charge is still pending count at their caps, so it may fit later." * pending
     raise OverBudget(
-        f"This needs {math.ceil(needed):,} s of QPU time with a margin for IBM's own estimate{so_far}, past "
-        f"max_qpu_seconds = {budget:g}. {advice}",
-        math.ceil(committed + needed),
+        f"{why}This needs {math.ceil(needed):,} s of QPU time with a margin for IBM's own estimate{so_far}, past "
+        f"max_qpu_seconds = {budget:g}.{waiting}",
+        max_qpu_seconds=math.ceil(committed + needed),
     )
 
 

@@ -18,7 +18,9 @@ from ...records.folder import RunFolder
 from ...records.job_bits import assemble_round, store_bits
 from ...records.ledger import Attempt, JobPlan, Ledger
 from ...records.rounds import Round
+from ..base import Unfinished
 from ..device.payload import Payload
+from ..ibm_internals import is_known_to_have_failed, reason_for_ending
 from ..setbacks import JobsLost
 from .account import Account
 from .service import http_status, tries
@@ -64,8 +66,8 @@ class Courier:
             if tried and self._adopt(attempt):  # the last try got through, and only its answer was lost
                 return
             tried = True
-            self._keep_to_rate_limit()
-            attempt.id, attempt.status = payload.submit(job, mode, tag=attempt.tag, cap=cap), "sent"
+            attempt.id = payload.submit(job, mode, self._account.device, tag=attempt.tag, cap=cap)
+            attempt.status = "sent"
 
         ledger.save(folder)
         self._account.call("submit a job", submit)
@@ -75,7 +77,7 @@ class Courier:
         ledger.save(folder)
         notice(f"Sent job {attempt.id} to {self._account.profile.backend}.")
 
-    def collect(self, folder: RunFolder, ledger: Ledger, wait: bool) -> Round[Any] | None:
+    def collect(self, folder: RunFolder, ledger: Ledger, wait: bool) -> Round[Any] | Unfinished:
         self._cancel_latecomers(folder, ledger)
         with progress(f"Waiting for {self._account.profile.backend}", len(ledger.current)) as advance:
             pause = 0.2
@@ -84,26 +86,31 @@ class Courier:
                 advance(ended)
                 if ended < len(waiting):
                     if not wait:
-                        return None
+                        return Unfinished.QUEUED
                     time.sleep(pause := min(1.5 * pause, 15))
-        if failed := [job for job in ledger.current if job.status != "done"]:
-            kind = JobsLost if any(job.status == "lost" for job in failed) else BackendError
-            raise kind(
-                f"{describe_jobs(failed)} {len(ledger.current) - len(failed)} finished job(s) are kept, and "
-                "resuming sends only the others again."
-            )
+        if failed := [job for job in ledger.current if job.status not in ("done", "new")]:
+            done = sum(job.status == "done" for job in ledger.current)
+            message = f"{describe_jobs(failed)} {done} finished job(s) are kept, and resuming sends only the others."
+            if any(job.status == "lost" for job in failed):
+                raise JobsLost(message, confirm=True)
+            if any(job.attempts[-1].timed_out for job in failed):
+                message += " Work that ran too long gets more time, and max_executions_per_job can split it."
+            raise BackendError(message)
+        if any(job.status == "new" for job in ledger.current):
+            return Unfinished.PILOTED
         return assemble_round(folder, ledger)
 
-    def _keep_to_rate_limit(self) -> None:
-        if len(self._sent_at) >= SUBMISSIONS_PER_MINUTE:
-            time.sleep(max(0, self._sent_at[-SUBMISSIONS_PER_MINUTE] + 60 - time.monotonic()))
+    def pause_before(self, count: int) -> float:
+        """The seconds until the service's rate limit allows this many submissions at once."""
+        last = len(self._sent_at) + count - SUBMISSIONS_PER_MINUTE - 1
+        return max(0, self._sent_at[last] + 60 - time.monotonic()) if last >= 0 else 0
 
     def _status(self, remote: Any) -> str:
         def read() -> str:
             try:
                 return remote.status()
             except Exception:  # the client goes on to fetch a failed job's results, which may not exist
-                if remote._status == "ERROR":
+                if is_known_to_have_failed(remote):
                     return "ERROR"
                 raise
 
@@ -156,8 +163,7 @@ class Courier:
         elif (status := self._status(remote)) == "DONE":
             self._fetch(folder, job, remote)
         elif status in _FINAL:
-            # The client offers a cancellation's reason only through its attributes.
-            reason = remote._reason or remote._error_message or "no reason was given"
+            reason = reason_for_ending(remote) or "no reason was given"
             ending = "failed" if status == "ERROR" else "was cancelled"
             attempt.status, attempt.reason = (
                 "failed",

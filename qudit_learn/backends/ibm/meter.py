@@ -10,6 +10,7 @@ from .account import Account
 from .budget import check_affordable
 from .service import tries
 from .sessions import Sessions
+from .usage import seconds_held, seconds_used, stated_seconds
 
 
 class Meter:
@@ -31,7 +32,7 @@ class Meter:
             if session.limit and session.closed and session.seconds is None and session.id not in running:
                 details = self._sessions.details(session.id)
                 if details.get("state") == "closed":
-                    session.seconds = details.get("elapsed_time") or 0
+                    session.seconds = seconds_held(details)
                     save_session(folder, session)
         return pending
 
@@ -42,9 +43,10 @@ class Meter:
                 if (job := self._account.job(name)) is None:
                     return None
                 usage = self._account.call("read a job's usage", job.metrics).get("usage") or {}
-                if usage.get("status") == "pending" or usage.get("qpu_charge_time_seconds") is None:
+                if (seconds := seconds_used(usage)) is None:
                     return None
-                total += usage["qpu_charge_time_seconds"]
+                total += seconds
+                attempt.converted |= stated_seconds(usage) is None
             return total
         return None
 
@@ -62,12 +64,22 @@ class Meter:
                 held = session.seconds
                 if held is None:
                     details = self._sessions.details(session.id)
-                    held = (details.get("elapsed_time") or 0) if details else session.limit
+                    held = seconds_held(details) if details else session.limit
                 held = min(held + still_to_run[session.id], max(held, session.limit))
                 jobs[session.id] = max(jobs[session.id], held)
         return sum(jobs.values())
 
-    def left_for(self, folder: RunFolder | None, needed: float) -> float:
+    def await_pilot(self, folder: RunFolder) -> None:
+        """Give its charge a short while to arrive."""
+        for _ in tries():
+            self.settle(folder)
+            jobs = (job for ledger in read_ledgers(folder) for job in ledger.jobs)
+            if not any(
+                job.pilot and job.status == "done" and job.attempts[-1].seconds is None for job in jobs
+            ):
+                return
+
+    def left_for(self, folder: RunFolder | None, needed: float, why: str = "") -> float:
         """What is left of the budget, which must be enough. Pending charges get a short while to arrive."""
         budget, committed, pending = self._account.profile.max_qpu_seconds, 0.0, False
         if folder is not None:
@@ -75,5 +87,5 @@ class Meter:
                 pending, committed = self.settle(folder), self.committed(folder)
                 if committed + needed <= budget or not pending:
                     break
-        check_affordable(needed, committed, budget, pending=pending)
+        check_affordable(needed, committed, budget, pending=pending, why=why)
         return budget - committed

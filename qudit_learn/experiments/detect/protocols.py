@@ -8,9 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...backends.base import BasisRequest, BellRequest, Request
+from ...backends.cost import RoundCost
+from ...estimators.bounds import radius
 from ...estimators.detection import Samples, count_components, log_p_value, strongest, strongest_among
 from ...phase_space import Points
 from ...phase_space.bases import all_bases, cover, rotated, unrotated
+from ...phase_space.points import count_points
 from ...records import BellRecord
 from ...records.basis import BasisRecord
 from ...results.detection import Detection
@@ -21,6 +24,12 @@ from ..protocol import Protocol, Rounds, States, partner_of
 _SCREENS = ((1 / 2, 0.5), (1 / 10, 1.0))
 _CONFIRMATION = 3.0
 _LEAST_LOG_P = -690  # near the smallest float
+
+
+def _finds(amplitude: float) -> str:
+    if amplitude >= 1:
+        return "that even the strongest signal may be missed"
+    return f"to find a signal from about |y| = {amplitude:.2g} up"
 
 
 class Search(Protocol):
@@ -38,6 +47,11 @@ class Search(Protocol):
             return None
         points = Points.parse(self.points, self.d, self.n)
         return points[~points.at_origin]
+
+    def _weakest_mean(self, shots: int, costs: Sequence[RoundCost]) -> float:
+        """The reference, where there is one, doubles the variance."""
+        count = count_points(self.d, self.n, self.chosen)
+        return radius(shots / (1 + self.against_mixed), count, self.alpha) / max(costs[0].signal_left, 1e-9)
 
     def conclude(
         self, samples: Samples, frequency: np.ndarray, *, tests: int, point: Points, provenance: Provenance
@@ -63,6 +77,9 @@ class Search(Protocol):
 
 class PairSearch(Search):
     task: ClassVar[str] = "detect"
+
+    def precision(self, costs: Sequence[RoundCost]) -> str:
+        return _finds(self._weakest_mean(self.shots, costs) ** 0.5)
 
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
         if rounds:
@@ -121,6 +138,9 @@ class SingleCopySearch(Search):
             bases, each = plan[index]
             plan[index] = bases, each + (self.shots - sum(map(math.prod, plan))) // bases
         return plan
+
+    def precision(self, costs: Sequence[RoundCost]) -> str:
+        return _finds(self._weakest_mean(self.shots // len(self.bases), costs))
 
     def _request(self, states: States, index: int, bases: np.ndarray, **info: Any) -> Request:
         return BasisRequest(

@@ -14,7 +14,15 @@ from ...results.detection import Detection
 from ...results.forecast import Forecast
 from ...results.pending import Pending
 from ...states import State
-from ..arguments import Confirm, RunOptions, named_states, stored_points
+from ..arguments import (
+    DEFAULT_SHOTS,
+    Confirm,
+    RunOptions,
+    free_arguments,
+    named_states,
+    stored_points,
+    value_of,
+)
 from ..runner import run
 from .protocols import PairSearch, Search, SingleCopySearch
 
@@ -35,7 +43,7 @@ def _measures_mixed(backend: Backend, asked: bool | None) -> bool:
         return False
     if asked is not None:
         return bool(asked)
-    approximate = backend.profile is not None and bool(backend.profile.failure_probability)
+    approximate = bool(backend.options.failure_probability)
     return backend.may_be_noisy or approximate
 
 
@@ -43,27 +51,42 @@ def _measures_mixed(backend: Backend, asked: bool | None) -> bool:
 def detect(
     state: State,
     *,
-    shots: int,
+    shots: int | None = ...,
     dry_run: Literal[False] = ...,
     wait: Literal[True] = ...,
     **options: Unpack[DetectOptions],
 ) -> Detection: ...
 @overload
 def detect(
-    state: State, *, shots: int, dry_run: Literal[True], wait: bool = ..., **options: Unpack[DetectOptions]
+    state: State,
+    *,
+    shots: int | None = ...,
+    dry_run: Literal[True],
+    wait: bool = ...,
+    **options: Unpack[DetectOptions],
 ) -> Forecast: ...
 @overload
 def detect(
-    state: State, *, shots: int, dry_run: Literal[False] = ..., wait: bool, **options: Unpack[DetectOptions]
+    state: State,
+    *,
+    shots: int | None = ...,
+    dry_run: Literal[False] = ...,
+    wait: bool,
+    **options: Unpack[DetectOptions],
 ) -> Detection | Pending: ...
 @overload
 def detect(
-    state: State, *, shots: int, dry_run: bool, wait: bool = ..., **options: Unpack[DetectOptions]
+    state: State,
+    *,
+    shots: int | None = ...,
+    dry_run: bool,
+    wait: bool = ...,
+    **options: Unpack[DetectOptions],
 ) -> Detection | Pending | Forecast: ...
 def detect(
     state: State,
     *,
-    shots: int,
+    shots: int | None = None,
     alpha: float = 0.01,
     protocol: str = "conjugate",
     backend: Any = "aer",
@@ -82,7 +105,8 @@ def detect(
 
     Args:
         state: ρ.
-        shots: Pairs to measure or, for "single_copy", the most copies over all bases and rounds.
+        shots: Pairs to measure or, for "single_copy", the most copies over all bases and rounds. By default 10,000,
+            or what fits the budget.
         alpha: The chance of a false alarm on the maximally mixed state, over the whole search.
         protocol: "conjugate" measures ρ⊗ρ*, "two_copies" ρ⊗ρ in the same basis, and "single_copy" ρ in eigenbases.
         partner: Stands in for ρ*.
@@ -106,8 +130,12 @@ def detect(
         raise InputError(f"protocol={protocol!r} has no partner. Leave it out, or use protocol='conjugate'.")
     if adaptive and protocol != "single_copy":
         raise InputError("adaptive applies only to protocol='single_copy'. Leave it out.")
-    d, n = state.d, state.n
-    shots, alpha, points = check_shots(shots, n), check_fraction("alpha", alpha), stored_points(points, d, n)
+    d, n, free = state.d, state.n, free_arguments(shots=shots)
+    shots, alpha, points = (
+        check_shots(value_of(shots, DEFAULT_SHOTS), n),
+        check_fraction("alpha", alpha),
+        stored_points(points, d, n),
+    )
     resolved = resolve_backend(backend, options)
     kind: Callable[..., Search] = PairSearch
     if protocol == "single_copy":
@@ -123,4 +151,6 @@ def detect(
     )
     if search.chosen is not None and not len(search.chosen):
         raise InputError("Every state has y = 1 at the origin. Give at least one other point.")
-    return run(search, states, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm)
+    return run(
+        search, states, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm, free=free
+    )

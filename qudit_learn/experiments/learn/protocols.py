@@ -1,14 +1,17 @@
 """The protocols behind `learn`."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..._limits import check_shots
-from ...backends.base import BasisRequest, BellRequest, HypothesisRequest, Request
+from ...backends.base import Backend, BasisRequest, BellRequest, HypothesisRequest, Request
+from ...backends.cost import RoundCost
 from ...errors import InputError
 from ...estimators import Estimates, epsilon_from_shots
 from ...estimators.bounds import radius, shots_for_radius
@@ -39,11 +42,13 @@ _CALIBRATED_WIDENING = 3.5
 _REFERENCE_NOISE = 6
 # Less than the references' full share, since an eigenstate is immune to many of the errors that are forecast.
 _SINGLE_COPY_REFERENCE_SHARE = 0.25
+_LARGEST_USEFUL_EPSILON = 0.9
 _FORECAST_BATCHES = 4  # of questions, in a forecast of the adaptive rounds
 _HYPOTHESIS_ROUND = QUESTION_ROUNDS + 1
 
 
 class AmplitudeProtocol(Protocol):
+    cost_exponent: ClassVar[int]  # shots grow as 1/ε to this power
     epsilon: float | None = None
     shots: int | None = None
     delta: float = 0.05
@@ -68,6 +73,24 @@ class AmplitudeProtocol(Protocol):
 
     def bases(self) -> np.ndarray:
         return all_bases(self.d, self.n) if self.chosen is None else cover(self.chosen)
+
+    def size(self) -> dict[str, Any]:
+        return {"shots": self.shots} if self.epsilon is None else {"epsilon": self.epsilon}
+
+    def cheaper(self, share: float, free: Collection[str], backend: Backend) -> Self | None:
+        if self.epsilon is None:
+            return super().cheaper(share, free, backend)
+        epsilon = math.ceil(100 * self.epsilon / share ** (1 / self.cost_exponent)) / 100
+        if "epsilon" not in free or self.epsilon >= _LARGEST_USEFUL_EPSILON:
+            return None
+        return self.changed(epsilon=min(epsilon, _LARGEST_USEFUL_EPSILON))
+
+    @abstractmethod
+    def _epsilon_from_shots(self, signal_left: float) -> float: ...
+
+    def precision(self, costs: Sequence[RoundCost]) -> str:
+        epsilon = self.epsilon or self._epsilon_from_shots(max(costs[0].damping or 1, 1e-9))
+        return f"every amplitude within about {min(epsilon, 1):.2g}"
 
     def _amplitudes(
         self, estimates: Estimates, squares: Estimates, damping: Damping | None, **fields: Any
@@ -97,6 +120,7 @@ class Learning(AmplitudeProtocol):
     """
 
     task: ClassVar[str] = "learn"
+    cost_exponent: ClassVar[int] = 4
 
     signs: bool = False
     sign_method: str = "auto"
@@ -128,6 +152,10 @@ class Learning(AmplitudeProtocol):
             return self.shots
         direct = self.num_bases * self.sign_shots(epsilon_from_shots(self.shots, self.count, delta=delta))
         return self.shots - min(self.shots // 2, self.shots if self.sign_method == "hypothesis" else direct)
+
+    def _epsilon_from_shots(self, signal_left: float) -> float:
+        delta = data_delta(self._magnitude_delta, self.mitigate)
+        return epsilon_from_shots(self.bell_shots(), self.count, delta=delta) / math.sqrt(signal_left)
 
     def _magnitudes(self, rounds: Rounds) -> Magnitudes:
         return magnitudes(rounds[0], self.chosen, self._magnitude_delta, self.epsilon)
@@ -244,6 +272,15 @@ class SingleCopyLearning(AmplitudeProtocol):
     """One round, with equal shots in each of the bases that cover the points."""
 
     task: ClassVar[str] = "learn_single_copy"
+    cost_exponent: ClassVar[int] = 2
+
+    @property
+    def least_size(self) -> int:
+        return max(super().least_size, self.num_bases)
+
+    def _epsilon_from_shots(self, signal_left: float) -> float:
+        raw = radius(self.shots_each(), self.count, data_delta(self.delta, self.mitigate))
+        return raw * (_CALIBRATED_WIDENING if self.mitigate else 1) / signal_left
 
     def shots_each(self) -> int:
         if self.epsilon is not None:

@@ -15,7 +15,7 @@ from ...results.amplitudes import Amplitudes
 from ...results.forecast import Forecast
 from ...results.pending import Pending
 from ...states.state import State, source_of
-from ..arguments import Confirm, RunOptions, calibrates, named_states, stored_points
+from ..arguments import Confirm, RunOptions, calibrates, free_arguments, named_states, stored_points, value_of
 from ..protocol import Protocol
 from ..runner import run
 from .protocols import Learning, SingleCopyLearning
@@ -78,7 +78,7 @@ def learn(
 
     Args:
         state: ρ.
-        epsilon: The precision to reach. 0.25 unless `shots` is given.
+        epsilon: The precision to reach. With neither this nor `shots`, 0.25 or the best that fits the budget.
         shots: The most shots to spend on the state, over all rounds. The result states the ε reached.
         delta: The probability that any bound fails.
         signs: False stops after Algorithm 1, which gives each amplitude up to its sign.
@@ -112,8 +112,9 @@ def learn(
     states = named_states(state, partner=partner, hypothesis=hypothesis)
     if epsilon is not None and shots is not None:
         raise InputError("Give epsilon or shots, not both: each one fixes the other.")
+    free = free_arguments(epsilon=epsilon) if shots is None else set()
     if shots is None:
-        epsilon = check_fraction("epsilon", DEFAULT_EPSILON if epsilon is None else epsilon)
+        epsilon = check_fraction("epsilon", value_of(epsilon, DEFAULT_EPSILON))
     else:
         shots = check_shots(shots, state.n)
     delta, points = check_fraction("delta", delta), stored_points(points, state.d, state.n)
@@ -141,7 +142,9 @@ def learn(
         points=points,
         mitigate=calibrates(resolved, mitigate),
     )
-    return run(chosen, states, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm)
+    return run(
+        chosen, states, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm, free=free
+    )
 
 
 def _check_sign_options(states: dict[str, State], method: str, *, has_sign_rounds: bool) -> None:
