@@ -117,7 +117,10 @@ class HiddenSignals(Protocol):
         return {"shots": self.shots, "n": self.sizes[::-1], "signals": self.signals, "control": self.control}
 
     def _damping(self, n: int, backend: Backend) -> float:
-        return backend.expected_damping(replace(self._request(n, np.random.default_rng(0)), follow_up=True))
+        """On the best qubits alone, as a single shot has no use for tiles."""
+        return backend.expected_damping(
+            replace(self._request(n, np.random.default_rng(0)), shots=1, follow_up=True)
+        )
 
     def _shots_needed(self, damping: float) -> float:
         """For `POWER`, by the normal approximation. A score has a variance of 1 for qubits, and else of ½."""
@@ -128,11 +131,15 @@ class HiddenSignals(Protocol):
     def _at_one_size(self, backend: Backend) -> Self:
         """The widest at which the shots should tell how many copies are needed."""
 
-        n, least = self.sizes[0], math.sqrt(_SPARE_SHOTS * self._shots_needed(1) / self.shots)
-        while n > 1 and (damping := self._damping(n, backend)) < least:
+        least = math.sqrt(_SPARE_SHOTS * self._shots_needed(1) / self.shots)
+        fits, n, too_wide = 1, self.sizes[0], self.sizes[0] + 1
+        while too_wide - fits > 1:
+            damping = self._damping(n, backend)
+            fits, too_wide = (n, too_wide) if damping >= least else (fits, n)
             # The signal falls about exponentially with n.
-            n = int(np.clip(n * math.log(least) / math.log(max(damping, 1e-9)), 1, n - 1))
-        return self.changed(n=n, sizes=[n])
+            guess = n * math.log(least) / math.log(np.clip(damping, 1e-9, 0.999))
+            n = int(np.clip(guess, fits + 1, too_wide - 1))
+        return self.changed(n=fits, sizes=[fits])
 
     def that_fit_on(self, backend: Backend) -> Self:
         sizes = list(itertools.dropwhile(lambda n: not self._damping(n, backend), self.sizes)) or [1]

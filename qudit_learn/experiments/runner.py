@@ -45,6 +45,7 @@ class Run:
     stored: bool = False
     sizing: str | None = None
     _agreed: bool = False
+    _told: tuple[str, ...] = ()
 
     def _generator(self, stream: int) -> np.random.Generator:
         """Each round has streams of its own, so that a resumed run draws what an unbroken one would."""
@@ -124,11 +125,11 @@ class Run:
         self._check(prepared)
         forecast = self._forecast(prepared, costs)
         if self.confirm is None or self._agreed:
-            for caveat in forecast.caveats:
+            for caveat in (each for each in forecast.caveats if each not in self._told):
                 notice(caveat)
         elif not self.confirm(forecast):
             raise InputError("The submission was not confirmed, and nothing new was sent.")
-        self._agreed = True
+        self._agreed, self._told = True, (*self._told, *forecast.caveats)
         return sum(cost.reserved_seconds or 0 for cost in forecast.rounds[1:])
 
     def _create_folder(self, stack: ExitStack) -> None:

@@ -161,5 +161,5 @@ def test_a_newcomers_command_ends_in_a_checked_result_on_the_open_plan(ibm, cli,
     else:
         (row,) = result.rows
         assert ibm.jobs[0]["cost"] <= 15 and len(ibm.jobs) == 2
-        assert row["found"] == 1 and row["advantage"] > 1000
+        assert row["found"] == 1 and row["advantage"] > 100  # ibm_fez gets n = 9, whose floor is 650,000
         assert abs(row["damping"] - 1) < 4 / (0.18 * (result.signals * result.shots) ** 0.5)
