@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import qudit_learn as ql
-from qudit_learn.cli.output import save_plot
+from qudit_learn.cli.printing import save_plot
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ def ibm(tmp_path, monkeypatch):
     """The loopback service, with the client pointed at it and a scratch folder to work in."""
     from qiskit_ibm_runtime.accounts import management
 
-    from qudit_learn.backends.ibm import service as our_service
+    from qudit_learn.backends.ibm import retries
     from tests.ibm_server import Service
 
     service = Service()
@@ -27,7 +27,7 @@ def ibm(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # The client fixed this path at import, and a developer's own account must never be found.
     monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "accounts.json"))
-    monkeypatch.setattr(our_service, "RETRY_DELAYS", (0.01, 0.01))
+    monkeypatch.setattr(retries, "RETRY_DELAYS", (0.01, 0.01))
     yield service
     service.stop()
 

@@ -13,6 +13,7 @@ import pytest
 import typer.main
 
 import qudit_learn as ql
+from qudit_learn.backends.profile import BackendOptions, Profile
 from qudit_learn.cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -55,6 +56,8 @@ ql.learn(state).fidelty  # error
 ql.load("run").values  # error
 ql.resume("run").values  # error
 ql.lern  # error
+ql.learn(state, dry_run=True, twirlng=False)  # error
+ql.shadow(state, wait=False, shot=9)  # error
 """
 
 
@@ -96,6 +99,25 @@ def test_no_subpackage_reads_anothers_private_attributes():
                     used.append((home, node.attr))
     assert len(used) > 10
     assert {(home, name) for home, name in used if defined[name] and home not in defined[name]} == set()
+
+
+def test_a_files_name_stands_once():
+    """But for a command's file, which has the command's name."""
+    package = ROOT / "qudit_learn"
+    commands = {package / f"cli/{name}.py" for name in typer.main.get_command(app).commands}
+    names = [path.stem for path in package.rglob("[!_]*.py") if path not in commands]
+    assert all(map(Path.exists, commands))
+    assert sorted(names) == sorted(set(names))
+
+
+def test_every_command_on_a_backend_takes_every_option_of_its_function():
+    commands = typer.main.get_command(app).commands
+    for name, command in commands.items():
+        flags = {option.name for option in command.params}
+        function = getattr(ql, name) if name in TASKS else ql.learn
+        shared = set(inspect.signature(function).parameters) & {"delta", "mitigate"}
+        assert "backend" not in flags or flags >= {*BackendOptions.__annotations__, *shared}, name
+    assert set(BackendOptions.__annotations__) == set(Profile.model_fields) - {"backend"}
 
 
 def assert_still_accepts(function, released):

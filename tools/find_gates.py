@@ -1,4 +1,4 @@
-"""Search for short circuits, and store them in qudit_learn/circuits/bell/found_gates.json.
+"""Search for short circuits, and store them in qudit_learn/circuits/bell/precomputed_gates.json.
 
     python tools/find_gates.py fourier-5 --seconds 120 --seed 1
 
@@ -23,7 +23,7 @@ from filelock import FileLock
 from qiskit.synthesis import OneQubitEulerDecomposer
 from scipy.stats import unitary_group
 
-STORE = Path(__file__).parents[1] / "qudit_learn/circuits/bell/found_gates.json"
+STORE = Path(__file__).parents[1] / "qudit_learn/circuits/bell/precomputed_gates.json"
 PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 SOLVED = 1e-24
 

@@ -18,15 +18,15 @@ from .._feedback import Advance, progress
 from ..circuits.assembly import REGISTER
 from ..circuits.bell import BellMeasurement, bell_measurement
 from ..errors import BackendError, InputError
-from ..records.folder import Origin
+from ..records.conditions import Origin
 from ..records.recipe import TaskBits
 from ..records.rounds import Round
 from .base import Backend, BasisRequest, Prepared, Request, Turn
 from .bindings import Bindings, bind
 from .cost import RoundCost
 from .profile import Profile
-from .simulation.choice import noiseless_method
 from .simulation.method import ByGroup, Load, Method, check_duration
+from .simulation.method_choice import noiseless_method
 from .workload import build_workload
 
 _SIMULATOR_MODULES = (

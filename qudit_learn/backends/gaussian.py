@@ -14,7 +14,7 @@ from .._limits import (
     resolve_seed,
 )
 from ..errors import InputError
-from ..records.homodyne import HomodyneRecord, check_hbar
+from ..records.homodyne_record import HomodyneRecord, check_hbar
 
 
 def sample_gaussian(

@@ -11,8 +11,8 @@ from .._feedback import progress
 from .._limits import CHUNK, fits_map
 from ..phase_space.points import Points, digits, half_turns, modular_dot
 from ..records import BellRecord
-from ..records.basis import BasisRecord
-from ..records.folder import Origin
+from ..records.basis_record import BasisRecord
+from ..records.conditions import Origin
 from ..records.rounds import Round
 from ..states import State, exact_amplitudes, maximally_mixed
 from ..states.signal_source import SignalSource

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypedDict
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..errors import InputError
-from ..records.files import PathLike, read_text
+from ..files.text import PathLike, read_text
 
 Plan = Literal["open", "pay-as-you-go", "flex", "premium", "on-prem"]
 

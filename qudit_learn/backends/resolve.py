@@ -36,9 +36,9 @@ def _names_real_device(name: str) -> bool:
     return name == "ibm" or name.startswith("ibm_")
 
 
-def resolve_simulator(profile: Profile) -> Backend | None:
+def resolve_simulator(profile: Profile, options: Mapping[str, Any] | None = None) -> Backend | None:
     """None for a real device, which is not so much as looked up."""
-    return None if _names_real_device(profile.backend) else resolve_backend(profile)
+    return None if _names_real_device(profile.backend) else resolve_backend(profile, options)
 
 
 def exact_sampler(options: Mapping[str, Any] | None = None) -> Backend:
@@ -54,11 +54,11 @@ def _named(profile: Profile) -> Backend:
 
         return AerBackend(profile)
     if name.startswith("fake_"):
-        from .device.local import LocalDevice
+        from .device.local_device import LocalDevice
 
         return LocalDevice(fake_device(name), profile)
     if _names_real_device(name):
-        from .ibm.backend import IBMDevice
+        from .ibm.ibm_device import IBMDevice
 
         return IBMDevice(profile)
     raise InputError(
@@ -87,7 +87,7 @@ def _wrapped(backend: Any, profile: Profile) -> Backend:
     from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
     from qiskit.providers import BackendV2
 
-    from .device.local import LocalDevice
+    from .device.local_device import LocalDevice
     from .direct import SamplerBackend, backend_of, is_simulator
 
     if not isinstance(backend, BackendV2 | BaseSamplerV2):
@@ -97,7 +97,7 @@ def _wrapped(backend: Any, profile: Profile) -> Backend:
     sampler, device = (None, backend) if isinstance(backend, BackendV2) else (backend, backend_of(backend))
     runtime = sys.modules.get("qiskit_ibm_runtime")
     if runtime and isinstance(device, runtime.IBMBackend):
-        from .ibm.backend import IBMDevice
+        from .ibm.ibm_device import IBMDevice
 
         return IBMDevice(profile, device, getattr(sampler, "mode", None))
     # Aer's own simulators carry a noise model of their own, which their target does not describe.

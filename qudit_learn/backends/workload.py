@@ -10,7 +10,7 @@ from qiskit.circuit import Qubit
 
 from .._limits import qubits_per_qudit
 from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side, with_all_bits_named
-from ..circuits.bases import basis_rotation, with_measurements
+from ..circuits.basis_rotations import basis_rotation, with_measurements
 from ..circuits.bell import BellMeasurement, plain_measurement
 from ..circuits.mixtures import entangled_pair
 from ..circuits.reference import bell_reference, framed_reference, frames, with_frame

@@ -1,6 +1,6 @@
 """Circuit builders. A qudit is m = ⌈log₂ d⌉ qubits, little-endian."""
 
-from .bases import clifford_circuit, displacement_measurement
+from .basis_rotations import clifford_circuit, displacement_measurement
 from .bell import BellMeasurement, bell_measurement
 from .conjugation import conjugate
 from .fourier import controlled_shift, qft

@@ -5,7 +5,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import StatePreparation, UniformSuperpositionGate
 
 from .._limits import is_power_of_two, qubits_per_qudit
-from .bases import basis_rotation
+from .basis_rotations import basis_rotation
 
 
 def uniform_superposition(d: int, n: int = 1) -> QuantumCircuit:

@@ -10,8 +10,8 @@ import numpy as np
 from .._limits import fits_map
 from ..phase_space.points import Points
 from ..records import BellRecord
-from ..records.basis import BasisRecord
-from ..records.bell import outcome_bias
+from ..records.basis_record import BasisRecord
+from ..records.bell_record import outcome_bias
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round, Rounds
 from .calibration import MIN_DAMPING

@@ -8,7 +8,7 @@ import scipy.fft
 from .._limits import CHUNK, check_map
 from ..phase_space.bases import diagonal_points, rotated
 from ..phase_space.points import Points
-from ..records.basis import BasisRecord
+from ..records.basis_record import BasisRecord
 from .squares import phase_sums
 
 

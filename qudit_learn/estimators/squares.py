@@ -10,7 +10,7 @@ from .._limits import CHUNK, check_fraction, check_map, fits_map
 from ..errors import InputError
 from ..phase_space.points import Points, count_points, half_turns, modular_dot
 from ..records import BellRecord
-from ..records.bell import outcome_bias
+from ..records.bell_record import outcome_bias
 from .bounds import radius
 
 _MANY_FREQUENCIES, _SMALL_HISTOGRAM = 32, 2**16

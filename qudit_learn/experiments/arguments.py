@@ -1,21 +1,13 @@
-"""The arguments that every task shares."""
+"""Checking the arguments that several tasks have: states, points and sizes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .._limits import Seed, check_map
-from ..backends.base import Backend
-from ..backends.profile import BackendOptions
+from .._limits import check_map
 from ..phase_space.points import Points
-from ..records.files import PathLike
-from ..results.forecast import Forecast
 from ..states.state import State, check_state
-
-Confirm = Callable[[Forecast], bool]
-
 
 T = TypeVar("T")
 DEFAULT_SHOTS = 10_000
@@ -38,20 +30,12 @@ def default(value: T) -> T:
 
 
 def free_arguments(**sizes: Any) -> set[str]:
+    """Those that the user left out."""
     return {name for name, value in sizes.items() if value is None or isinstance(value, _Default)}
 
 
 def value_of(size: T | None, otherwise: Any = None) -> T:
     return size.value if isinstance(size, _Default) else otherwise if size is None else size
-
-
-class RunOptions(BackendOptions, total=False):
-    """Every task's keywords but `wait` and `dry_run`, which its overloads spell out."""
-
-    backend: Any
-    seed: Seed
-    out: PathLike | None
-    confirm: Confirm | None
 
 
 def named_states(state: State, **others: State | None) -> dict[str, State]:
@@ -69,9 +53,3 @@ def stored_points(points: object, d: int, n: int) -> list[list[list[int]]] | Non
         return None
     parsed = Points.parse(points, d, n)
     return np.stack([parsed.q, parsed.p], axis=1).tolist()
-
-
-def calibrates(backend: Backend, mitigate: bool | None) -> bool:
-    if not backend.runs_circuits:  # there is no noise to measure
-        return False
-    return backend.is_noisy if mitigate is None else bool(mitigate)

@@ -4,14 +4,13 @@ import itertools
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, Self, Unpack, overload
+from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
 import scipy.special
 
 from .._limits import (
     MAX_DRAWN_D,
-    Seed,
     as_list,
     check_fraction,
     check_integer,
@@ -21,23 +20,18 @@ from .._limits import (
 )
 from ..backends.base import Backend, Request, SignalsRequest
 from ..backends.cost import RoundCost
-from ..backends.profile import BackendOptions
-from ..backends.resolve import resolve_backend
 from ..errors import InputError
+from ..estimators.known_point import differences, fires, scores, shots_for_power, unit_squares
 from ..estimators.power import single_copy_floor
-from ..estimators.revealed import differences, fires, scores, shots_for_power, unit_squares
 from ..phase_space import Points
 from ..records import BellRecord
-from ..records.files import PathLike
 from ..records.rounds import Round
-from ..results.challenge import Challenge
-from ..results.forecast import Forecast
-from ..results.pending import Pending
+from ..results.challenge_result import Challenge
 from ..results.provenance import Provenance
 from ..states import noisy_signal
-from .arguments import Confirm, RunOptions, default, free_arguments, value_of
+from .arguments import default, free_arguments, value_of
 from .protocol import Protocol, Rounds, States, round_down
-from .runner import run
+from .task import RunOptions, Setup, task
 
 POWER = 0.9
 DEFAULT_SIZES, DEFAULT_SHOTS = [2, 5, 10, 20], 5_000
@@ -232,45 +226,7 @@ class HiddenSignals(Protocol):
         )
 
 
-class ChallengeOptions(RunOptions, total=False):
-    n: int | Iterable[int]
-    epsilon: float
-    signals: int
-    alpha: float
-    control: bool
-
-
-@overload
-def challenge(
-    d: int,
-    *,
-    shots: int | None = ...,
-    dry_run: Literal[False] = ...,
-    wait: Literal[True] = ...,
-    **options: Unpack[ChallengeOptions],
-) -> Challenge: ...
-@overload
-def challenge(
-    d: int,
-    *,
-    shots: int | None = ...,
-    dry_run: Literal[True],
-    wait: bool = ...,
-    **options: Unpack[ChallengeOptions],
-) -> Forecast: ...
-@overload
-def challenge(
-    d: int,
-    *,
-    shots: int | None = ...,
-    dry_run: Literal[False] = ...,
-    wait: bool,
-    **options: Unpack[ChallengeOptions],
-) -> Challenge | Pending: ...
-@overload
-def challenge(
-    d: int, *, shots: int | None = ..., dry_run: bool, wait: bool = ..., **options: Unpack[ChallengeOptions]
-) -> Challenge | Pending | Forecast: ...
+@task
 def challenge(
     d: int,
     *,
@@ -279,15 +235,9 @@ def challenge(
     shots: int | None = None,
     signals: int = default(8),
     alpha: float = 0.01,
-    backend: Any = "aer",
-    seed: Seed = None,
-    out: PathLike | None = None,
     control: bool = default(True),
-    wait: bool = True,
-    dry_run: bool = False,
-    confirm: Confirm | None = None,
-    **options: Unpack[BackendOptions],
-) -> Challenge | Pending | Forecast:
+    **options: Unpack[RunOptions],
+) -> Challenge:
     """Hide (1 ± εE(q, p))/dⁿ at random points, measure ρ⊗ρ*, reveal the points, and test for each signal.
 
     Args:
@@ -298,7 +248,6 @@ def challenge(
         signals: How many to hide for each n.
         alpha: The chance of a false alarm in one test.
         control: Also measure ρ⊗ρ, which should find nothing.
-        backend, seed, out, wait, dry_run, confirm, options: As for `learn`.
 
     Raises:
         InputError: an argument is out of range, n does not fit the device, or the QPU budget would be passed.
@@ -314,7 +263,7 @@ def challenge(
     shots, signals = check_shots(value_of(shots, DEFAULT_SHOTS)), value_of(signals)
     d, signals = check_integer("d", d, 2, MAX_DRAWN_D), check_integer("signals", signals, 1, _MAX_SIGNALS)
     sizes = sorted({check_integer("n", size, 1) for size in as_list("n", n)}, reverse=True)
-    resolved = resolve_backend(backend, options)
+    setup = Setup(**options)
     most = _MAX_BITS // qubits_per_qudit(d)
     if len(sizes) > _MAX_SIZES or sizes[0] > most:
         raise InputError(f"Give at most {_MAX_SIZES} values of n, each at most {most} for d = {d}.")
@@ -327,11 +276,9 @@ def challenge(
         shots=shots,
         signals=signals,
         alpha=check_real("alpha", check_fraction("alpha", alpha), 0, 0.25),
-        paired=resolved.may_be_noisy,
+        paired=setup.backend.may_be_noisy,
         control=bool(value_of(control)),
     )
-    if resolved.fits_runs_to_budget and {"n", "shots"} <= free:
-        protocol = protocol.that_fit_on(resolved)
-    return run(
-        protocol, {}, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm, free=free
-    )
+    if setup.backend.fits_runs_to_budget and {"n", "shots"} <= free:
+        protocol = protocol.that_fit_on(setup.backend)
+    return setup.run(protocol, {}, free)

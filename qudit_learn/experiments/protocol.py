@@ -36,11 +36,17 @@ class Protocol(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    task: ClassVar[str]
+    by_task: ClassVar[dict[str, type["Protocol"]]] = {}
+    task: ClassVar[str]  # its name in a run folder
     size_argument: ClassVar[str] = "shots"  # the setting that its cost is in proportion to
     rounds_are_fixed: ClassVar[bool] = False  # so that `later_requests` still holds once the run has begun
     d: int
     n: int
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "task" in vars(cls):
+            cls.by_task[cls.task] = cls
 
     @abstractmethod
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:

@@ -3,30 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, Self, Unpack, overload
+from typing import ClassVar, Self, Unpack
 
 import numpy as np
 
-from .._limits import Seed, check_choice, check_fraction, check_integer, check_shots, is_power_of_two
+from .._limits import check_choice, check_fraction, check_integer, check_shots, is_power_of_two
 from ..backends.base import Backend, BasisRequest, BellRequest, Request
 from ..backends.cost import RoundCost
-from ..backends.profile import BackendOptions
-from ..backends.resolve import resolve_backend
+from ..estimators.fit.flat_transforms import check_fit_size
 from ..estimators.fit.search import Search
-from ..estimators.fit.space import check_fit_size
 from ..estimators.squares import bell_means
 from ..phase_space import Points
 from ..phase_space.bases import all_bases, count_bases, cover, prime_factors
-from ..records.files import PathLike
-from ..results.forecast import Forecast
-from ..results.pending import Pending
 from ..results.provenance import Provenance
 from ..results.state_fit import StateFit, check_rank, fit_rounds, likelihood_of
 from ..states import State
 from ..states.state import as_one_qudit
-from .arguments import Confirm, RunOptions, calibrates, free_arguments, named_states, value_of
+from .arguments import free_arguments, named_states, value_of
 from .protocol import Protocol, Rounds, States
-from .runner import run
+from .task import RunOptions, Setup, task
 
 DEFAULT_COPIES = 100_000
 SINGLE_SHARE = 0.08  # of the copies, to choose among the states that share their squares
@@ -185,49 +180,7 @@ class Reconstructing(Protocol):
         return replace(fit_rounds(rounds, provenance, rank=self.rank, delta=self.delta), d=self.d, n=self.n)
 
 
-class ReconstructOptions(RunOptions, total=False):
-    protocol: str
-    rank: int | None
-    delta: float
-    mitigate: bool | None
-
-
-@overload
-def reconstruct(
-    state: State,
-    *,
-    copies: int | None = ...,
-    dry_run: Literal[False] = ...,
-    wait: Literal[True] = ...,
-    **options: Unpack[ReconstructOptions],
-) -> StateFit: ...
-@overload
-def reconstruct(
-    state: State,
-    *,
-    copies: int | None = ...,
-    dry_run: Literal[True],
-    wait: bool = ...,
-    **options: Unpack[ReconstructOptions],
-) -> Forecast: ...
-@overload
-def reconstruct(
-    state: State,
-    *,
-    copies: int | None = ...,
-    dry_run: Literal[False] = ...,
-    wait: bool,
-    **options: Unpack[ReconstructOptions],
-) -> StateFit | Pending: ...
-@overload
-def reconstruct(
-    state: State,
-    *,
-    copies: int | None = ...,
-    dry_run: bool,
-    wait: bool = ...,
-    **options: Unpack[ReconstructOptions],
-) -> StateFit | Pending | Forecast: ...
+@task
 def reconstruct(
     state: State,
     *,
@@ -235,15 +188,9 @@ def reconstruct(
     protocol: str = "auto",
     rank: int | None = None,
     delta: float = 0.05,
-    backend: Any = "aer",
     mitigate: bool | None = None,
-    seed: Seed = None,
-    out: PathLike | None = None,
-    wait: bool = True,
-    dry_run: bool = False,
-    confirm: Confirm | None = None,
-    **options: Unpack[BackendOptions],
-) -> StateFit | Pending | Forecast:
+    **options: Unpack[RunOptions],
+) -> StateFit:
     """Fit the whole state. For a pure one, pairs reach an infidelity near (dⁿ − 1)/(2·copies).
 
     Args:
@@ -254,7 +201,7 @@ def reconstruct(
             finds the state nearly pure, and the device damps them little.
         rank: By default, it is chosen from the data.
         delta: The probability that an interval misses.
-        backend, mitigate, seed, out, wait, dry_run, confirm, options: As for `learn`.
+        mitigate: As for `learn`.
 
     Raises:
         InputError: an argument is out of range, or a limit or the QPU budget would be passed.
@@ -274,7 +221,7 @@ def reconstruct(
     )
     protocol = check_choice("protocol", protocol, ("auto", "conjugate", "single_copy"))
     rank, delta = check_rank(rank, state.d**state.n), check_fraction("delta", delta)
-    resolved = resolve_backend(backend, options)
+    setup = Setup(**options)
     chosen = Reconstructing(
         d=state.d,
         n=state.n,
@@ -282,9 +229,7 @@ def reconstruct(
         protocol=protocol,
         rank=rank,
         delta=delta,
-        mitigate=calibrates(resolved, mitigate),
-        joint_bases=state.n > 1 and is_power_of_two(state.d) and not resolved.may_be_noisy,
+        mitigate=setup.calibrates(mitigate),
+        joint_bases=state.n > 1 and is_power_of_two(state.d) and not setup.backend.may_be_noisy,
     )
-    return run(
-        chosen, states, resolved, seed=seed, out=out, wait=wait, dry_run=dry_run, confirm=confirm, free=free
-    )
+    return setup.run(chosen, states, free)

@@ -17,21 +17,20 @@ from ..backends.base import Backend, Prepared, Request, Turn, Unfinished
 from ..backends.cost import RoundCost
 from ..backends.setbacks import JobsLost, OverBudget, Setback, TooManyTiles, as_flags, as_keywords
 from ..errors import BackendError, InputError
+from ..files.text import PathLike
 from ..records.conditions import MIN_SURVIVAL, survival_warning
-from ..records.files import PathLike
 from ..records.folder import Manifest, RunFolder, check_unused
-from ..records.ledger import all_attempts
+from ..records.folder.ledger import all_attempts
 from ..records.rounds import Round
-from ..results.forecast import Forecast
+from ..results.forecast import Confirm, Forecast
 from ..results.pending import Pending, resume_command
 from ..results.provenance import Provenance
 from ..states.state import name_of, stored_form
-from .arguments import Confirm
 from .protocol import Protocol, States
 from .sizing import explain, fit_to_budget, stand_ins
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False)
 class Run:
     """A run in progress. `stored` says whether its folder exists yet."""
 
@@ -101,12 +100,11 @@ class Run:
             payer=backend.payer(),
         )
 
-    def dry_run(self, *, encode: bool = True) -> Forecast:
+    def dry_run(self) -> Forecast:
         self.backend.forecast_only = True
         first = self._next_round()
         assert first is not None
-        if encode:
-            self._check(first)
+        self._check(first)
         return self._forecast(first, self._costs(first))
 
     def _approve(self, prepared: Prepared) -> float:
@@ -190,13 +188,7 @@ class Run:
             self.save_manifest()
         if self.folder and not complete:
             return Pending(self.folder.path, tuple(a.id for a in all_attempts(self.folder) if a.id))
-        path = self.folder.path if self.folder else None
-        return self.protocol.result(
-            self.rounds,
-            Provenance.of(
-                self.rounds, self.manifest.origin, self.manifest.seed, path, partner="partner" in self.states
-            ),
-        )
+        return self.protocol.result(self.rounds, Provenance.of_run(self.rounds, self.manifest, self.folder))
 
     def _collect(self, wait: bool, stack: ExitStack) -> bool:
         if self.folder and self.stored:
@@ -236,16 +228,18 @@ def run(
 
     `free` names the sizes that the user left out. If its main one is among them, the run is fitted to the budget.
     """
+    if out is None and backend.costs_qpu_time:
+        out = Path("runs", f"{backend.origin.name}-{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}")
+    folder = None if out is None else RunFolder(check_unused(out))
     seed, sizing, started = resolve_seed(seed), None, None
-    if out is not None:
-        check_unused(out)
     try:
         if backend.fits_runs_to_budget and next(iter(protocol.size()), None) in free:
             protocol, sizing = fit_to_budget(protocol, states, backend, free)
         else:
             protocol = protocol.adapted_to(backend, states)
-        started = _start(protocol, states, backend, seed=seed, out=out, confirm=confirm)
-        started.sizing = sizing
+        settings = protocol.model_dump(mode="json")
+        manifest = Manifest(task=protocol.task, settings=settings, seed=seed, origin=backend.origin)
+        started = Run(protocol, states, backend, manifest, folder, [], confirm=confirm, sizing=sizing)
         if dry_run:
             return started.dry_run()
         if sizing:
@@ -255,37 +249,3 @@ def run(
         if not (started and started.stored):
             explain(refusal, protocol, states, backend, free)
         raise
-
-
-def estimate(protocol: Protocol, states: States, backend: Backend) -> Forecast:
-    """A dry run that stops before encoding the jobs."""
-    return _start(protocol, states, backend, seed=0, out=None, confirm=None).dry_run(encode=False)
-
-
-def _start(
-    protocol: Protocol,
-    states: States,
-    backend: Backend,
-    *,
-    seed: Seed,
-    out: PathLike | None,
-    confirm: Confirm | None,
-) -> Run:
-    manifest = Manifest(
-        task=protocol.task,
-        settings=protocol.model_dump(mode="json"),
-        seed=resolve_seed(seed),
-        origin=backend.origin,
-    )
-    if out is None and backend.costs_qpu_time:
-        out = Path("runs", f"{backend.origin.name}-{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}")
-    folder = None if out is None else RunFolder(check_unused(out))
-    return Run(
-        protocol=protocol,
-        states=states,
-        backend=backend,
-        manifest=manifest,
-        folder=folder,
-        rounds=[],
-        confirm=confirm,
-    )

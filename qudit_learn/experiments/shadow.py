@@ -1,30 +1,25 @@
 """Classical shadows from the generalized Clifford group."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, Unpack, overload
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
-from .._limits import Seed, check_integer, check_map, check_shots, check_square
+from .._limits import check_integer, check_map, check_shots, check_square
 from ..backends.base import BasisRequest, Request
 from ..backends.cost import RoundCost
-from ..backends.profile import BackendOptions
-from ..backends.resolve import resolve_backend
 from ..errors import InputError
-from ..estimators.shadows import (
+from ..estimators.shadow_means import (
     exact_variance,
 )
 from ..phase_space.bases import all_bases, prime_factors
-from ..records.basis import BasisRecord
-from ..records.files import PathLike
-from ..results.forecast import Forecast
-from ..results.pending import Pending
+from ..records.basis_record import BasisRecord
 from ..results.provenance import Provenance
-from ..results.shadow import Shadow
+from ..results.shadow_result import Shadow
 from ..states.state import State, check_state, exact_amplitudes
-from .arguments import DEFAULT_SHOTS, Confirm, RunOptions, free_arguments, value_of
+from .arguments import DEFAULT_SHOTS, free_arguments, value_of
 from .protocol import Protocol, Rounds, States
-from .runner import run
+from .task import RunOptions, Setup, task
 
 _MAX_VARIANCE_D = 521  # the formula has d³ terms
 
@@ -77,52 +72,16 @@ def _check_prime_qudit(state: State) -> State:
     return state
 
 
-@overload
-def shadow(
-    state: State,
-    *,
-    shots: int | None = ...,
-    dry_run: Literal[False] = ...,
-    wait: Literal[True] = ...,
-    **options: Unpack[RunOptions],
-) -> Shadow: ...
-@overload
-def shadow(
-    state: State,
-    *,
-    shots: int | None = ...,
-    dry_run: Literal[True],
-    wait: bool = ...,
-    **options: Unpack[RunOptions],
-) -> Forecast: ...
-@overload
-def shadow(
-    state: State,
-    *,
-    shots: int | None = ...,
-    dry_run: Literal[False] = ...,
-    wait: bool,
-    **options: Unpack[RunOptions],
-) -> Shadow | Pending: ...
-@overload
-def shadow(
-    state: State, *, shots: int | None = ..., dry_run: bool, wait: bool = ..., **options: Unpack[RunOptions]
-) -> Shadow | Pending | Forecast: ...
+@task
 def shadow(
     state: State,
     *,
     shots: int | None = None,
-    backend: Any = "aer",
-    seed: Seed = None,
-    out: PathLike | None = None,
-    wait: bool = True,
-    dry_run: bool = False,
-    confirm: Confirm | None = None,
-    **options: Unpack[BackendOptions],
-) -> Shadow | Pending | Forecast:
+    **options: Unpack[RunOptions],
+) -> Shadow:
     """Measure `shots` copies of ρ in random stabiliser bases, with d+1 settings in all. Returns a `Shadow`.
 
-    `shots` defaults to 10,000, or to what fits the budget. The other arguments are as for `learn`.
+    `shots` defaults to 10,000, or to what fits the budget.
 
     Raises:
         InputError: d is not prime, n is not 1, or an argument is out of range.
@@ -136,17 +95,7 @@ def shadow(
     """
     state = _check_prime_qudit(state)
     protocol = Shadowing(d=state.d, n=1, shots=check_shots(value_of(shots, DEFAULT_SHOTS)))
-    return run(
-        protocol,
-        {"state": state},
-        resolve_backend(backend, options),
-        seed=seed,
-        out=out,
-        wait=wait,
-        dry_run=dry_run,
-        confirm=confirm,
-        free=free_arguments(shots=shots),
-    )
+    return Setup(**options).run(protocol, {"state": state}, free_arguments(shots=shots))
 
 
 def shadow_variance(matrix: Any, state: State) -> float:

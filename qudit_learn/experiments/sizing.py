@@ -33,6 +33,12 @@ def stand_ins(protocol: Protocol, states: States, backend: Backend) -> list[Requ
     return later
 
 
+def round_costs(protocol: Protocol, states: States, backend: Backend) -> list[RoundCost]:
+    first = protocol.next_request(states, [], np.random.default_rng(0))
+    assert first is not None
+    return list(filter(None, map(backend.cost, [first, *stand_ins(protocol, states, backend)])))
+
+
 @dataclass(frozen=True)
 class Candidate:
     """A size, and the cost of its rounds. There are none if it is past the limit on shots."""
@@ -44,12 +50,7 @@ class Candidate:
     def of(cls, protocol: Protocol, states: States, backend: Backend) -> "Candidate":
         protocol = protocol.adapted_to(backend, states)
         try:
-            first = protocol.next_request(states, [], np.random.default_rng(0))
-            assert first is not None
-            return cls(
-                protocol,
-                list(filter(None, map(backend.cost, [first, *stand_ins(protocol, states, backend)]))),
-            )
+            return cls(protocol, round_costs(protocol, states, backend))
         except TooManyShots:
             return cls(protocol, [])
 

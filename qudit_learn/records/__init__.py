@@ -1,7 +1,6 @@
-"""Measurement outcomes, counts files and the run folder."""
+"""Measurement outcomes, and in `folder` the run folder that stores them."""
 
-from .bell import BellRecord
-from .counts_file import read_counts
+from .bell_record import BellRecord, read_counts
 from .decoder import Decoder
 
 __all__ = ["BellRecord", "Decoder", "read_counts"]

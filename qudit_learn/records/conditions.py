@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from .files import readable
+from ..files.text import readable
 
 MIN_SURVIVAL = 0.9
 

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel
 
-from .basis import BasisRecord
-from .bell import BellRecord
+from .basis_record import BasisRecord
+from .bell_record import BellRecord
 from .decoder import Decoder
 from .rounds import Round
 

@@ -7,8 +7,8 @@ from typing import Any, BinaryIO, Generic, TypeVar
 
 import numpy as np
 
-from .basis import BasisRecord
-from .bell import BellRecord
+from .basis_record import BasisRecord
+from .bell_record import BellRecord
 
 Record = TypeVar("Record")
 

@@ -17,12 +17,12 @@ from ..estimators.squares import bell_means
 from ..records import BellRecord
 from ..records.folder import Manifest, RunFolder
 from ..results.amplitudes import Amplitudes
-from ..results.challenge import Challenge
+from ..results.challenge_result import Challenge
 from ..results.provenance import Provenance
 from ..results.state_fit import StateFit
 from ..states import State
+from ..states.from_folder import stored_state
 from ..states.state import source_of
-from ..states.stored import stored_state
 
 _MAX_SIMULATED_LEVELS = 2**12
 

@@ -7,10 +7,11 @@ from typing import Any
 from .._display import element, html_list, html_table, summary_of
 from .._version import __version__
 from ..errors import InputError
-from ..experiments.stored import for_analysis, stored_protocol
-from ..records.files import PathLike, as_path, write_text
+from ..experiments.analysis import for_analysis
+from ..experiments.stored_runs import stored_protocol
+from ..files.text import PathLike, as_path, write_text
 from ..records.folder import Manifest, RunFolder
-from ..records.ledger import read_ledgers
+from ..records.folder.ledger import read_ledgers
 from ..results.amplitudes import Amplitudes, amplitude_summary
 from ..results.provenance import Provenance
 from .figures import comparable_state, figures
@@ -74,18 +75,7 @@ def _body(run: RunFolder, manifest: Manifest) -> Iterator[str]:
         None: f"Run on {origin.name}, which does not say whether it is a simulator or a real device.",
     }[origin.simulated]
     yield f'<div class="origin{" real" * (origin.simulated is False)}">{element("span", where)}</div>'
-    provenance = (
-        Provenance.of(
-            rounds,
-            origin,
-            manifest.seed,
-            run.path,
-            complete=manifest.complete,
-            partner="partner" in manifest.states,
-        )
-        if rounds
-        else None
-    )
+    provenance = Provenance.of_run(rounds, manifest, run) if rounds else None
     if provenance:
         result = stored_protocol(run, for_analysis(manifest)).result(rounds, provenance)
         summary = amplitude_summary(result, top=20) if isinstance(result, Amplitudes) else summary_of(result)

@@ -13,18 +13,18 @@ from .._feedback import notice
 from .._limits import check_integer, check_square
 from ..errors import InputError
 from ..estimators.calibration import typical_model_error
-from ..estimators.reconstruction import Estimate, Reconstruction, nearest_density_matrix
+from ..estimators.linear_inversion import Estimate, Reconstruction, nearest_density_matrix
 from ..estimators.squares import Estimates
+from ..files.text import PathLike, exported
 from ..phase_space.points import Point, Points
 from ..records import BellRecord
-from ..records.files import PathLike, exported
 from ..records.rounds import Rounds
 from ..states import State, exact_amplitudes
 from ..states.state import check_state
 from .amplitude_table import AmplitudeTable, as_text
 from .provenance import Provenance
-from .quantities import linear_inversion, target_factor, unreliability
 from .state_fit import StateFit, fit_rounds
+from .state_quantities import linear_inversion, target_factor, unreliability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

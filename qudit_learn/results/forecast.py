@@ -1,11 +1,12 @@
 """The cost of a run, before it is made."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._display import Displayed, Summary
 from ..backends.cost import Payer, RoundCost
-from ..records.folder import Origin
+from ..records.conditions import Origin
 from .provenance import tiles_figure
 
 if TYPE_CHECKING:
@@ -105,6 +106,9 @@ class Forecast(Displayed):
         return Summary(list(filter(None, [heading, self.sizing])), rows, remarks)
 
     __repr__ = Displayed.__str__
+
+
+Confirm = Callable[[Forecast], bool]
 
 
 def _number(value: float | None) -> str:

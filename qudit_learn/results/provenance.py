@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..records.basis import BasisRecord
+from ..records.basis_record import BasisRecord
 from ..records.conditions import Conditions
-from ..records.folder import Origin, RunFolder
+from ..records.folder import Manifest, Origin, RunFolder
+from ..records.folder.usage import converted_from_units, reported_usage
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
-from ..records.usage import converted_from_units, reported_usage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,6 +106,15 @@ class Provenance:
             complete=complete,
             noise_scale=conditions.noise_scale,
             lattice=first.get("lattice"),
+        )
+
+    @classmethod
+    def of_run(
+        cls, rounds: Sequence[Round[Any]], manifest: Manifest, folder: RunFolder | None
+    ) -> "Provenance":
+        path, partner = folder.path if folder else None, "partner" in manifest.states
+        return cls.of(
+            rounds, manifest.origin, manifest.seed, path, complete=manifest.complete, partner=partner
         )
 
     def plot_tiles(self, *, ax: Any = None) -> "Figure":

@@ -15,17 +15,17 @@ from .._feedback import notice, progress
 from .._limits import check_integer, check_square
 from ..errors import InputError
 from ..estimators.consistency import Checks
-from ..estimators.fit.identity import why_unidentified
+from ..estimators.fit.flat_transforms import space_of
 from ..estimators.fit.likelihood import Likelihood
+from ..estimators.fit.rival_states import why_unidentified
 from ..estimators.fit.search import Choice, Search
-from ..estimators.fit.space import space_of
 from ..estimators.fit.terms import term_of
 from ..estimators.fit.uncertainty import Uncertainty, root_fidelity
-from ..estimators.reconstruction import Estimate, is_hermitian
+from ..estimators.linear_inversion import Estimate, is_hermitian
 from ..phase_space import amplitudes_from_density
 from ..records.rounds import Rounds
 from .provenance import Provenance
-from .quantities import target_factor
+from .state_quantities import target_factor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -187,7 +187,7 @@ class StateFit(Displayed):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Draw the density matrix's real and imaginary parts and its spectrum, on up to three axes."""
-        from ..plots.density import plot_density
+        from ..plots.density_plot import plot_density
 
         title = f"Fitted state: d = {self.d}, n = {self.n}, rank {self.rank}, {self.provenance.origin}"
         if self._unidentified:

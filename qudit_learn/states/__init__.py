@@ -1,11 +1,11 @@
 """`State`, file loading, and ready-made families of states. docs/states.md gives each one's route to ρ*."""
 
-from .evolution import time_evolved
-from .hamiltonians import eigenstate_mixture, gibbs_state, grid_hamiltonian
-from .oscillator import cat_state, coherent_state, fock_state, gkp_state, squeezed_state
-from .random import random_state, stabilizer_state
-from .sensors import mirrored_photon, sensor_photon
-from .signals import maximally_mixed, noisy_signal, signal_sum
+from .families.equilibrium import eigenstate_mixture, gibbs_state, grid_hamiltonian
+from .families.evolution import time_evolved
+from .families.oscillator import cat_state, coherent_state, fock_state, gkp_state, squeezed_state
+from .families.random_states import random_state, stabilizer_state
+from .families.sensors import mirrored_photon, sensor_photon
+from .families.signals import maximally_mixed, noisy_signal, signal_sum
 from .state import State as State
 from .state import exact_amplitudes as exact_amplitudes
 

@@ -14,12 +14,12 @@ from qiskit.circuit.classical import expr
 from .._feedback import notice
 from .._limits import MAX_D, MAX_QUBITS, check_dimensions, check_integer, is_power_of_two, qubits_per_qudit
 from ..circuits import conjugate
+from ..circuits.delays import check_fixed_delays, with_placeholders
 from ..circuits.flattening import flatten
 from ..errors import InputError
-from .delays import check_fixed_delays, with_placeholders
+from ..qasm import PHYSICAL, SCRATCH
 from .encoding import occupied_rows
-from .qasm import PHYSICAL, SCRATCH
-from .simulation import reduced_factor
+from .exact_state import reduced_factor
 from .sources import Source
 
 _MAX_CHECKED_QUBITS = 24

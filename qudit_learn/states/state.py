@@ -18,10 +18,10 @@ from .._limits import (
     qubits_per_qudit,
 )
 from ..errors import InputError
+from ..files.array_formats import READERS
+from ..files.text import PathLike, as_path, readable
 from ..phase_space import Points
-from ..records.files import PathLike, as_path, readable
-from .array_files import READERS
-from .arrays import is_vector, matrix_source, vector_source
+from .array_sources import is_vector, matrix_source, vector_source
 from .signal_source import SignalSource
 from .sources import RegroupedSource, Source
 
@@ -100,7 +100,7 @@ class State:
             array = READERS[suffix](path)
             state = (cls.from_vector if is_vector(array) else cls.from_density_matrix)(array, d, n)
         elif suffix in (".qasm", ".qasm2", ".qasm3", ".qpy"):
-            from .circuit_files import read_qasm, read_qpy
+            from ..qasm.circuit_files import read_qasm, read_qpy
 
             state = cls.from_circuit(
                 read_qpy(path) if suffix == ".qpy" else read_qasm(path), d, n, qubits=qubits

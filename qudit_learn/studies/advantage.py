@@ -5,11 +5,11 @@ from __future__ import annotations
 import itertools
 import math
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -26,12 +26,12 @@ from .._limits import (
     resolve_seed,
 )
 from ..backends.base import Backend
-from ..backends.profile import make_profile
+from ..backends.profile import BackendOptions, make_profile
 from ..backends.replay import ReplayBackend
 from ..backends.resolve import resolve_backend, resolve_simulator
 from ..errors import InputError
 from ..estimators.power import fit_threshold, single_copy_floor, staircase
-from ..experiments.detect.protocols import PairSearch, Search, SingleCopySearch
+from ..experiments.detect.search_protocols import PairSearch, Search, SingleCopySearch
 from ..experiments.runner import run
 from ..phase_space.bases import count_bases
 from ..states import noisy_signal
@@ -85,18 +85,20 @@ class Advantage(Displayed):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Draw copies against d, with a panel for each ε, and one more if circuits reach only the smallest d."""
-        from ..plots.advantage import plot_advantage
+        from ..plots.advantage_plot import plot_advantage
 
         return plot_advantage(self.rows, title=f"{self._heading()} (simulated)", ax=ax)
 
     __repr__ = Displayed.__str__
 
 
-def _measure(cell: dict[str, Any], alpha: float, power: float, trials: int, seed: int) -> dict[str, Any]:
+def _measure(
+    cell: dict[str, Any], options: Mapping[str, Any], alpha: float, power: float, trials: int, seed: int
+) -> dict[str, Any]:
     """One row. Its random numbers depend on its own settings alone."""
     d, epsilon, protocol = cell["d"], cell["epsilon"], cell["protocol"]
     rng = np.random.default_rng([seed, zlib.crc32(repr(cell).encode())])
-    backend, single = resolve_backend(cell["backend"]), protocol.startswith("single_copy")
+    backend, single = resolve_backend(cell["backend"], options), protocol.startswith("single_copy")
     noise_allowance = _NOISE_ALLOWANCE if backend.may_be_noisy else 1
     patience = max(_SINGLE_COPY_PATIENCE * (d + 1) / epsilon**2, _PAIR_PATIENCE / epsilon**4)
     most = min(MAX_SHOTS, int(noise_allowance * patience))
@@ -146,8 +148,8 @@ def _measure(cell: dict[str, Any], alpha: float, power: float, trials: int, seed
     }
 
 
-def _simulator(name: Any) -> Backend:
-    backend = resolve_simulator(make_profile({"backend": name})) if isinstance(name, str) else None
+def _simulator(name: Any, options: Mapping[str, Any]) -> Backend:
+    backend = resolve_simulator(make_profile({"backend": name}), options) if isinstance(name, str) else None
     if backend is None:
         raise InputError(
             f"This takes hundreds of runs, so it needs 'ideal', 'aer' or a fake device, not {name!r}."
@@ -167,6 +169,7 @@ def advantage(
     seed: Seed = None,
     executor: Executor | None = None,
     workers: int | None = None,
+    **options: Unpack[BackendOptions],
 ) -> Advantage:
     """Measure the copies at which `detect` finds (1 ± εE(q, p))/d, for a random point and sign, at the rate `power`.
 
@@ -179,6 +182,7 @@ def advantage(
         trials: Runs of `detect` for each row. 200 give about ±10%.
         alpha: As for `detect`.
         executor: Where the rows are measured. By default, `workers` local processes.
+        options: The backend options, for every backend.
 
     Raises:
         InputError: an argument is out of range.
@@ -193,7 +197,7 @@ def advantage(
         {check_integer("d", value, 2, math.isqrt(MAX_MAP_POINTS)) for value in as_list("d", d)}
     )
     strengths = [check_real("epsilon", value, 0.1, 1 / math.sqrt(2)) for value in as_list("epsilon", epsilon)]
-    simulators = {str(name): _simulator(name) for name in as_list("backends", backends)}
+    simulators = {str(name): _simulator(name, options) for name in as_list("backends", backends)}
     largest = check_integer("max_circuit_d", max_circuit_d, 2, _MAX_CIRCUIT_D)
     settings: dict[str, Any] = {
         "alpha": check_real("alpha", check_fraction("alpha", alpha), 0, 0.25),
@@ -214,7 +218,7 @@ def advantage(
     with ExitStack() as stack:
         pool = executor or stack.enter_context(default_executor(None, workers))
         advance = stack.enter_context(progress("Measuring the advantage", len(cells)))
-        futures = [pool.submit(_measure, cell, **settings) for cell in cells]
+        futures = [pool.submit(_measure, cell, options, **settings) for cell in cells]
         for future in futures:
             stack.callback(future.cancel)
         for future in as_completed(futures):

@@ -12,16 +12,22 @@ from ..backends.profile import BackendOptions
 from ..backends.resolve import exact_sampler, resolve_backend
 from ..errors import InputError
 from ..estimators.power import MAX_FLOOR_EPSILON
-from ..estimators.shadows import shadow_shots
+from ..estimators.shadow_means import shadow_shots
 from ..experiments.arguments import stored_points
-from ..experiments.learn.protocols import Learning, SingleCopyLearning
-from ..experiments.learn.signs import GOOD_GAIN, MIN_GAIN, QUESTION_ROUNDS, prefers_hypothesis, question_batch
+from ..experiments.learn.amplitude_protocols import Learning, SingleCopyLearning
+from ..experiments.learn.sign_rounds import (
+    GOOD_GAIN,
+    MIN_GAIN,
+    QUESTION_ROUNDS,
+    prefers_hypothesis,
+    question_batch,
+)
 from ..experiments.protocol import Protocol
-from ..experiments.runner import estimate
 from ..experiments.shadow import Shadowing
+from ..experiments.sizing import round_costs
 from ..phase_space.bases import prime_factors
 from ..states import State
-from .fit_plan import describe, expected_infidelities
+from .expected_infidelity import describe, expected_infidelities
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,10 +178,9 @@ def _on_device(option: Option, protocol: Protocol, backend: Backend) -> Option:
         QuantumCircuit(protocol.n * qubits_per_qudit(protocol.d)), protocol.d, protocol.n
     )
     try:
-        forecast = estimate(protocol, {"state": blank}, backend)
+        costs = round_costs(protocol, {"state": blank}, backend)
     except InputError as error:
         return replace(option, note=str(error))
-    costs = forecast.rounds
     typical = sum(cost.copies or 0 for cost in costs)
     return replace(
         option,
@@ -183,7 +188,7 @@ def _on_device(option: Option, protocol: Protocol, backend: Backend) -> Option:
         typical_copies=typical,
         qubits=max(len(cost.tiles[0]) for cost in costs if cost.tiles),
         two_qubit_gates=max(cost.measurement_gates or 0 for cost in costs),
-        qpu_seconds=forecast.qpu_seconds,
+        qpu_seconds=sum(cost.qpu_seconds or 0 for cost in costs),
     )
 
 

@@ -12,17 +12,17 @@ from concurrent.futures import Executor, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
 from .._display import Displayed, Summary
 from .._feedback import progress
 from .._limits import MAX_CELLS, as_list, check_choice, check_integer, check_shots
-from ..backends.profile import make_profile, read_profile
+from ..backends.profile import BackendOptions, make_profile, read_profile
 from ..backends.resolve import resolve_backend, resolve_simulator
 from ..errors import BackendError, InputError
-from ..records.files import PathLike, as_path, exported, write_text
+from ..files.text import PathLike, as_path, exported, write_text
 from ..records.folder import RunFolder
 from ..states.state import State, check_state, stored_form
 from .executors import default_executor
@@ -46,21 +46,27 @@ _SHOWN = (
 _MAX_SHOWN = 100
 
 
-class SweepOptions(TypedDict, total=False):
-    delta: float
+class SweepOptions(BackendOptions, total=False):
+    delta: float | None
     signs: bool | None
     rank: int | None
     points: Any
     mitigate: bool | None
     protocol: str
     sign_method: str
-    pairs_per_shot: int | Literal["auto"] | None
-    dynamic: bool | None
 
 
 _OPTIONS = {
-    "learn": ("delta", "signs", "points", "mitigate", "protocol", "sign_method", "pairs_per_shot", "dynamic"),
-    "reconstruct": ("delta", "rank", "mitigate", "protocol", "pairs_per_shot", "dynamic"),
+    "learn": (
+        "delta",
+        "signs",
+        "points",
+        "mitigate",
+        "protocol",
+        "sign_method",
+        *BackendOptions.__annotations__,
+    ),
+    "reconstruct": ("delta", "rank", "mitigate", "protocol", *BackendOptions.__annotations__),
 }
 
 
@@ -152,7 +158,7 @@ def sweep(
         executor: By default, `workers` local processes.
         scheduler: The address of a Dask scheduler, in place of `executor`.
         task: "learn", or "reconstruct", which takes `shots` as its copies.
-        options: delta, mitigate, protocol, pairs_per_shot, dynamic, and reconstruct's rank, or learn's
+        options: delta, mitigate, protocol, the backend options, and reconstruct's rank, or learn's
             signs, points and sign_method.
 
     Raises:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..backends.profile import make_profile
-from ..experiments.learn.task import learn
+from ..experiments.learn.learn_task import learn
 from ..experiments.reconstruct import reconstruct
 from ..results.amplitudes import Amplitudes
 from ..results.state_fit import StateFit
 from ..states import State, exact_amplitudes
-from ..states.stored import stored_state
+from ..states.from_folder import stored_state
 
 
 def _amplitude_errors(result: Amplitudes, state: State) -> dict[str, Any]:

@@ -6,12 +6,12 @@ from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
 import qudit_learn as ql
-from qudit_learn.backends.device.jobs import check_dynamic_limits
+from qudit_learn.backends.device.job_limits import check_dynamic_limits
 from qudit_learn.backends.device.routing import two_qubit_gates
 from qudit_learn.circuits import bell_measurement
 from qudit_learn.circuits.bell import constructions, plain_measurement
 from tests import reference
-from tests.backends.test_devices import product_state, without_noise  # noqa: F401
+from tests.backends.device.test_devices import product_state, without_noise  # noqa: F401
 from tests.circuits.test_builders import assert_decodes_bell_states
 
 

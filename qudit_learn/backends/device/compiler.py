@@ -22,13 +22,13 @@ from ..setbacks import TooManyTiles
 from ..simulation.aer import is_dynamic
 from ..workload import Task, Workload, build_workload, fold
 from .chip import Chip
+from .job_limits import check_dynamic_limits, count_broadcasts, count_instructions, tile_limit
 from .jobs import Splitter, Unit
-from .limits import check_dynamic_limits, count_broadcasts, count_instructions, tile_limit
-from .parts import split_task
 from .placement import Placement, place
 from .program import PlacedTask, Program, job_costs
 from .routing import BASIS, NoRoom, Routed, retarget, route_part, translate, two_qubit_gates
 from .schedule import duration
+from .task_parts import split_task
 
 _MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
 _MIN_SHOTS_PER_SETTING = 64

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...records.ledger import JobPlan, Pub
-from .limits import MAX_BROADCASTS, MAX_INSTRUCTIONS
+from ...records.folder.ledger import JobPlan, Pub
+from .job_limits import MAX_BROADCASTS, MAX_INSTRUCTIONS
 
 JOB_OVERHEAD_SECONDS = 2.0
 IBM_SECONDS_PER_EXECUTION = 0.35e-3  # its own quick estimate, 1.4 times the usual repetition delay

@@ -17,9 +17,9 @@ from ..._feedback import Advance
 from ...errors import InputError
 from ..bindings import bind
 from ..simulation.aer import MAX_STATEVECTOR_QUBITS, Simulation, is_dynamic
-from ..simulation.choice import by_part, is_unitary, pauli_method
-from ..simulation.density import DensityMatrix
+from ..simulation.density_matrix import DensityMatrix
 from ..simulation.method import ByGroup, Load, Method
+from ..simulation.method_choice import by_part, is_unitary, pauli_method
 from .chip import Chip
 from .schedule import delay_seconds, with_idle_time
 

@@ -13,7 +13,7 @@ from qiskit_ibm_runtime import Sampler
 
 from ..._feedback import progress
 from ...errors import BackendError, InputError
-from ...records.ledger import JobPlan, Pub
+from ...records.folder.ledger import JobPlan, Pub
 from ..ibm_internals import SUPPORTED, Outbox, send
 from .jobs import twirls
 from .program import Program

@@ -10,9 +10,9 @@ import rustworkx as rx
 from qiskit import QuantumCircuit
 
 from .chip import Chip
-from .parts import Part
 from .routing import NoRoom, Routed, Shape, gate_counts
 from .schedule import idle_seconds
+from .task_parts import Part
 
 # How much of an amplitude is lost for each unit of reported error. A depolarising channel gives 2 on
 # one qubit and 4/3 on two, but an error misses the amplitudes that it commutes with.

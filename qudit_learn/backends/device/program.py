@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from ...circuits.assembly import add_part, measurement_circuit
-from ...records.ledger import Edition, JobPlan
+from ...records.folder.ledger import Edition, JobPlan
 from ...records.recipe import Recipe
 from ..bindings import Bindings
 from ..cost import RoundCost
@@ -16,7 +16,7 @@ from ..draws import PREFIX
 from ..workload import Task
 from .chip import Chip
 from .jobs import Splitter, Unit, allowance
-from .parts import Part, parameter
+from .task_parts import Part, parameter
 
 
 def _on_tile(name: str, tile: int) -> str:

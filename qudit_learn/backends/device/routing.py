@@ -18,8 +18,8 @@ from qiskit.transpiler.passes import SabreSwap
 
 from ...circuits.assembly import prepare_and_measure
 from .chip import Chip
-from .parts import Part, structure
-from .timing import on_clock
+from .clock import on_clock
+from .task_parts import Part, structure
 
 Edges = tuple[tuple[int, int], ...]
 

@@ -7,7 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Delay
 
-from ...states.delays import SECONDS
+from ...circuits.delays import SECONDS
 from ..simulation.aer import is_dynamic
 from .chip import Chip
 

@@ -18,8 +18,8 @@ from ...errors import BackendError, InputError
 from ..cost import Payer
 from ..ibm_internals import api_client, check_client, instance_of
 from ..profile import Profile
-from .service import describe, patiently, tries
-from .usage import seconds_left
+from .charges import seconds_left
+from .retries import describe, patiently, tries
 
 T = TypeVar("T")
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ...records.ledger import JobPlan
+from ...records.folder.ledger import JobPlan
 from ..device.jobs import allowance
 from ..setbacks import OverBudget
 

@@ -15,15 +15,15 @@ from ..._feedback import notice, progress
 from ...circuits.assembly import REGISTER
 from ...errors import BackendError
 from ...records.folder import RunFolder
-from ...records.job_bits import assemble_round, store_bits
-from ...records.ledger import Attempt, JobPlan, Ledger
+from ...records.folder.job_bits import assemble_round, store_bits
+from ...records.folder.ledger import Attempt, JobPlan, Ledger
 from ...records.rounds import Round
 from ..base import Unfinished
 from ..device.payload import Payload
 from ..ibm_internals import is_known_to_have_failed, reason_for_ending
 from ..setbacks import JobsLost
 from .account import Account
-from .service import http_status, tries
+from .retries import http_status, tries
 
 SUBMISSIONS_PER_MINUTE = 5
 _PREFERENCE = ("DONE", "RUNNING", "QUEUED", "INITIALIZING", "ERROR", "CANCELLED")

@@ -5,12 +5,12 @@ from contextlib import suppress
 
 from ...errors import BackendError
 from ...records.folder import RunFolder
-from ...records.ledger import Attempt, all_attempts, read_ledgers, read_sessions, save_session
+from ...records.folder.ledger import Attempt, all_attempts, read_ledgers, read_sessions, save_session
 from .account import Account
 from .budget import check_affordable
-from .service import tries
+from .charges import seconds_held, seconds_used, stated_seconds
+from .retries import tries
 from .sessions import Sessions
-from .usage import seconds_held, seconds_used, stated_seconds
 
 
 class Meter:

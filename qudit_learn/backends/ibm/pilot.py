@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...records.folder import RunFolder
-from ...records.ledger import read_ledgers
+from ...records.folder.ledger import read_ledgers
 from ..device.jobs import JOB_OVERHEAD_SECONDS, is_untried, running_seconds
 
 

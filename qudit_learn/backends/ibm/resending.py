@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ...records.ledger import JobPlan, Ledger
+from ...records.folder.ledger import JobPlan, Ledger
 from ..device.jobs import is_untried
 from ..device.program import Program
 from .pilot import Trial

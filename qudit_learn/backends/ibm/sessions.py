@@ -9,7 +9,7 @@ from qiskit_ibm_runtime import Batch, Session
 from ..._feedback import notice
 from ...errors import BackendError
 from ...records.folder import RunFolder
-from ...records.ledger import OwnSession, read_sessions, save_session
+from ...records.folder.ledger import OwnSession, read_sessions, save_session
 from ..setbacks import SessionRefused
 from .account import Account
 

@@ -18,7 +18,7 @@ from ..._feedback import Advance
 from ..._limits import MAX_SIMULATOR_BYTES
 from ...circuits.flattening import flatten
 from ...errors import BackendError, InputError
-from ...records.decoder import bits_from_integers
+from ...files.bitstrings import bits_from_integers
 
 MAX_STATEVECTOR_QUBITS = int(math.log2(MAX_SIMULATOR_BYTES / 16))
 QUICK_STATEVECTOR_QUBITS = 22

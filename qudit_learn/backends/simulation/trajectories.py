@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._feedback import Advance
 from ..bindings import Bindings, relabel
-from .gates import Block, Errors, Gate, GateList, fuse
+from .fused_gates import Block, Errors, Gate, GateList, fuse
 from .method import Load, Method, members_of
 
 MAX_QUBITS = 26

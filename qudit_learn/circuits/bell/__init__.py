@@ -2,10 +2,10 @@
 
 from ..._limits import check_dimensions, check_real, is_power_of_two
 from ...errors import InputError
-from .found import found_measurements
 from .measurement import BellMeasurement
 from .phase_estimation import phase_estimation_measurement
 from .plain import plain_measurement
+from .precomputed import found_measurements
 from .ripple import dynamic_measurement, ripple_measurement
 
 __all__ = ["BellMeasurement", "bell_measurement", "constructions", "plain_measurement"]

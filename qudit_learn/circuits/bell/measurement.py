@@ -6,7 +6,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from ...records import BellRecord, Decoder
-from ...records.bell import decode_counts
+from ...records.bell_record import decode_counts
 
 
 @dataclass(frozen=True, eq=False)

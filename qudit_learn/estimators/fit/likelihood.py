@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-from .space import Space
+from .flat_transforms import Space
 from .terms import Counts, Term
 
 # The likelihood has a wall wherever a probability is 0. A uniform floor lowers the walls, and is taken away in steps.

@@ -10,10 +10,10 @@ from scipy.sparse import csr_array
 from ...phase_space.bases import diagonal_points
 from ...phase_space.points import Points
 from ...records import BellRecord
-from ...records.basis import BasisRecord
+from ...records.basis_record import BasisRecord
 from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round
-from .space import Space
+from .flat_transforms import Space
 
 _POWER_STEPS = 25
 _TRUSTED_SIGMAS = 3

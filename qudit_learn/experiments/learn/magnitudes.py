@@ -14,7 +14,7 @@ from ...estimators.single_copy import basis_means
 from ...estimators.squares import bell_means
 from ...phase_space.points import Points, count_points
 from ...records import BellRecord
-from ...records.bell import outcome_bias
+from ...records.bell_record import outcome_bias
 from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round
 

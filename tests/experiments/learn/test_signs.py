@@ -8,7 +8,7 @@ import scipy.stats
 import qudit_learn as ql
 from qudit_learn.records.folder import RunFolder
 from tests import reference
-from tests.backends.test_devices import product_state
+from tests.backends.device.test_devices import product_state
 
 
 def assert_signed(result, exact):

@@ -1,0 +1,110 @@
+"""Devices that answer in this process: fake ones, and those behind a user's own sampler."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._feedback import Advance, progress
+from ...errors import InputError
+from ...records.conditions import Origin
+from ...records.recipe import TaskBits, split_tiles
+from ...records.rounds import Round
+from ..base import Backend, Prepared, Request, Turn
+from ..cost import RoundCost
+from ..direct import is_simulator, sampler_method
+from ..profile import Profile
+from ..simulation.method import ByPart, Method, check_duration
+from .chip import Chip, recorded_chip
+from .compiler import Compiler
+from .noise import noisy_method
+from .program import PlacedTask
+
+Methods = dict[str, list[Method]]  # by role: one for each tile, or one for the whole chip
+
+
+class LocalDevice(Backend):
+    """With no sampler, each part of each tile is simulated by itself, which leaves out any crosstalk."""
+
+    is_device = True
+
+    def __init__(self, device: Any, profile: Profile, sampler: Any = None) -> None:
+        self.origin = Origin(name=device.name, simulated=is_simulator(device) or None)
+        if sampler is not None and profile.noise_scale != 1:
+            raise InputError(
+                f"noise_scale cannot change the noise of {device.name}. Use a fake device by name."
+            )
+        chip = (recorded_chip if profile.backend else Chip)(device, profile.noise_scale)
+        stands_for_ibm = sampler is None and type(device).__module__.startswith("qiskit_ibm_runtime")
+        self.options, self._sampler, self._chip, self._for_ibm = profile, sampler, chip, stands_for_ibm
+
+    @property
+    def compiler(self) -> Compiler:
+        return Compiler(self._chip, self.options, for_ibm=self._for_ibm)
+
+    def prepare(self, request: Request) -> Prepared:
+        program = self.compiler.compile(request)
+        methods = (
+            [] if self.forecast_only else [self._methods(placed, program.shots) for placed in program.tasks]
+        )
+        seconds = sum(method.seconds for by_role in methods for each in by_role.values() for method in each)
+        check_duration(seconds, self.origin.name)
+
+        def run(turn: Turn) -> Round[Any]:
+            total = program.shots * program.cost.circuits * len(methods[0]["data"])
+            with progress(f"Running on {self.origin}", total) as advance:
+                pairs = zip(program.tasks, methods, strict=True)
+                return program.recipe.assemble(
+                    [self._measure(*pair, program.shots, turn.rng, advance) for pair in pairs]
+                )
+
+        def check() -> None:
+            if self.compiler.for_ibm:
+                from .payload import Payload
+
+                Payload(program, program.jobs)
+
+        return Prepared(run, program.cost, check)
+
+    def cost(self, request: Request) -> RoundCost:
+        return self.compiler.compile(request).cost
+
+    def _methods(self, placed: PlacedTask, shots: int) -> Methods:
+        task, chip = placed.task, self.compiler.chip
+        if self._sampler is not None:
+            return {
+                role: [sampler_method(self._sampler, placed.on_chip(role, chip), task.is_drawn)]
+                for role in task.roles
+            }
+        load = task.load(shots)
+
+        def on_tile(role: str, tile: int) -> Method:
+            pieces = zip(placed.parts, placed.sites[tile], placed.circuits[tile], strict=True)
+            return ByPart(
+                [
+                    (
+                        noisy_method(chip, qubits, circuits[role], len(part.bits), load),
+                        part.bits,
+                        {each.name: part.names[each.name] for each in circuits[role].parameters},
+                    )
+                    for part, qubits, circuits in pieces
+                ],
+                task.measurement.num_clbits,
+            )
+
+        return {role: [on_tile(role, tile) for tile in range(len(placed.sites))] for role in task.roles}
+
+    def _measure(
+        self, placed: PlacedTask, methods: Methods, shots: int, rng: np.random.Generator, advance: Advance
+    ) -> TaskBits:
+        counts, bits = np.full(len(placed.task.settings), shots), {}
+        for role, each in methods.items():
+            if self._sampler is None:
+                tiles = np.array(
+                    [method.sample(placed.task.bindings(role, counts, rng), rng, advance) for method in each]
+                )
+            else:
+                tiles = split_tiles(
+                    each[0].sample(placed.bindings(role, counts, rng), rng, advance), len(placed.sites)
+                )
+            bits[role] = np.split(tiles, len(counts), axis=1)
+        return bits

@@ -1,0 +1,253 @@
+"""The rounds after Algorithm 1: what each one settles, and what to ask next. See docs/methods.md."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._limits import check_shots
+from ...backends.base import BasisRequest, HypothesisRequest, Request
+from ...estimators.consistency import hypothesis_gains
+from ...estimators.multiplicative_weights import fit_amplitudes
+from ...estimators.sign_votes import Evidence, shots_for_signs, sign_votes
+from ...estimators.single_copy import basis_means
+from ...estimators.squares import bell_means
+from ...phase_space import Points
+from ...phase_space.bases import cover, is_diagonal
+from ...records import BellRecord
+from ...records.bell_record import outcome_bias
+from ...records.rounds import Round
+from ...states import State, exact_amplitudes
+from ...states.state import source_of
+from ..protocol import Rounds
+from .magnitudes import Magnitudes, measured_damping
+
+MIN_GAIN = 0.3  # times ε: the least |ỹ| at which a hypothesis can settle a sign
+GOOD_GAIN = 0.8  # the share of an amplitude that a good hypothesis keeps
+QUESTION_ROUNDS = 3
+_FIT_TOLERANCE = 0.1  # times ε
+MAX_HYPOTHESIS_SIZE = 1024
+_MAX_AUTOMATIC_SIZE = 512  # past this, fitting takes longer than the saving in shots is likely worth
+BASIS_PURPOSE, HYPOTHESIS_PURPOSE = "Single-copy signs", "Bell sampling of ρ ⊗ hypothesis*"
+
+
+def sign_round(state: State, calibrate: bool, weight: int | None, shots: int | None) -> dict[str, Any]:
+    """What the requests of all sign rounds share. `shots` is a limit that the user set."""
+    return {
+        "state": state,
+        "calibrate": calibrate,
+        "weight": weight,
+        "outgrow_noise": shots is None,
+        "follow_up": True,
+    }
+
+
+def round_delta(delta: float, index: int) -> float:
+    """The share of sign round 1, 2, …. Together they stay below δ/2."""
+    return delta / 2 / (index * (index + 1))
+
+
+def prefers_hypothesis(bases: int, epsilon: float, size: int) -> bool:
+    """Whether measuring each basis costs more than the worst case of one round on ρ ⊗ hypothesis*."""
+    return bases > 2 / (MIN_GAIN * epsilon) ** 2 and size <= _MAX_AUTOMATIC_SIZE
+
+
+def question_batch(size: int, asked_before: int) -> int | None:
+    """How many bases a round of questions takes. The last takes all that are still in doubt."""
+    return None if asked_before + 1 >= QUESTION_ROUNDS else 3**asked_before * math.ceil(2 * math.log2(size))
+
+
+@dataclass(frozen=True, eq=False)
+class Signs:
+    """What is known about the signs of the points that Algorithm 1 kept, largest first.
+
+    Attributes:
+        where: Their positions in the flattened result.
+        margins: Lower bounds on the part of ±y along û, or 0 on a noisy backend.
+        history: After each sign round, +1 or −1 where the sign of û is settled and 0 elsewhere.
+        asked: Which points a single-copy round has covered.
+    """
+
+    where: np.ndarray
+    points: Points
+    roots: np.ndarray
+    radii: np.ndarray
+    margins: np.ndarray
+    history: list[np.ndarray]
+    asked: np.ndarray
+
+    @classmethod
+    def of(
+        cls, found: Magnitudes, chosen: Points | None, rounds: Rounds, *, delta: float, noiseless: bool
+    ) -> "Signs":
+        d, n = rounds[0].data.d, rounds[0].data.n
+        where = np.flatnonzero(found.roots.values)
+        where = where[np.argsort(-np.abs(found.roots.values.flat[where]), kind="stable")]
+        points = Points.from_flat(where, d, n) if chosen is None else chosen[where]
+        where, points = where[~points.at_origin], points[~points.at_origin]
+        roots, radii = found.roots.values.flat[where], found.roots.error_bound.flat[where]
+        margins = np.zeros(len(where))
+        if noiseless:
+            margins = np.sqrt(np.abs(roots) ** 2 - found.squares.error_bound.flat[where])
+        history, asked = [np.zeros(len(where), dtype=int)], np.zeros(len(where), dtype=bool)
+        contested = asked.copy()
+        for index, measured in enumerate(rounds[1:] if len(where) else [], 1):
+            share = round_delta(delta, index) / len(measured.records)
+            evidence = _evidence(measured, points, share)
+            votes = sign_votes(roots, margins, evidence, share)
+            contested |= votes * history[-1] < 0
+            history.append(np.where(contested, 0, np.sign(votes + history[-1])))
+            asked = asked | ((evidence.shots > 0) & (not isinstance(measured.data, BellRecord)))
+        return cls(
+            where=where,
+            points=points,
+            roots=roots,
+            radii=radii,
+            margins=margins,
+            history=history,
+            asked=asked,
+        )
+
+    @property
+    def votes(self) -> np.ndarray:
+        return self.history[-1]
+
+
+def _evidence(measured: Round[Any], points: Points, delta: float) -> Evidence:
+    damping = measured_damping(measured, points, delta)
+    if not isinstance(measured.data, BellRecord):
+        return Evidence(*basis_means(measured.data, points), np.ones(len(points)), damping)
+    shots = np.full(len(points), measured.data.shots)
+    gains = hypothesis_gains(measured, points)
+    return Evidence(bell_means(measured.data, points), shots, gains, damping, outcome_bias(measured.data))
+
+
+@dataclass(eq=False)
+class SignPlanner:
+    """Chooses the next round. `budget` is the shots left, if the user set a number."""
+
+    state: State
+    signs: Signs
+    rounds: Rounds
+    epsilon: float
+    delta: float
+    noiseless: bool
+    calibrate: bool
+    budget: int | None
+    weight: int | None
+    _fits: dict[int, State] = field(default_factory=dict)
+
+    @cached_property
+    def _open(self) -> np.ndarray:
+        """A point that was asked and stayed open is beyond this device, and is not asked again."""
+        return (self.signs.votes == 0) & ~self.signs.asked
+
+    def next_request(self, method: str, hypothesis: State | None) -> Request | None:
+        spent = self.budget is not None and self.budget < 1
+        if (
+            spent
+            or not len(self.signs.where)
+            or (len(self.rounds) > 1 and isinstance(self.rounds[-1].data, BellRecord))
+        ):
+            return None
+        if hypothesis is not None:
+            return self._bell_round(hypothesis, self._open)
+        forced, size = method == "hypothesis", self.state.d**self.state.n
+        if not self._open.any():
+            return self._bell_round(self._fit(-1), ~self._open) if forced else None
+        if len(self.rounds) == 1 and not forced:
+            bases = cover(self.signs.points)
+            if method == "single_copy" or not prefers_hypothesis(len(bases), self.epsilon, size):
+                return self._basis_round(bases, share=1)
+        elif not forced and self.rounds[-1].info.get("settles_all"):
+            return None
+
+        doubts = []
+        for known in (-1, -2)[: len(self.signs.history)]:  # the last questions were those of the previous fit
+            fit = self._fit(known)
+            doubts.append(self._open & ~self._usable(fit))
+            if not doubts[-1].any():
+                return self._bell_round(fit, self._open)
+        if len(self.rounds) > QUESTION_ROUNDS:
+            return self._bell_round(self._fit(-1), self._open)
+        return self._basis_round(
+            cover(self.signs.points[doubts[0]], question_batch(size, len(self.rounds) - 1)),
+            share=QUESTION_ROUNDS + 1,
+        )
+
+    def _gains(self, hypothesis: State) -> np.ndarray:
+        return exact_amplitudes(hypothesis, points=self.signs.points)
+
+    def _usable(self, hypothesis: State) -> np.ndarray:
+        return np.abs(self._gains(hypothesis)) >= MIN_GAIN * min(self.epsilon, 1)
+
+    def _fit(self, known: int) -> State:
+        if known not in self._fits:
+            self._fits[known] = self._fit_anew(known)
+        return self._fits[known]
+
+    def _fit_anew(self, known: int) -> State:
+        """A hypothesis from the signs known at that stage, of the least rank that serves nearly as well."""
+        votes, signs, (d, n) = self.signs.history[known], self.signs, (self.state.d, self.state.n)
+        settled = votes != 0
+        density = fit_amplitudes(
+            signs.points[settled],
+            (votes * signs.roots)[settled],
+            signs.radii[settled],
+            tolerance=_FIT_TOLERANCE * self.epsilon,
+        )
+        full = State.from_density_matrix(density, d, n)
+        wanted = self._usable(full) & (self._open if self._open.any() else True)
+        factor = source_of(full).factor()
+        floor = max(MIN_GAIN * self.epsilon, GOOD_GAIN * np.abs(self._gains(full))[wanted].min(initial=1))
+        for rank in 2 ** np.arange((factor.shape[1] - 1).bit_length() if wanted.any() else 0):
+            part = factor[:, :rank] / np.linalg.norm(factor[:, :rank])
+            smaller = State.from_density_matrix(part @ part.conj().T, d, n)
+            if np.abs(self._gains(smaller))[wanted].min() >= floor:
+                return smaller
+        return full
+
+    def _shots(self, gains: np.ndarray | float, which: np.ndarray) -> int:
+        signals = (self.signs.margins if self.noiseless else np.abs(self.signs.roots)) * np.abs(gains)
+        delta = round_delta(self.delta, len(self.rounds)) / (3 if self.calibrate else 1)
+        return shots_for_signs(
+            signals[which].min(), len(which), delta, noiseless=self.noiseless, calibrated=self.calibrate
+        )
+
+    def _basis_round(self, bases: np.ndarray, share: int) -> Request:
+        """With a budget, the round may use one `share` of what is left."""
+        covered = np.zeros(len(self._open), dtype=bool)
+        for basis in bases:
+            covered |= is_diagonal(basis, self.signs.points)
+        shots = self._shots(1.0, covered & self._open)
+        if self.budget is not None:
+            bases = bases[: max(1, self.budget // share)]
+            shots = max(1, min(shots, self.budget // share // len(bases)))
+        check_shots(shots * len(bases), self.state.n)
+        return BasisRequest(
+            purpose=BASIS_PURPOSE,
+            bases=bases,
+            shots=shots,
+            info={"settles_all": share == 1},
+            **sign_round(self.state, self.calibrate, self.weight, self.budget),
+        )
+
+    def _bell_round(self, hypothesis: State, wanted: np.ndarray) -> Request | None:
+        gains, usable = self._gains(hypothesis), self._usable(hypothesis)
+        if not (usable & wanted).any():
+            return None
+        points = self.signs.points[usable]
+        stored = {
+            "points": np.stack([points.q, points.p], axis=1).tolist(),
+            "amplitudes": np.stack([gains.real, gains.imag], axis=1)[usable].tolist(),
+        }
+        shots = self._shots(gains, usable & wanted)
+        return HypothesisRequest(
+            purpose=HYPOTHESIS_PURPOSE,
+            partner=hypothesis.conjugate(),
+            shots=check_shots(shots if self.budget is None else min(shots, self.budget), self.state.n),
+            info={"hypothesis": stored},
+            **sign_round(self.state, self.calibrate, self.weight, self.budget),
+        )

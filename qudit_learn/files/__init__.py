@@ -1,0 +1,1 @@
+"""Users' text, tables, counts and arrays → plain arrays. Nothing here knows a record or a state."""

@@ -1,0 +1,138 @@
+"""Outcomes of Bell measurements."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._limits import check_dimensions, check_integer, check_qudits, check_real
+from ..errors import InputError
+from ..files.counts import read_levels
+from ..files.qiskit_results import weighted_bits
+from ..files.text import PathLike
+from .conditions import Conditions, Origin
+from .decoder import Decoder
+
+
+def frozen_levels(name: str, values: Any, d: int) -> np.ndarray:
+    """A read-only int64 copy of shape (shots, n), with every entry in 0 … d−1."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(
+            f"{name} must be an integer array of shape (shots, n), but its rows differ."
+        ) from None
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or not array.shape[1] or (array.size and array.dtype.kind not in "iu"):
+        raise InputError(
+            f"{name} must be an integer array of shape (shots, n), not {array.dtype} {array.shape}."
+        )
+    if array.size and (array.min() < 0 or array.max() >= d):
+        raise InputError(f"{name} must lie in 0 … {d - 1}, but runs from {array.min()} to {array.max()}.")
+    array = array.astype(np.int64)
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BellRecord:
+    """The outcome (a, b) of each shot, naming the Bell state |Φ(a, b)⟩ found on each pair of qudits.
+
+    Attributes:
+        d: The dimension of one qudit.
+        a, b: Integer arrays of shape (shots, n).
+        discarded: Further shots, not in `a` and `b`, that left the encoding by reading a level ≥ d.
+        failure_probability: How often, at most, an approximate measurement reports a wrong outcome.
+
+    Raises:
+        InputError: `a` and `b` differ in shape, or hold anything but integers in 0 … d−1.
+    """
+
+    d: int
+    a: np.ndarray
+    b: np.ndarray
+    discarded: int = 0
+    failure_probability: float = 0.0
+    conditions: Conditions | None = None
+
+    def __post_init__(self) -> None:
+        d, _ = check_dimensions(self.d)
+        a, b = frozen_levels("a", self.a, d), frozen_levels("b", self.b, d)
+        if a.shape != b.shape:
+            raise InputError(f"a and b must have the same shape, not {a.shape} and {b.shape}.")
+        check_real("failure_probability", self.failure_probability, 0, 1)
+        self.__dict__.update(d=d, a=a, b=b, discarded=check_integer("discarded", self.discarded, 0))
+
+    @classmethod
+    def from_counts(cls, counts: Any, d: int, n: int = 1) -> "BellRecord":
+        """Read Qiskit counts or a `BitArray`: per qudit, from clbit 0 up, m bits of a, then m bits of b.
+
+        It also takes a list of each shot's bitstring, and one circuit's `PrimitiveResult`, pub result or
+        `Result`. The registers in which `bell_circuit` keeps mid-circuit measurements are left out.
+
+        Raises:
+            InputError: an outcome does not have 2mn bits, its register is in doubt, or a count is negative or
+                not whole.
+        """
+        d, n = check_dimensions(d, n)
+        return decode_counts(counts, Decoder.plain(d), n)
+
+    @property
+    def n(self) -> int:
+        return self.a.shape[1]
+
+    @property
+    def shots(self) -> int:
+        """The number of shots kept."""
+        return len(self.a)
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What is known to limit these outcomes. It goes with them into every estimate."""
+        conditions = conditions_of(self)
+        return (*conditions.on_bounds(), *conditions.on_outcomes())
+
+    def select(self, qudits: Any) -> "BellRecord":
+        """The outcomes of these qudits alone, in this order. A shot that any qudit spoilt stays discarded.
+
+        Raises:
+            InputError: a qudit's number is out of range, or repeated.
+        """
+        chosen = check_qudits(qudits, self.n)
+        return replace(self, a=self.a[:, chosen], b=self.b[:, chosen])
+
+    def __repr__(self) -> str:
+        return f"BellRecord(d={self.d}, n={self.n}, shots={self.shots}, discarded={self.discarded})"
+
+
+def conditions_of(record: BellRecord) -> Conditions:
+    """A bare record has no references, whatever its run had."""
+    known = record.conditions or Conditions(origin=Origin(name="a BellRecord"))
+    return replace(known, calibrated=False, shots=record.shots + record.discarded, discarded=record.discarded)
+
+
+def outcome_bias(record: BellRecord) -> float:
+    """How far wrong outcomes can move a mean of terms of modulus 1."""
+    return 2 * record.failure_probability
+
+
+def keep_encoded(
+    d: int, a: np.ndarray, b: np.ndarray, weights: np.ndarray, failure_probability: float = 0.0
+) -> BellRecord:
+    """Repeat each row by its weight, and count the rows with a level ≥ d as discarded."""
+    inside = ((a < d) & (b < d)).all(axis=1)
+    rows = np.repeat(np.flatnonzero(inside), weights[inside])
+    return BellRecord(d, a[rows], b[rows], int(weights[~inside].sum()), failure_probability)
+
+
+def read_counts(path: PathLike, d: int, n: int = 1) -> BellRecord:
+    d, n = check_dimensions(d, n)
+    (a, b), weights = read_levels(path, d, n)
+    return keep_encoded(d, a, b, weights)
+
+
+def decode_counts(counts: Any, decoder: Decoder, n: int) -> BellRecord:
+    bits, weights = weighted_bits(counts, n * decoder.width, n)
+    a, b = decoder(bits)
+    return keep_encoded(decoder.d, a, b, weights, decoder.failure_for(n))

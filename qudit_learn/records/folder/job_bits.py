@@ -1,0 +1,92 @@
+"""The undecoded bits of finished jobs, and the round that they add up to."""
+
+import io
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..basis_record import BasisRecord
+from ..bell_record import BellRecord
+from ..recipe import split_tiles
+from ..rounds import Round
+from .ledger import Attempt, Edition, JobPlan, Ledger
+from .run_folder import RunFolder
+
+
+def store_bits(folder: RunFolder, attempt: Attempt, arrays: Sequence[np.ndarray]) -> None:
+    """One array for each pub, stored with the axes (setting, shot, clbit)."""
+    buffer = io.BytesIO()
+    # With draws, the axes are (setting, binding, its one shot, clbit).
+    arrays = [array[:, :, 0] if array.ndim == 4 else array for array in arrays]
+    np.savez_compressed(buffer, *(array.reshape(-1, *array.shape[-2:]) for array in arrays))
+    folder.write_bytes(f"jobs/{attempt.tag}.npz", buffer.getvalue())
+
+
+def assemble_round(folder: RunFolder, ledger: Ledger) -> Round[Any]:
+    """Each edition is decoded by its own recipe. Pooling them is like pooling tiles."""
+    jobs = ledger.current
+    # Compilations that came out alike, as a pilot's and the rest's mostly do, are one.
+    alike = [
+        next(first for first, other in enumerate(ledger.editions) if _measures_alike(other, edition))
+        for edition in ledger.editions
+    ]
+    parts = [
+        _decode(folder, ledger.editions[number], [job for job in jobs if alike[job.edition] == number])
+        for number in sorted({alike[job.edition] for job in jobs})
+    ]
+    info = parts[0].info | {"job_ids": [job.attempts[-1].id for job in jobs]}
+    for part in parts[1:]:
+        info["tiles"] = [old + new for old, new in zip(info["tiles"], part.info["tiles"], strict=True)]
+        for name in ("kept_per_tile", "kept_per_setting"):
+            for role, counts in part.info.get(name, {}).items():
+                info[name][role] += counts
+    return Round({role: pooled([part.records[role] for part in parts]) for role in parts[0].records}, info)
+
+
+def _measures_alike(first: Edition, second: Edition) -> bool:
+    but_figures: Any = {
+        "recipe": {"info": {"expected_damping", "survival", "estimated_qpu_seconds", "lattice"}}
+    }
+    return first.model_dump(exclude=but_figures) == second.model_dump(exclude=but_figures)
+
+
+def _decode(folder: RunFolder, edition: Edition, jobs: list[JobPlan]) -> Round[Any]:
+    pieces: dict[tuple[int, str, int], list[np.ndarray]] = defaultdict(list)
+    for job in jobs:
+        with folder.reading(f"jobs/{job.attempts[-1].tag}.npz") as path, np.load(path) as archive:
+            settings = [bits for k in range(len(archive.files)) for bits in archive[f"arr_{k}"]]
+            places = [(pub.task, pub.role, k) for pub in job.pubs for k in range(pub.start, pub.stop)]
+            for place, bits in zip(places, settings, strict=True):
+                pieces[place].append(bits)
+    no_shots = settings[0][:0]  # for a setting that another edition measured
+    roles = dict.fromkeys(pub.role for pub in jobs[0].pubs)
+    tasks = [
+        {
+            role: [
+                split_tiles(np.concatenate([no_shots, *pieces[task, role, k]]), edition.tiles)
+                for k in range(len(values))
+            ]
+            for role in roles
+        }
+        for task, values in enumerate(edition.values)
+    ]
+    recipe = edition.recipe.with_info(
+        dynamical_decoupling=edition.dynamical_decoupling, twirling=edition.twirling
+    )
+    return recipe.assemble(tasks)
+
+
+def pooled(records: list[Any]) -> BellRecord | BasisRecord:
+    first, discarded = records[0], sum(record.discarded for record in records)
+    if len(records) == 1:
+        return first
+    if isinstance(first, BellRecord):
+        a, b = np.concatenate([each.a for each in records]), np.concatenate([each.b for each in records])
+        return BellRecord(first.d, a, b, discarded, max(each.failure_probability for each in records))
+    order = np.argsort(np.concatenate([each.settings for each in records]), kind="stable")
+    outcomes = np.concatenate([each.outcomes for each in records])[order]
+    return BasisRecord(
+        first.d, first.bases, np.sum([each.counts for each in records], 0), outcomes, discarded
+    )

@@ -1,0 +1,137 @@
+"""The run folder. docs/formats.md describes its files."""
+
+import json
+import os
+import platform
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Literal
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, Field
+
+from ..._version import __version__
+from ...errors import InputError
+from ...files.text import PathLike, as_path, atomic_write, write_text
+from ..conditions import Origin
+from ..rounds import Round, read_round, write_round
+
+FORMAT_VERSION = 3
+_LOCK = ".lock"
+
+
+@cache  # looking these up takes longer than a small run
+def _package_versions() -> dict[str, str]:
+    versions = {"qudit-learn": __version__, "python": platform.python_version()}
+    for package in ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+class Manifest(BaseModel):
+    """The contents of run.json."""
+
+    format: Literal["qudit-learn run"] = "qudit-learn run"
+    format_version: int = FORMAT_VERSION
+    task: str
+    settings: dict[str, Any]
+    seed: int
+    origin: Origin
+    profile: dict[str, Any] | None = None
+    states: dict[str, dict[str, Any]] = {}
+    created: str = Field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
+    versions: dict[str, str] = Field(default_factory=lambda: dict(_package_versions()))
+    rounds: int = 0
+    complete: bool = False
+
+
+def check_unused(path: PathLike) -> Path:
+    """Refuse a place where a new run would overwrite anything."""
+    path = as_path(path)
+    if path.exists() and (not path.is_dir() or any(entry.name != _LOCK for entry in path.iterdir())):
+        raise InputError(
+            f"{path} already exists and is never overwritten. Choose a new folder, or open a run with ql.load."
+        )
+    return path
+
+
+class RunFolder:
+    """Reads and writes one run's files."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = as_path(path)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Hold the folder for this process. The system drops the lock if the process dies."""
+        lock = FileLock(self.path / _LOCK, timeout=0)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"Another process is working on {self.path}. Wait for it, or stop it.") from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write in {self.path}: {error.strerror}. Choose another place."
+            ) from error
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def reading(self, name: str) -> Iterator[Path]:
+        """Give a file's path, and turn a failure to read it into an error that names it."""
+        try:
+            if os.path.isabs(name) or ".." in Path(name).parts:
+                raise ValueError("it lies outside the folder")
+            yield self.path / name
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(
+                f"{self.path / name} is missing or damaged ({error}). Restore it from a copy of the run."
+            ) from error
+
+    def write_bytes(self, name: str, data: bytes) -> None:
+        (self.path / name).parent.mkdir(exist_ok=True)
+        with atomic_write(self.path / name) as stream:
+            stream.write(data)
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        write_text(self.path / "run.json", manifest.model_dump_json(indent=2) + "\n")
+
+    def read_manifest(self) -> Manifest:
+        if not (self.path / "run.json").is_file():
+            raise InputError(f"{self.path} is not a run folder: it has no run.json. Check the path.")
+        with self.reading("run.json") as path:
+            content = json.loads(path.read_bytes())
+            newer = content["format_version"] > FORMAT_VERSION
+            if not newer:
+                return Manifest.model_validate(content)
+        raise InputError(
+            f"{self.path} has format version {content['format_version']}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade qudit-learn."
+        )
+
+    def write_round(self, index: int, measured: Round[Any]) -> None:
+        (self.path / "rounds").mkdir(exist_ok=True)
+        with atomic_write(self.path / _round_name(index)) as stream:
+            write_round(stream, measured)
+
+    def read_rounds(self, manifest: Manifest) -> list[Round[Any]]:
+        """Every stored round. A crash can leave one more on disk than the manifest counts."""
+        rounds: list[Round[Any]] = []
+        while len(rounds) < manifest.rounds or (self.path / _round_name(len(rounds))).exists():
+            with self.reading(_round_name(len(rounds))) as path, path.open("rb") as stream:
+                rounds.append(read_round(stream))
+        return rounds
+
+
+def _round_name(index: int) -> str:
+    return f"rounds/{index:03d}.npz"

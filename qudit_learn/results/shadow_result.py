@@ -1,0 +1,155 @@
+"""The result of `shadow`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._display import Displayed, Summary, bound_text, complex_text
+from .._limits import check_fraction, check_integer, check_square
+from ..errors import InputError
+from ..estimators.linear_inversion import Estimate, is_hermitian
+from ..estimators.shadow_means import (
+    best_groups,
+    matrix_table,
+    median_of_means,
+    transition_samples,
+)
+from ..phase_space import Clifford
+from ..records.basis_record import BasisRecord
+from ..records.rounds import Rounds
+from .provenance import Provenance
+from .state_fit import StateFit, fit_rounds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Shadow(Displayed):
+    """Single-copy outcomes in uniformly random stabiliser bases, from which anything can be estimated later.
+
+    Each bound holds by itself with probability 1 − δ. For M of them together, pass δ/M.
+    """
+
+    _record: BasisRecord
+    provenance: Provenance
+    measured: Rounds
+
+    @property
+    def d(self) -> int:
+        return self._record.d
+
+    @property
+    def copies(self) -> int:
+        return self.provenance.copies
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        notes = []
+        if self.provenance.tiles:
+            notes.append("Shadows are not calibrated, so their bounds do not cover the device's noise.")
+        else:
+            notes += self.provenance.conditions.on_bounds()
+        return (*notes, *self.provenance._caveats())
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        """Shots are stored basis by basis, and each group must be a fair sample of them all."""
+        return np.random.default_rng(self.provenance.seed).permutation(self._record.shots)
+
+    def _estimate(
+        self, samples: np.ndarray, peak: float, trace: complex, delta: float, groups: int | None
+    ) -> Estimate:
+        """`samples` are ⟨b|O₀|b⟩ for the traceless part O₀, and `peak` bounds their variance for any state."""
+        d, shots, delta = self.d, len(samples), check_fraction("delta", delta)
+        if not shots:
+            raise InputError("Every shot left the encoding. Check d, or take more shots.")
+        groups = (
+            min(best_groups(delta), shots) if groups is None else check_integer("groups", groups, 1, shots)
+        )
+        estimate = median_of_means((d + 1) * samples[self._order], (d + 1) * peak, delta, groups)
+        return Estimate(
+            estimate.value + (trace.real if np.isrealobj(samples) else trace) / d,
+            estimate.error_bound + 1e-12 * abs(trace),
+            self.caveats,
+        )
+
+    def expectation(self, matrix: Any, *, delta: float = 0.05, groups: int | None = None) -> Estimate:
+        """Tr(Oρ) for any d×d matrix, by the median of the means of `groups` groups of shots.
+
+        Raises:
+            InputError: the matrix is not d×d, or δ is out of range.
+        """
+        matrix = check_square("The matrix", matrix, self.d)
+        trace = complex(matrix.trace())
+        table = matrix_table(matrix, self._record.bases) - trace / self.d
+        table = table.real if is_hermitian(matrix) else table
+        samples = table[self._record.settings, self._record.outcomes[:, 0]]
+        return self._estimate(samples, float((np.abs(table).max(axis=1) ** 2).sum()), trace, delta, groups)
+
+    def transition(
+        self, i: int, j: int, clifford: Any = None, *, delta: float = 0.05, groups: int | None = None
+    ) -> Estimate:
+        """⟨i|U†ρU|j⟩, where U is a `Clifford`, a unitary matrix, or by default the identity.
+
+        For a Clifford and i ≠ j, one shot has variance below 2 whatever d is.
+
+        Raises:
+            InputError: i or j is not a level, or U does not act on d levels.
+        """
+        d = self.d
+        levels = [check_integer(name, level, 0, d - 1) for name, level in (("i", i), ("j", j))]
+        vectors = (np.arange(d) == np.array(levels)[:, None]).astype(complex)
+        if isinstance(clifford, Clifford):
+            if clifford.d != d:
+                raise InputError(f"The Clifford has d = {clifford.d}, but the shadow has d = {d}.")
+            vectors = clifford.apply(vectors)
+        elif clifford is not None:
+            unitary = check_square("clifford", clifford, d)
+            if not np.allclose(unitary.conj().T @ unitary, np.eye(d), atol=1e-6):
+                raise InputError("clifford must be a Clifford or a unitary matrix.")
+            vectors = unitary.T[levels]
+        samples, peak = transition_samples(vectors[0], vectors[1], self._record)
+        return self._estimate(samples.real if i == j else samples, peak, complex(i == j), delta, groups)
+
+    def fit(self, *, rank: int | None = None) -> StateFit:
+        """The state of greatest likelihood, from all of the shots, with 95% intervals.
+
+        Raises:
+            InputError: d is past 1,024, or the rank is out of range.
+        """
+        return fit_rounds(self.measured, self.provenance, rank=rank, delta=0.05)
+
+    def to_dict(self, *, levels: int = 8, delta: float = 0.05) -> dict[str, Any]:
+        """The run as plain JSON values, with ⟨i|ρ|j⟩ for the lowest `levels` levels. Those bounds hold together."""
+        pairs = [(i, j) for i in range(min(levels, self.d)) for j in range(i, min(levels, self.d))]
+        estimates = [self.transition(i, j, delta=delta / len(pairs)) for i, j in pairs]
+        elements = [
+            {"i": i, "j": j, "re": found.value.real, "im": found.value.imag, "error_bound": found.error_bound}
+            for (i, j), found in zip(pairs, estimates, strict=True)
+        ]
+        return (
+            {"d": self.d, "delta": delta}
+            | self.provenance.to_dict()
+            | {"caveats": list(self.caveats), "elements": elements}
+        )
+
+    def _summary(self) -> Summary:
+        found = self.to_dict(levels=4)
+        rows = [
+            [
+                str(row["i"]),
+                str(row["j"]),
+                complex_text(complex(row["re"], row["im"])),
+                bound_text(row["error_bound"]),
+            ]
+            for row in found["elements"]
+        ]
+        lines = [
+            f"d = {self.d}, {self.provenance.origin}, {self.copies:,} copies",
+            self.provenance._promise("The bounds below", found["delta"]),
+            *self.provenance._time_lines(),
+        ]
+        return Summary(lines, [["i", "j", "⟨i|ρ|j⟩", "bound"], *rows])
+
+    def __repr__(self) -> str:
+        return f"Shadow(d={self.d}, copies={self.copies})"

@@ -1,0 +1,1 @@
+"""The ready-made states, which `ql.states` offers."""

@@ -1,0 +1,21 @@
+"""Reading back the state that a run folder holds."""
+
+from pathlib import Path
+
+from .._limits import qubits_per_qudit
+from .families.signals import signal_state
+from .signal_source import SignalSource
+from .state import State, named
+
+
+def stored_state(path: Path, d: int, n: int, name: str) -> State:
+    """Read back a state that was serialised, with its system on the first qubits."""
+    if path.suffix == ".json":
+        return signal_state(SignalSource.from_json(path.read_bytes(), d, n), name)
+    if path.suffix != ".qpy":
+        return named(State.load(path, d, n), name)
+    from ..qasm.circuit_files import load_qpy
+    from ..qasm.lost_units import with_units
+
+    circuit = with_units(load_qpy(path), path)
+    return named(State.from_circuit(circuit, d, n, qubits=range(n * qubits_per_qudit(d))), name)

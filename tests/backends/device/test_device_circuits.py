@@ -1,0 +1,136 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Duration, Measure, Parameter
+from qiskit.circuit.classical import expr
+from qiskit.circuit.library import CZGate, RZZGate, SXGate
+from qiskit.primitives import StatevectorSampler
+from qiskit.transpiler import InstructionProperties, Target
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+from qiskit_aer.primitives import SamplerV2
+
+import qudit_learn as ql
+from qudit_learn.backends.base import BellRequest
+from qudit_learn.backends.device.chip import Chip
+from qudit_learn.backends.device.clock import on_clock
+from qudit_learn.backends.device.routing import retarget, route_part
+from qudit_learn.backends.device.task_parts import split_task
+from qudit_learn.backends.resolve import fake_device, resolve_backend
+from qudit_learn.backends.workload import build_workload
+from qudit_learn.circuits.delays import steps
+from tests import reference
+
+KNOWN = InstructionProperties(duration=1e-7, error=0.01)
+UNKNOWN = [None, InstructionProperties(duration=1e-7), InstructionProperties(error=0.01)]
+QUBITS, PAIRS = [(0,), (1,), (2,)], [(0, 1), (1, 0), (1, 2), (2, 1)]
+
+
+def line(default=KNOWN, **changes):
+    """A chip of three qubits in a row."""
+    target = Target(num_qubits=3)
+    for gate, places in ((Measure(), QUBITS), (SXGate(), QUBITS), (CZGate(), PAIRS)):
+        target.add_instruction(gate, dict.fromkeys(places, default) | changes.get(gate.name, {}))
+    target.add_instruction(RZZGate(Parameter("angle")), dict.fromkeys(PAIRS, default))
+    return Chip(SimpleNamespace(name="line", target=target))
+
+
+def delays_of(circuit):
+    return [(step.params[0], step.operation.unit) for step in steps(circuit) if step.name == "delay"]
+
+
+def task_for(circuit):
+    state = ql.State.from_circuit(circuit)
+    return build_workload(BellRequest(state=state, partner=state.conjugate(), shots=1, purpose="")).tasks[0]
+
+
+@pytest.mark.parametrize("unknown", UNKNOWN)
+@pytest.mark.parametrize(("name", "place"), [("measure", (2,)), ("sx", (2,)), ("cz", (2, 1))])
+def test_what_lacks_a_figure_is_dead(name, place, unknown):
+    chip = line(**{name: {place: unknown}})
+    assert chip.has_errors
+    assert list(chip.graph.edge_list()) == [(0, 1)]
+    assert list(chip.graph.node_indices()) == ([0, 1, 2] if name == "cz" else [0, 1])
+
+
+def test_a_kind_with_no_figures_at_all_stays_usable():
+    blank, partial = line(None), line(measure=dict.fromkeys(QUBITS))
+    assert (blank.has_errors, partial.has_errors) == (False, True)
+    for chip in (blank, partial):
+        assert list(chip.graph.edge_list()) == [(0, 1), (1, 2)]
+        assert not chip.readout.any()
+
+
+@pytest.mark.parametrize(
+    ("device", "ticks"),
+    [("fake_fez", [5000, 250, 2, 101, 750]), ("fake_sherbrooke", [90_000, 4512, 64, 96, 13_504])],
+)
+def test_delays_reach_the_chip_as_aligned_ticks(device, ticks):
+    circuit = QuantumCircuit(1, 1)
+    for length, unit in ((20, "us"), (1001, "ns"), (1, "ps"), (101, "dt")):
+        circuit.sx(0)
+        circuit.delay(length, 0, unit=unit)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.delay(expr.lift(Duration.us(3)), 0)
+    chip = Chip(fake_device(device))
+    routed = route_part(split_task(task_for(circuit), 1, circuit.num_qubits)[0], chip)[0]
+    data = routed.preparations["data"]
+    for compiled in (data, retarget(data, chip.restricted(routed.shape.home))):
+        assert sorted(delays_of(compiled)) == sorted((count, "dt") for count in ticks * 2)
+        assert all(isinstance(count, int) for count, _ in delays_of(compiled))
+
+
+def test_a_chip_with_no_clock_leaves_delays_but_refuses_stretches():
+    circuit = QuantumCircuit(1)
+    circuit.delay(2.5, 0, unit="us")
+    assert delays_of(on_clock(circuit, line())) == [(2.5, "us")]
+    circuit.delay(circuit.add_stretch("gap"), 0)
+    with pytest.raises(ql.InputError, match="stretch"):
+        on_clock(circuit, line())
+
+
+def reset_after_entangling():
+    circuit = QuantumCircuit(2)
+    circuit.reset([0, 1])
+    circuit.h(0)
+    circuit.cx(0, 1)
+    circuit.reset(1)
+    return circuit
+
+
+def test_only_leading_resets_are_dropped():
+    assert task_for(reset_after_entangling()).preparations["data"].count_ops()["reset"] == 2  # ρ and ρ*
+
+
+@pytest.mark.parametrize("backend", ["fake_miami", StatevectorSampler()])
+def test_initialize_runs_where_a_reset_cannot(backend):
+    circuit = QuantumCircuit(1)
+    circuit.reset(0)
+    circuit.barrier()
+    circuit.initialize([0.8, 0.6j], 0)
+    result = ql.learn(ql.State.from_circuit(circuit), backend=backend, shots=4000, signs=False, seed=1)
+    expected = reference.amplitudes(np.outer([0.8, 0.6j], [0.8, -0.6j]), 2) ** 2
+    assert np.abs(result.squares - expected).max() < 0.12
+
+
+def test_a_later_reset_is_refused_by_the_statevector_sampler():
+    with pytest.raises(ql.InputError, match=r"reset.*aer"):
+        ql.bell_sample(
+            ql.State.from_circuit(reset_after_entangling()), shots=10, backend=StatevectorSampler()
+        )
+
+
+def test_only_what_shows_no_noise_is_labelled_noiseless():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.1, 1), "h")
+    for clean in (StatevectorSampler(), AerSimulator(), SamplerV2(), AerSimulator(noise_model=NoiseModel())):
+        assert "noiseless simulation" in str(resolve_backend(clean).origin)
+    for noisy in (
+        AerSimulator(noise_model=model),
+        SamplerV2(options={"backend_options": {"noise_model": model}}),
+        SamplerV2(options={"run_options": {"noise_model": model}}),
+    ):
+        assert "noise included" in str(resolve_backend(noisy).origin)
