@@ -28,6 +28,7 @@ class Request(ABC):
         calibrate: Also measure a known state, prepared once ("reference") and three times over ("folded").
         against_mixed: Also measure the maximally mixed state ("mixed"), with the same compiled measurement.
         follow_up: An earlier round is paid for, so make do with fewer tiles rather than refuse.
+        among_pairs: Another round of this run may measure pairs.
         weight: The most qudits that any point of interest acts on, if that is known.
         draw_seed: Fixes the classical draws that are sent to a real device.
         info: Plain JSON values to store with the outcomes.
@@ -41,6 +42,7 @@ class Request(ABC):
     calibrate: bool = False
     against_mixed: bool = False
     follow_up: bool = False
+    among_pairs: bool = False
     weight: int | None = None
     draw_seed: int = 0
     info: dict[str, Any] = field(default_factory=dict)
@@ -49,6 +51,11 @@ class Request(ABC):
     def settings(self) -> int:
         """How many different measurements each get `shots`."""
         return 1
+
+    @property
+    def uses_pairs(self) -> bool:
+        """In this round or in another."""
+        return self.among_pairs or not isinstance(self, BasisRequest)
 
     @abstractmethod
     def copies(self, shots: int) -> int:

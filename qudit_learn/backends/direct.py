@@ -27,6 +27,7 @@ from .cost import RoundCost
 from .profile import Profile
 from .simulation.method import ByGroup, Load, Method, check_duration
 from .simulation.method_choice import noiseless_method
+from .twirl import Twirl
 from .workload import build_workload
 
 _SIMULATOR_MODULES = (
@@ -161,7 +162,9 @@ class SamplerBackend(DirectBackend):
         return sampler_method(self._sampler, compiled, load.drawn)
 
 
-def sampler_method(sampler: Any, circuit: QuantumCircuit, drawn: bool) -> Method:
+def sampler_method(
+    sampler: Any, circuit: QuantumCircuit, drawn: bool, twirl: Twirl = Twirl.NOTHING
+) -> Method:
     """A local sampler may reuse its random numbers for each binding, so there every distinct draw is a call."""
     if drawn and not (is_simulator(sampler) or is_simulator(backend_of(sampler))):
         return _OneBindingEach(sampler, circuit)

@@ -1,10 +1,12 @@
 """Backend options, from keywords or a TOML profile."""
 
 import tomllib
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, TypedDict
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from .._limits import MAX_QUBITS
 from ..errors import InputError
 from ..files.text import PathLike, read_text
 
@@ -18,6 +20,8 @@ class BackendOptions(TypedDict, total=False):
     max_qpu_seconds: float | None
     dynamical_decoupling: bool | None
     twirling: bool | None
+    optimize: bool | None
+    layout: Sequence[int] | Sequence[Sequence[int]] | None
     dynamic: bool | None
     failure_probability: float | None
     session: bool | None
@@ -38,6 +42,8 @@ class Profile(BaseModel):
     max_qpu_seconds: Annotated[float, Field(gt=0)] = 60.0
     dynamical_decoupling: bool | None = None
     twirling: bool | None = None
+    optimize: bool = True
+    layout: list[int] | list[list[int]] | None = None
     dynamic: bool | None = None
     failure_probability: Annotated[float, Field(ge=0, le=0.5)] | None = None
     session: bool = False
@@ -52,13 +58,18 @@ class Profile(BaseModel):
         return option in self.model_fields_set
 
 
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, tuples and ranges as TOML would give them."""
+    if isinstance(value, list | tuple | range):
+        return [_plain(each) for each in value[: MAX_QUBITS + 1]]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def make_profile(values: dict[str, Any], source: str = "") -> Profile:
     if {"token", "apikey", "api_key"} & {key.lower() for key in values}:
         raise InputError(f"{source}Keep the token out of options: save an account, or set QISKIT_IBM_TOKEN.")
     try:
-        return Profile(
-            **{key: value.item() if hasattr(value, "item") else value for key, value in values.items()}
-        )
+        return Profile(**{key: _plain(value) for key, value in values.items()})
     except ValidationError as error:
         # Only names are quoted, never values: a secret may have been put in the wrong place.
         problems = error.errors()
@@ -66,6 +77,11 @@ def make_profile(values: dict[str, Any], source: str = "") -> Profile:
         if problems[0]["type"] == "extra_forbidden":
             known = ", ".join(list(Profile.model_fields)[1:])
             raise InputError(f"{source}{name!r} is not an option. The backend options are {known}.") from None
+        if name == "layout":
+            raise InputError(
+                f"{source}layout takes a qubit's number for each qubit of the preparation, as in [3, 4], or two such lists "
+                "to place the partner too, as in [[3, 4], [5, 6]]."
+            ) from None
         reasons = ", or ".join(problem["msg"].lower() for problem in problems if problem["loc"][0] == name)
         raise InputError(f"{source}{name}: {reasons}.") from None
 

@@ -9,6 +9,7 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Clbit
 
 REGISTER = "outcome"
+BOUNDARY = "measurement"  # the label of the barrier at which the preparation ends
 
 
 def measurement_circuit(num_qubits: int, num_bits: int) -> QuantumCircuit:
@@ -81,7 +82,7 @@ def prepare_and_measure(
         preparation.num_qubits + measurement.num_qubits - size, measurement.num_clbits
     )
     add_part(whole, preparation, range(preparation.num_qubits), "")
-    whole.barrier()
+    whole.barrier(label=BOUNDARY)
     qubits = [*range(size), *range(preparation.num_qubits, whole.num_qubits)]
     whole.compose(measurement, qubits, range(measurement.num_clbits), inplace=True)
     return whole

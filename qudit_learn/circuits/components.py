@@ -56,7 +56,7 @@ def split(
             for qubit in step.qubits:
                 shares.setdefault(label[qubit], []).append(qubit)
             for index, on in shares.items():
-                parts[index].append(Barrier(len(on)), on)
+                parts[index].append(Barrier(len(on), label=step.label), on)
         elif step.qubits:
             parts[label[step.qubits[0]]]._append(step)
     return list(zip(parts, clbits, strict=True))

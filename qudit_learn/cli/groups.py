@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from .consent import consent
-from .parsing import parse_integers
+from .parsing import parse_integers, parse_layout
 
 Dimension = Annotated[
     int | None, Option("-d", help="The dimension of a qudit. By default, from the state's size.")
@@ -75,7 +75,16 @@ class BackendFlags(Spending):
         bool | None, Option(help="On a real device. On by default where the circuit allows.")
     ] = None
     twirling: Annotated[
-        bool | None, Option(help="On a real device. On by default where the circuit allows.")
+        bool | None, Option(help="On by default wherever there may be noise and the circuit allows.")
+    ] = None
+    optimize: Annotated[
+        bool | None, Option(help="Simplify the preparation. On by default, and off keeps every gate.")
+    ] = None
+    layout: Annotated[
+        str | None,
+        Option(
+            help="The physical qubit of each of the preparation's, as 3,4, or as 3,4:5,6 with the partner's."
+        ),
     ] = None
     dynamic: Annotated[bool | None, Option(help="Measure with feed-forward. For powers of two.")] = None
     failure_probability: Annotated[
@@ -90,8 +99,11 @@ class BackendFlags(Spending):
 
     def keywords(self) -> dict[str, Any]:
         """The backend's profile checks the values."""
-        pairs = self.pairs_per_shot
-        return vars(self) | {"pairs_per_shot": int(pairs) if pairs and pairs.isdecimal() else pairs}
+        pairs, layout = self.pairs_per_shot, None if self.layout is None else parse_layout(self.layout)
+        return vars(self) | {
+            "pairs_per_shot": int(pairs) if pairs and pairs.isdecimal() else pairs,
+            "layout": layout,
+        }
 
 
 @dataclass(kw_only=True)

@@ -1,5 +1,6 @@
 """Lists and points as they are typed on a command line."""
 
+import re
 from typing import Any
 
 from ..errors import InputError
@@ -37,3 +38,9 @@ def parse_points(texts: list[str] | None) -> list[Any] | None:
         ]
     except ValueError:
         raise InputError("--point takes q,p such as 1,2 or, for n qudits, q0,q1:p0,p1.") from None
+
+
+def parse_layout(text: str) -> list[int] | list[list[int]]:
+    """A colon or a semicolon parts the two copies. Brackets, as in Python or a profile, do too."""
+    copies = [parse_integers("--layout", part.strip("[] ")) for part in re.split(r"[:;]|\]\s*,\s*\[", text)]
+    return copies[0] if len(copies) == 1 else copies

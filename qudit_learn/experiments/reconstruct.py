@@ -126,6 +126,7 @@ class Reconstructing(Protocol):
             shots=copies // len(bases),
             calibrate=self.mitigate,
             follow_up=follow_up,
+            among_pairs=not self._single_only,
         )
 
     def _complete(

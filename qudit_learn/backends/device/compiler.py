@@ -20,6 +20,7 @@ from ..cost import RoundCost
 from ..profile import Profile
 from ..setbacks import TooManyTiles
 from ..simulation.aer import is_dynamic
+from ..twirl import Twirl
 from ..workload import Task, Workload, build_workload, fold
 from .chip import Chip
 from .job_limits import check_dynamic_limits, count_broadcasts, count_instructions, tile_limit
@@ -132,6 +133,7 @@ class Compiler:
         shots = math.ceil(check_shots(math.ceil(needed), request.state.n) / count / workload.pooled)
         tasks = [self._place(*pair, count) for pair in zip(workload.tasks, placements, strict=True)]
         decoupling, twirling = self._error_suppression(tasks)
+        twirl = Twirl.of(request, twirling if self.for_ibm else self.profile.twirling is not False)
         units = [self._unit(index, placed, twirling, decoupling) for index, placed in enumerate(tasks)]
         splitter = Splitter(
             max_shots=chip.max_shots, max_executions=self.profile.max_executions_per_job, twirling=twirling
@@ -172,6 +174,7 @@ class Compiler:
             two_qubit_gates=cost.two_qubit_gates,
             expected_damping=damping,
             survival=survival,
+            twirl=twirl.value,
             estimated_qpu_seconds=cost.qpu_seconds,
             noise_scale=self.profile.noise_scale,
         )
@@ -185,7 +188,7 @@ class Compiler:
             jobs=jobs,
             cost=cost,
             dynamical_decoupling=decoupling,
-            twirling=twirling,
+            twirl=twirl,
             draw_seed=request.draw_seed,
         )
 

@@ -14,6 +14,7 @@ from ..cost import RoundCost
 from ..direct import is_simulator, sampler_method
 from ..profile import Profile
 from ..simulation.method import ByPart, Method, check_duration
+from ..twirl import Twirl
 from .chip import Chip, recorded_chip
 from .compiler import Compiler
 from .noise import noisy_method
@@ -44,7 +45,9 @@ class LocalDevice(Backend):
     def prepare(self, request: Request) -> Prepared:
         program = self.compiler.compile(request)
         methods = (
-            [] if self.forecast_only else [self._methods(placed, program.shots) for placed in program.tasks]
+            []
+            if self.forecast_only
+            else [self._methods(placed, program.shots, program.twirl) for placed in program.tasks]
         )
         seconds = sum(method.seconds for by_role in methods for each in by_role.values() for method in each)
         check_duration(seconds, self.origin.name)
@@ -68,11 +71,15 @@ class LocalDevice(Backend):
     def cost(self, request: Request) -> RoundCost:
         return self.compiler.compile(request).cost
 
-    def _methods(self, placed: PlacedTask, shots: int) -> Methods:
+    def _methods(self, placed: PlacedTask, shots: int, twirl: Twirl) -> Methods:
         task, chip = placed.task, self.compiler.chip
         if self._sampler is not None:
             return {
-                role: [sampler_method(self._sampler, placed.on_chip(role, chip), task.is_drawn)]
+                role: [
+                    sampler_method(
+                        self._sampler, placed.on_chip(role, chip), task.is_drawn, twirl.for_role(role)
+                    )
+                ]
                 for role in task.roles
             }
         load = task.load(shots)
@@ -82,7 +89,9 @@ class LocalDevice(Backend):
             return ByPart(
                 [
                     (
-                        noisy_method(chip, qubits, circuits[role], len(part.bits), load),
+                        noisy_method(
+                            chip, qubits, circuits[role], len(part.bits), load, twirl.for_role(role)
+                        ),
                         part.bits,
                         {each.name: part.names[each.name] for each in circuits[role].parameters},
                     )

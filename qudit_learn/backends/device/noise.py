@@ -20,6 +20,7 @@ from ..simulation.aer import MAX_STATEVECTOR_QUBITS, Simulation, is_dynamic
 from ..simulation.density_matrix import DensityMatrix
 from ..simulation.method import ByGroup, Load, Method
 from ..simulation.method_choice import by_part, is_unitary, pauli_method
+from ..twirl import Twirl
 from .chip import Chip
 from .schedule import delay_seconds, with_idle_time
 
@@ -110,7 +111,9 @@ def _suits_density_matrix(width: int, load: Load) -> bool:
     return width <= _DENSITY_QUBITS or load.groups * 2**width <= load.shots / _SHOTS_PER_STATEVECTOR
 
 
-def noisy_method(chip: Chip, qubits: list[int], circuit: QuantumCircuit, num_bits: int, load: Load) -> Method:
+def noisy_method(
+    chip: Chip, qubits: list[int], circuit: QuantumCircuit, num_bits: int, load: Load, twirl: Twirl
+) -> Method:
     """`circuit` is compiled for these qubits of the chip."""
     circuit, width = with_idle_time(circuit, chip, qubits), circuit.num_qubits
 

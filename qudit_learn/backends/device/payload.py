@@ -15,6 +15,7 @@ from ..._feedback import progress
 from ...errors import BackendError, InputError
 from ...records.folder.ledger import JobPlan, Pub
 from ..ibm_internals import SUPPORTED, Outbox, send
+from ..twirl import Twirl
 from .jobs import twirls
 from .program import Program
 
@@ -55,7 +56,7 @@ class Payload:
         except Exception as error:  # Qiskit, the client and its twirling share no base class
             program = self.program
             active = {
-                "twirling=False": program.twirling,
+                "twirling=False": program.twirl is not Twirl.NOTHING,
                 "dynamical_decoupling=False": program.dynamical_decoupling,
             }
             options = " and ".join(option for option, on in active.items() if on)
@@ -99,8 +100,8 @@ class Payload:
                 "skip_reset_qubits": True,
             },
             "twirling": {
-                "enable_gates": program.twirling,
-                "enable_measure": program.twirling,
+                "enable_gates": program.twirl is not Twirl.NOTHING,
+                "enable_measure": program.twirl is not Twirl.NOTHING,
                 "num_randomizations": frames,
                 "shots_per_randomization": each,
             },

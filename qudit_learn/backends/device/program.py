@@ -13,6 +13,7 @@ from ...records.recipe import Recipe
 from ..bindings import Bindings
 from ..cost import RoundCost
 from ..draws import PREFIX
+from ..twirl import Twirl
 from ..workload import Task
 from .chip import Chip
 from .jobs import Splitter, Unit, allowance
@@ -76,7 +77,7 @@ class Program:
     jobs: list[JobPlan]
     cost: RoundCost
     dynamical_decoupling: bool
-    twirling: bool
+    twirl: Twirl
     draw_seed: int
 
     @property
@@ -90,7 +91,7 @@ class Program:
             tiles=len(self.tasks[0].sites),
             values=[placed.task.settings for placed in self.tasks],
             dynamical_decoupling=self.dynamical_decoupling,
-            twirling=self.twirling,
+            twirling=self.twirl is not Twirl.NOTHING,
         )
 
 
