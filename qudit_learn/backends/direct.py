@@ -25,6 +25,7 @@ from .base import Backend, BasisRequest, Prepared, Request, Turn
 from .bindings import Bindings, bind
 from .cost import RoundCost
 from .profile import Profile
+from .sampler_facts import is_noiseless as is_noiseless
 from .simulation.method import ByGroup, Load, Method, check_duration
 from .simulation.method_choice import noiseless_method
 from .twirl import Twirl

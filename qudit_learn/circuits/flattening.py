@@ -28,6 +28,9 @@ from .._limits import MAX_GATES, MAX_NESTING
 from ..errors import InputError
 
 NON_GATES = (Measure, Reset, Barrier, Delay, Store, BreakLoopOp, ContinueLoopOp)
+DISSOLVED = (
+    "dissolved_gates"  # in a flat circuit's metadata: the labels, or else names, of the gates replaced
+)
 
 
 def check_depth(depth: int) -> None:
@@ -119,7 +122,11 @@ def flatten(circuit: QuantumCircuit, basis: Collection[str] | None = None) -> Qu
         InputError: a gate is opaque, or the circuit nests or expands past the limits.
     """
     _expanded_size(circuit, 0, {})
-    return _flat_copy(circuit, basis)
+    dissolved = set(circuit.metadata.get(DISSOLVED, ()))
+    flat = _flat_copy(circuit, basis, dissolved)
+    if dissolved:
+        flat.metadata = {**flat.metadata, DISSOLVED: sorted(dissolved)}
+    return flat
 
 
 def _check_angles(instruction: Any) -> None:
@@ -127,10 +134,10 @@ def _check_angles(instruction: Any) -> None:
         raise InputError(f"The gate {instruction.name!r} has an angle that is NaN or infinite. Correct it.")
 
 
-def _flat_copy(circuit: QuantumCircuit, basis: Collection[str] | None) -> QuantumCircuit:
+def _flat_copy(circuit: QuantumCircuit, basis: Collection[str] | None, dissolved: set[str]) -> QuantumCircuit:
     out = circuit.copy_empty_like()
     out.global_phase = 0
-    _emit(out, circuit, circuit.qubits, circuit.clbits, basis)
+    _emit(out, circuit, circuit.qubits, circuit.clbits, basis, dissolved)
     return out
 
 
@@ -140,6 +147,7 @@ def _emit(
     qubits: Sequence[Any],
     clbits: Sequence[Any],
     basis: Collection[str] | None,
+    dissolved: set[str],
 ) -> None:
     out.global_phase += circuit.global_phase
     wires = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
@@ -155,22 +163,25 @@ def _emit(
         elif _is_leaf(operation):
             out.append(operation, on, bits)
         elif isinstance(operation, BoxOp):
-            _emit(out, operation.body, on, bits, basis)
+            _emit(out, operation.body, on, bits, basis, dissolved)
         elif isinstance(operation, ForLoopOp) and not _jumps(operation.blocks[0]):
             values, parameter, body = operation.params
             for value in values:
                 bound = (
                     body if parameter is None else body.assign_parameters({parameter: value}, strict=False)
                 )
-                _emit(out, bound, on, bits, basis)
+                _emit(out, bound, on, bits, basis, dissolved)
         elif isinstance(operation, ControlFlowOp):
             # Composing, unlike appending, also maps the bits that a condition reads.
             holder = QuantumCircuit(circuit.qubits, circuit.clbits, *circuit.cregs)
-            flat = operation.replace_blocks([_flat_copy(block, basis) for block in operation.blocks])
+            flat = operation.replace_blocks(
+                [_flat_copy(block, basis, dissolved) for block in operation.blocks]
+            )
             if list(clbits) == circuit.clbits:
                 out.append(flat, on, bits)
             else:
                 holder.append(flat, instruction.qubits, instruction.clbits)
                 out.compose(holder, qubits, clbits, inplace=True)
         else:
-            _emit(out, definition_of(operation), on, bits, basis)
+            dissolved.add(getattr(operation, "label", None) or operation.name)
+            _emit(out, definition_of(operation), on, bits, basis, dissolved)

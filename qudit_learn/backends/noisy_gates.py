@@ -1,0 +1,120 @@
+"""The gates to which a user's Aer noise model attaches errors, and how to keep them through compilation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+from uuid import uuid4
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Barrier, CircuitInstruction, Gate
+from qiskit.circuit.library import UnitaryGate
+
+from ..circuits.conjugation import conjugate
+from ..circuits.flattening import DISSOLVED, flatten
+from ..errors import InputError
+from .sampler_facts import noise_model_of
+
+
+def noise_key(step: CircuitInstruction) -> str:
+    """What Aer looks a step's error up by."""
+    return step.name if step.name in ("measure", "reset", "barrier") else step.label or step.name
+
+
+def rewritten(
+    circuit: QuantumCircuit, rewrite: Callable[[CircuitInstruction], list[CircuitInstruction]]
+) -> QuantumCircuit:
+    """Each step replaced, inside control flow too."""
+    out = circuit.copy_empty_like()
+    for step in circuit.data:
+        if step.is_control_flow():
+            blocks = [rewritten(block, rewrite) for block in step.operation.blocks]
+            out._append(step.replace(operation=step.operation.replace_blocks(blocks)))
+        else:
+            for each in rewrite(step):
+                out._append(each)
+    return out
+
+
+def labelled(gate: Gate, label: str) -> Gate:
+    gate = gate.to_mutable()
+    gate.label = label
+    return gate
+
+
+@dataclass(frozen=True)
+class NoisyGates:
+    """`keys` are the names and labels that have an error. False if there are none."""
+
+    keys: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, sampler: Any) -> "NoisyGates":
+        model = noise_model_of(sampler)
+        if model is None:
+            return cls()
+        # A model made from a device relaxes delays in a pass of its own.
+        return cls(frozenset([*model.noise_instructions, *["delay"] * bool(model._custom_noise_passes)]))
+
+    def __bool__(self) -> bool:
+        return bool(self.keys)
+
+    def carries(self, step: CircuitInstruction) -> bool:
+        return noise_key(step) in self.keys
+
+    def keeps(self, step: CircuitInstruction) -> bool:
+        """Also a gate that its label shields from noise, since compiling may lose the label."""
+        return self.carries(step) or (bool(self) and step.label is not None and step.name != "barrier")
+
+    def check(self, circuit: QuantumCircuit) -> None:
+        """Refuse a state's circuit if a gate with an error was replaced by its definition."""
+        if lost := sorted(self.keys.intersection((circuit.metadata or {}).get(DISSOLVED, ()))):
+            raise InputError(
+                f"The noise model has an error on {lost[0]!r}, but that gate is not one of Qiskit's standard "
+                "gates, so the state holds only its definition and the error would be lost. Write it as "
+                f"UnitaryGate(Operator(gate), label={lost[0]!r}), or put the error on the gates inside it."
+            )
+
+    def conjugate(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """U*, in which each gate has the error that it had in U."""
+        if not self:
+            return flatten(conjugate(circuit))
+        out = rewritten(flatten(circuit), self._conjugate_step)
+        out.global_phase = -out.global_phase
+        return out
+
+    def _conjugate_step(self, step: CircuitInstruction) -> list[CircuitInstruction]:
+        if not isinstance(step.operation, Gate):
+            return [step]
+        alone = QuantumCircuit(list(step.qubits))
+        alone._append(step)
+        image, key = list(flatten(conjugate(alone)).data), noise_key(step)
+        if [noise_key(each) for each in image] == [key]:
+            return image
+        if not self.keeps(step) and (len(image) > 1 or not self.carries(image[0])):
+            return image
+        if len(image) == 1:
+            return [image[0].replace(operation=labelled(image[0].operation, key))]
+        return [CircuitInstruction(UnitaryGate(step.operation.to_matrix().conj(), label=key), step.qubits)]
+
+
+def translate_keeping(
+    circuit: QuantumCircuit,
+    keep: Callable[[CircuitInstruction], bool],
+    translate: Callable[[QuantumCircuit], QuantumCircuit],
+) -> QuantumCircuit:
+    """Translate all but the kept steps, which nothing crosses. They follow a layout, but are not routed."""
+    kept: dict[str, CircuitInstruction] = {}
+    prefix = uuid4().hex  # unlike any label of the user's
+
+    def hide(step: CircuitInstruction) -> list[CircuitInstruction]:
+        # A measurement survives translation by itself, and a barrier could not hold its bit.
+        if step.clbits or not step.qubits or not keep(step):
+            return [step]
+        kept[label := f"{prefix} {len(kept)}"] = step
+        return [CircuitInstruction(Barrier(len(step.qubits), label=label), step.qubits)]
+
+    def restore(step: CircuitInstruction) -> list[CircuitInstruction]:
+        return [kept[step.label].replace(qubits=step.qubits) if step.label in kept else step]
+
+    hidden = rewritten(circuit, hide)
+    return rewritten(translate(hidden), restore) if kept else translate(circuit)

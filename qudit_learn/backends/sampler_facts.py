@@ -1,0 +1,79 @@
+"""What can be told about a user's sampler or backend without running it."""
+
+from typing import Any
+
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+from qiskit_aer.primitives import SamplerV2
+
+_SIMULATOR_MODULES = (
+    "qiskit_aer",
+    "qiskit.providers.basic_provider",
+    "qiskit.providers.fake_provider",
+    "qiskit.primitives.statevector_sampler",
+    "qiskit_ibm_runtime.fake_provider",
+)
+
+
+def is_simulator(candidate: Any) -> bool:
+    return any(kind.__module__.startswith(_SIMULATOR_MODULES) for kind in type(candidate).__mro__)
+
+
+def backend_of(sampler: Any) -> Any:
+    """The `BackendV2` behind a sampler, if it tells."""
+    backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    return backend() if callable(backend) else backend
+
+
+def is_local(sampler: Any) -> bool:
+    return is_simulator(sampler) or is_simulator(backend_of(sampler))
+
+
+def aer_options(sampler: Any) -> dict[str, Any]:
+    """Those that Aer will run with, or none if it is not behind this sampler."""
+    backend = backend_of(sampler)
+    if not isinstance(backend, AerSimulator):
+        return {}
+    extra = getattr(getattr(sampler, "options", None), "run_options", None)
+    return dict(backend.options.items()) | (extra or {})
+
+
+def noise_model_of(sampler: Any) -> NoiseModel | None:
+    """None too if the model has no errors."""
+    model = aer_options(sampler).get("noise_model")
+    return None if model is None or model.is_ideal() else model
+
+
+def is_plain_aer(sampler: Any) -> bool:
+    """Aer's options then say all that it does. A subclass may add noise of its own."""
+    return type(sampler) in (SamplerV2, BackendSamplerV2) and type(backend_of(sampler)) is AerSimulator
+
+
+def is_noiseless(sampler: Any, device: Any = None) -> bool:
+    """Only where that can be shown. With no sampler, the device is run as it is."""
+    if sampler is None:
+        plain = type(device) in (AerSimulator, BasicSimulator, GenericBackendV2)
+        return plain and is_noiseless(BackendSamplerV2(backend=device))
+    if type(sampler) is StatevectorSampler:
+        return True
+    if is_plain_aer(sampler):
+        options = aer_options(sampler)
+        approximate = options.get("method") == "extended_stabilizer" or options.get(
+            "matrix_product_state_max_bond_dimension"
+        )
+        return not approximate and noise_model_of(sampler) is None
+    if type(sampler) is not BackendSamplerV2 or sampler.options.run_options:
+        return False
+    backend = sampler.backend
+    return type(backend) is BasicSimulator or (
+        type(backend) is GenericBackendV2 and _records_no_error(backend.target)
+    )
+
+
+def _records_no_error(target: Any) -> bool:
+    gates = [each for name in target.operation_names for each in target[name].values() if each is not None]
+    decays = any(qubit and (qubit.t1 or qubit.t2) for qubit in target.qubit_properties or ())
+    return not decays and not any(gate.error for gate in gates)
