@@ -3,61 +3,105 @@
 Aer has this method too, but spends ten times as long on building and applying its noise model as on the circuit.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
 
 from ..._feedback import Advance
 from ..bindings import Bindings
 from ..ideal import draw
-from .fused_gates import Gate
+from .fused_gates import IDLE, Gate, factors, misread
 from .method import Load, Method, members_of
 
-# The noise after a step, as a matrix on each qubit's (ket, bra) index, with the step's first qubit the highest.
-Channel = Callable[[CircuitInstruction, tuple[int, ...]], np.ndarray]
-
 _RESET = np.outer([1, 0, 0, 0], [1, 0, 0, 1])
+_IDENTITY = np.eye(4)
 _SECONDS_PER_ENTRY = 1e-8
 
 
-def _superoperator(step: CircuitInstruction) -> np.ndarray:
-    if step.name in ("reset", "delay"):
-        return _RESET if step.name == "reset" else np.eye(4)
-    matrix = step.matrix
+def _superoperator(matrix: np.ndarray) -> np.ndarray:
     if len(matrix) == 2:
         return (matrix[:, None, :, None] * matrix.conj()[:, None]).reshape(4, 4)
     tensor = matrix.reshape(2, 2, 2, 2)
     return np.einsum("abcd,efgh->bfaedhcg", tensor, tensor.conj()).reshape(16, 16)
 
 
+def _product(high: np.ndarray, low: np.ndarray) -> np.ndarray:
+    """np.kron, at a fifth of its cost."""
+    return (high[:, None, :, None] * low[:, None]).reshape(16, 16)
+
+
+class _Fusion:
+    """Gathers channels that follow one another on the same one or two qubits into one matrix."""
+
+    def __init__(self) -> None:
+        self._steps: list[Gate] = []
+        self._waiting: dict[int, np.ndarray] = {}
+        self._latest: dict[int, int] = {}
+
+    def add(self, on: tuple[int, ...], matrix: np.ndarray) -> None:
+        before = [self._waiting.pop(qubit, _IDENTITY) for qubit in on]
+        if len(on) == 1:
+            self._waiting[on[0]] = matrix @ before[0]
+            return
+        matrix, index = matrix @ _product(*before), self._latest.get(on[0], -1)
+        if index != self._latest.get(on[1]):
+            self._append(Gate(on, matrix))
+            return
+        earlier = self._steps[index]
+        if earlier.qubits != on:
+            matrix = matrix.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16)
+        self._steps[index] = Gate(earlier.qubits, matrix @ earlier.matrix)
+
+    def add_symbolic(self, gate: Gate) -> None:
+        self._flush(gate.qubits[0])
+        self._append(gate)
+
+    def finish(self) -> list[Gate]:
+        for qubit in list(self._waiting):
+            self._flush(qubit)
+        return self._steps
+
+    def _flush(self, qubit: int) -> None:
+        if qubit in self._waiting:
+            self._append(Gate((qubit,), self._waiting.pop(qubit)))
+
+    def _append(self, gate: Gate) -> None:
+        self._latest.update(dict.fromkeys(gate.qubits, len(self._steps)))
+        self._steps.append(gate)
+
+
 class DensityMatrix(Method):
-    """`flips` is each qubit's readout error. Parameters are in rz only."""
+    """`noise` has an entry for each step, or None.
+
+    For a measurement that is the chances to misread a 0 and a 1. Otherwise it is the channel that follows, as a
+    matrix on each qubit's (ket, bra) index, with the step's first qubit the highest.
+    """
 
     def __init__(
-        self, circuit: QuantumCircuit, num_bits: int, channel: Channel, flips: np.ndarray, load: Load
+        self, circuit: QuantumCircuit, num_bits: int, noise: Sequence[np.ndarray | None], load: Load
     ) -> None:
         self._width, self._names = circuit.num_qubits, [parameter.name for parameter in circuit.parameters]
-        self._steps: list[Gate] = []
-        position, source = {qubit: index for index, qubit in enumerate(circuit.qubits)}, {}
-        waiting: dict[int, np.ndarray] = {}  # each qubit's latest run of constant gates, as one matrix
-        for step in circuit.data:
+        position, readouts = {qubit: index for index, qubit in enumerate(circuit.qubits)}, {}
+        fusion = _Fusion()
+        for step, channel in zip(circuit.data, noise, strict=True):
             on = tuple(position[qubit] for qubit in step.qubits)
             if step.name == "measure":
-                source[step.clbits[0]] = on[0]
-            elif step.is_parameterized():
-                self._steps += [Gate(on, waiting.pop(on[0], np.eye(4))), Gate(on, None, angle=step.params[0])]
-            elif step.name != "barrier":
-                before = [waiting.pop(qubit, np.eye(4)) for qubit in on]
-                matrix = channel(step, on) @ _superoperator(step)
-                if len(on) == 1:
-                    waiting[on[0]] = matrix @ before[0]
-                else:
-                    self._steps.append(Gate(on, matrix @ np.kron(*before)))
-        self._steps += [Gate((qubit,), matrix) for qubit, matrix in waiting.items()]
-        self._measured = np.array([source[bit] for bit in circuit.clbits[:num_bits]])
-        self._flips = flips[self._measured]
+                readouts[step.clbits[0]] = on[0], channel
+                continue
+            if step.name == "reset":
+                fusion.add(on, _RESET)
+            elif step.name not in ("barrier", *IDLE):
+                for gate in factors(step, on):
+                    if gate.matrix is None:
+                        fusion.add_symbolic(gate)
+                    else:
+                        fusion.add(gate.qubits, _superoperator(gate.matrix))
+            if channel is not None:
+                fusion.add(on, channel)
+        self._steps = fusion.finish()
+        measured, flips = zip(*(readouts[bit] for bit in circuit.clbits[:num_bits]), strict=True)
+        self._measured, self._flips = np.array(measured), np.array(flips)
         self.seconds = load.groups * len(self._steps) * 4**self._width * _SECONDS_PER_ENTRY
 
     def _probabilities(self, phases: dict[Gate, complex]) -> np.ndarray:
@@ -84,4 +128,4 @@ class DensityMatrix(Method):
             outcomes = draw(np.cumsum(probabilities), len(shots), rng)
             bits[shots] = outcomes[:, None] >> self._width - 1 - self._measured & 1
             advance(len(shots))
-        return bits ^ (rng.random(bits.shape, dtype=np.float32) < self._flips)
+        return misread(bits.T, self._flips, rng).T

@@ -2,17 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import CircuitInstruction, ParameterExpression
+from qiskit.circuit.library import SXGate
+from qiskit.quantum_info import Operator
 
 # For a step and its qubits: the probability of each Pauli error after it, or None. Error number c has X on the
 # step's k-th qubit if bit 2k of c is set, and Z if bit 2k + 1 is. Entry 0 is no error.
+# For a measurement: the chances to misread a 0 and a 1.
 Noise = Callable[[CircuitInstruction, tuple[int, ...]], np.ndarray | None]
+
+STATIC_ZZ = "static_zz"
+IDLE = ("delay", STATIC_ZZ)  # steps that do nothing but carry noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +38,39 @@ class Gate:
         return offset + values[:, [names.index(parameter.name) for parameter in parameters]] @ slopes
 
 
+def factors(step: CircuitInstruction, on: tuple[int, ...]) -> list[Gate]:
+    """A gate as constant matrices and symbolic rz, up to a phase."""
+    if not step.is_parameterized():
+        matrix = step.matrix
+        return [Gate(on, Operator(step.operation).data if matrix is None else matrix)]
+
+    def turn(angle: Any) -> Gate:
+        if isinstance(angle, ParameterExpression) and angle.parameters:
+            return Gate(on, None, angle=angle)
+        return Gate(on, np.diag([1, np.exp(1j * float(angle))]))
+
+    if step.is_standard_gate() and step.name in ("rz", "p"):
+        return [turn(step.params[0])]
+    if step.is_standard_gate() and step.name == "u":
+        (theta, phi, lam), root = step.params, SXGate().to_matrix()
+        return [turn(lam), Gate(on, root), turn(theta), Gate(on, root.conj()), turn(phi)]
+    body = step.operation.definition
+    return [
+        gate
+        for inner in body.data
+        for gate in factors(inner, tuple(on[body.find_bit(qubit).index] for qubit in inner.qubits))
+    ]
+
+
+def misread(bits: np.ndarray, flips: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`bits` is by (clbit, shot), and `flips` by (clbit, its true value)."""
+    chance, flips = rng.random(bits.shape, dtype=np.float32), flips.astype(np.float32)
+    return (bits & (chance >= flips[:, 1:])) | (~bits & (chance < flips[:, :1]))
+
+
 @dataclass(frozen=True, eq=False)
 class GateList:
-    """`segments` lie between barriers. `measured[k]` is the qubit that gives bit k, and `flips[k]` its error."""
+    """`segments` lie between barriers. `measured[k]` is the qubit that gives bit k, and `flips[k]` its errors."""
 
     width: int
     names: list[str]
@@ -44,7 +80,7 @@ class GateList:
 
     @classmethod
     def of(cls, circuit: QuantumCircuit, num_bits: int, noise: Noise | None) -> "GateList":
-        """The circuit has gates on one or two qubits, and parameters in rz only."""
+        """The circuit has gates on one or two qubits."""
         position = {qubit: index for index, qubit in enumerate(circuit.qubits)}
         segments: list[list[Gate]] = [[]]
         readouts = {}
@@ -55,13 +91,16 @@ class GateList:
                 continue
             errors = noise(step, on) if noise else None
             if step.name == "measure":
-                readouts[step.clbits[0]] = on[0], 0.0 if errors is None else errors[1]
-            elif step.name == "delay":
-                segments[-1].append(Gate(on, np.eye(2), errors=errors))
-            elif step.is_parameterized():
-                segments[-1].append(Gate(on, None, angle=step.params[0]))
+                readouts[step.clbits[0]] = on[0], np.zeros(2) if errors is None else errors
+            elif step.name in IDLE:
+                segments[-1].append(Gate(on, np.eye(2 ** len(on)), errors=errors))
             else:
-                segments[-1].append(Gate(on, step.matrix, errors=errors))
+                *gates, last = factors(step, on)
+                if last.matrix is not None and last.qubits == on:
+                    segments[-1] += [*gates, replace(last, errors=errors)]
+                else:
+                    carrier = [] if errors is None else [Gate(on, np.eye(2 ** len(on)), errors=errors)]
+                    segments[-1] += [*gates, last, *carrier]
         measured, flips = zip(*(readouts[bit] for bit in circuit.clbits[:num_bits]), strict=True)
         names = [parameter.name for parameter in circuit.parameters]
         return cls(circuit.num_qubits, names, segments, list(measured), np.array(flips))
@@ -73,8 +112,7 @@ class GateList:
 
     def read_out(self, qubit_bits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """From (qubit, shot) to (shot, clbit), with readout errors."""
-        bits = qubit_bits[self.measured]
-        return (bits ^ (rng.random(bits.shape, dtype=np.float32) < self.flips[:, None])).T
+        return misread(qubit_bits[self.measured], self.flips, rng).T
 
 
 @dataclass(frozen=True, eq=False)

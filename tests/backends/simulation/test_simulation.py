@@ -1,6 +1,7 @@
 """Each way of simulating, against a density matrix. All noise here is simulated."""
 
 from functools import reduce
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from qudit_learn.backends.simulation import trajectories
 from qudit_learn.backends.simulation.fused_gates import GateList
 from qudit_learn.backends.simulation.matrix_product import Chain
 from qudit_learn.backends.simulation.method import Load
+from qudit_learn.backends.twirl import Twirl
 from qudit_learn.circuits.eigenstates import template
 from qudit_learn.phase_space.bases import all_bases, rotate
 from tests import reference
@@ -33,6 +35,10 @@ FLIP = 0.03
 
 def noise(step, on):
     return {"sx": ONE, "cz": TWO, "measure": np.array([1 - FLIP, FLIP])}.get(step.name)
+
+
+def with_readout(step, on):
+    return np.array([FLIP, FLIP]) if step.name == "measure" else noise(step, on)
 
 
 def tangled(width, rng):
@@ -100,7 +106,7 @@ def p_value(bits, probabilities):
 def test_pauli_noise_against_a_density_matrix(kind, width, shots, room, rng, monkeypatch):
     monkeypatch.setattr(trajectories, "_AMPLITUDES_AT_ONCE", room)
     circuit, angles, setting = tangled(width, rng), np.array([0.2, 2.9]), rng.integers(2, size=shots)
-    method = kind(GateList.of(circuit, width, noise), Load(shots, 2, drawn=True))
+    method = kind(GateList.of(circuit, width, with_readout), Load(shots, 2, drawn=True))
     bits = method.sample(Bindings(shots, {"a": Column(angles, setting)}), rng, lambda done: None)
     exact = [exact_distribution(circuit.assign_parameters([angle])) for angle in angles]
     assert min(p_value(bits[setting == k], exact[k]) for k in (0, 1)) > 1e-4
@@ -132,7 +138,8 @@ def test_a_devices_noise_and_idle_decay_against_aers_own_model(drawn, rng):
     flips = [device.target["measure"][qubit,].error for qubit in (1, 0)]
     readout = np.kron(*([[1 - flip, flip], [flip, 1 - flip]] for flip in flips))
     exact = readout @ simulator.run(waiting).result().data()["probabilities"]
-    method = noisy_method(Chip(device), [0, 1], circuit, 2, Load(shots, 1, drawn))
+    chip = Chip(SimpleNamespace(name="manila", target=device.target))  # Aer's model knows only the target
+    method = noisy_method(chip, [0, 1], circuit, 2, Load(shots, 1, drawn), Twirl.NOTHING)
     found = np.bincount(method.sample(Bindings(shots, {}), rng, lambda done: None) @ [1, 2]) / shots
     # Twirling leaves out the drift towards |0⟩, which is of the order of the duration over T1.
     drift = 4e-6 / min(device.target.qubit_properties[qubit].t1 for qubit in (0, 1)) / 4 if drawn else 0
@@ -153,7 +160,12 @@ def test_a_waiting_qubit_decays_and_noise_scale_speeds_that_up(width, rng):
     wait, t1 = 600 * device.target["x"][1,].duration, device.target.qubit_properties[0].t1
     for scale in (1, 3):
         method = noisy_method(
-            Chip(device, scale), list(range(width)), circuit, 1, Load(shots, 1, drawn=False)
+            Chip(SimpleNamespace(name="nairobi", target=device.target), scale),
+            list(range(width)),
+            circuit,
+            1,
+            Load(shots, 1, drawn=False),
+            Twirl.NOTHING,
         )
         left, flip = np.exp(-scale * wait / t1), scale * device.target["measure"][0,].error
         found = method.sample(Bindings(shots, {}), rng, lambda done: None).mean()
