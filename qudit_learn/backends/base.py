@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
@@ -28,7 +28,8 @@ class Request(ABC):
         calibrate: Also measure a known state, prepared once ("reference") and three times over ("folded").
         against_mixed: Also measure the maximally mixed state ("mixed"), with the same compiled measurement.
         follow_up: An earlier round is paid for, so make do with fewer tiles rather than refuse.
-        among_pairs: Another round of this run may measure pairs.
+        among_pairs: About how many pairs another round of this run may measure.
+        probe: It only asks for a cost, and belongs to no run.
         weight: The most qudits that any point of interest acts on, if that is known.
         draw_seed: Fixes the classical draws that are sent to a real device.
         info: Plain JSON values to store with the outcomes.
@@ -42,7 +43,8 @@ class Request(ABC):
     calibrate: bool = False
     against_mixed: bool = False
     follow_up: bool = False
-    among_pairs: bool = False
+    among_pairs: int = 0
+    probe: bool = False
     weight: int | None = None
     draw_seed: int = 0
     info: dict[str, Any] = field(default_factory=dict)
@@ -55,7 +57,7 @@ class Request(ABC):
     @property
     def uses_pairs(self) -> bool:
         """In this round or in another."""
-        return self.among_pairs or not isinstance(self, BasisRequest)
+        return bool(self.among_pairs) or not isinstance(self, BasisRequest)
 
     @abstractmethod
     def copies(self, shots: int) -> int:
@@ -186,13 +188,19 @@ class Backend(ABC):
         """As `prepare` would find it. A device answers without getting ready to run."""
         return self.prepare(request).cost
 
+    def probe(self, request: Request) -> RoundCost | None:
+        """The cost of a request that belongs to no run, or None if it cannot be run."""
+        if not (self.is_device or self.is_noisy):
+            return RoundCost(purpose=request.purpose, shots=request.shots, circuits=request.settings)
+        try:
+            return self.cost(replace(request, probe=True, follow_up=True))
+        except InputError:
+            return None
+
     def expected_damping(self, request: Request) -> float:
         """The share of the signal that should survive the preparation and the measurement, or 0 if they do not fit."""
-        try:
-            cost = self.cost(request) if self.is_device else None
-        except InputError:
-            return 0.0
-        return cost.signal_left if cost else 1.0
+        cost = self.probe(request)
+        return cost.signal_left if cost else 0.0
 
     def payer(self) -> Payer | None:
         return None

@@ -1,5 +1,6 @@
 """What a round will cost, known before anything is sent."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,6 +36,7 @@ class RoundCost:
         qpu_seconds: An estimate of what it would charge.
         reserved_seconds: What the budget must have left, with a margin for IBM's own, higher estimate.
         pilot: Whether its first job is a small trial, whose charge sizes the others.
+        compiled: Builds its circuits as they will run.
     """
 
     purpose: str
@@ -52,6 +54,7 @@ class RoundCost:
     qpu_seconds: float | None = None
     reserved_seconds: int | None = None
     pilot: bool = False
+    compiled: Callable[[], list[Any]] = field(default=list, repr=False, compare=False)
     lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
     @property

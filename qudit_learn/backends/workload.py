@@ -1,7 +1,7 @@
 """A request as circuits that are not yet tied to any backend."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -18,10 +18,11 @@ from ..phase_space.bases import with_equal_forms
 from ..records import Decoder
 from ..records.recipe import Recipe
 from ..states import State, maximally_mixed
-from ..states.state import drawn_signal
+from ..states.state import drawn_signal, is_conjugate_of
 from .base import BasisRequest, BellRequest, Request, SignalsRequest
 from .bindings import Bindings, Column
 from .draws import Draws
+from .noisy_gates import NoisyGates
 from .simulation.method import Load
 
 _MAX_PATTERNS = 9  # past this many circuits, one deeper circuit for all bases is the better bargain
@@ -33,18 +34,25 @@ class Task:
 
     The first `size` qubits of every preparation feed the first `size` qubits of the measurement.
     A "reference" preparation implies the role "folded" too. A role's `draws` give each shot parameters of its own.
+    `copies` are the one or two circuits that make up the "data" preparation.
     """
 
     measurement: QuantumCircuit
     preparations: dict[str, QuantumCircuit]
     size: int
     settings: list[dict[str, float]]
+    copies: list[QuantumCircuit]
     shots: list[int] | None = None  # for each setting, where they differ
     draws: dict[str, list[Draws]] = field(default_factory=dict)
 
     @property
     def is_drawn(self) -> bool:
         return any(self.draws.values())
+
+    def with_data(self, *copies: QuantumCircuit) -> "Task":
+        """With other circuits for the same state. A single one stands for the whole preparation."""
+        data = copies[0] if len(copies) == 1 else side_by_side(copies[0], copies[1], self.size // 2)
+        return replace(self, preparations=self.preparations | {"data": data}, copies=list(copies))
 
     def counts(self, shots: int) -> np.ndarray:
         return np.array(self.shots or [shots] * len(self.settings))
@@ -95,15 +103,17 @@ def fold(
     return folded
 
 
-def _prepared(state: State) -> QuantumCircuit:
+def _prepared(state: State, noisy: NoisyGates | None = None) -> QuantumCircuit:
     """Without resets of qubits that are still in |0⟩: some devices have none, and they rule out twirling."""
     circuit = state.to_circuit()
+    if noisy:
+        noisy.check(circuit)
     if "reset" not in circuit.count_ops():  # a user's circuit is flat, so those of `initialize` show too
         return circuit
     out = circuit.copy_empty_like()
     touched: set[Qubit] = set()
     for step in circuit.data:
-        if step.name == "reset" and step.qubits[0] not in touched:
+        if step.name == "reset" and step.qubits[0] not in touched and not (noisy and noisy.carries(step)):
             continue
         if step.name != "barrier":
             touched.update(step.qubits)
@@ -114,9 +124,9 @@ def _prepared(state: State) -> QuantumCircuit:
 Copy: TypeAlias = QuantumCircuit | Draws
 
 
-def _copy(state: State, number: int) -> Copy:
+def _copy(state: State, number: int, noisy: NoisyGates | None = None) -> Copy:
     signal = drawn_signal(state)
-    return _prepared(state) if signal is None else Draws([signal], number)
+    return _prepared(state, noisy) if signal is None else Draws([signal], number)
 
 
 def _circuit_of(copy: Copy) -> QuantumCircuit:
@@ -137,10 +147,14 @@ def _mixed(request: Request, number: int) -> Copy:
     )
 
 
-def _pairs(request: Request) -> dict[str, list[Copy]]:
+def _pairs(request: Request, noisy: NoisyGates | None) -> dict[str, list[Copy]]:
     """The two copies of each role but the references."""
     if isinstance(request, BellRequest):
-        pairs = {"data": [_copy(request.state, 0), _copy(request.partner, 1)]}
+        first = _copy(request.state, 0, noisy)
+        if noisy and not isinstance(first, Draws) and is_conjugate_of(request.partner, request.state):
+            pairs = {"data": [first, noisy.conjugate(first)]}
+        else:
+            pairs = {"data": [first, _copy(request.partner, 1, noisy)]}
         if request.against_mixed:
             pairs["mixed"] = [_mixed(request, 0), _mixed(request, 1)]
         return pairs
@@ -163,11 +177,13 @@ def bell_circuit_of(state: State, partner: State) -> QuantumCircuit:
     return prepare_and_measure(pair, measurement, 2 * state.num_qubits)
 
 
-def build_workload(request: Request, measurement: BellMeasurement | None = None) -> Workload:
+def build_workload(
+    request: Request, measurement: BellMeasurement | None = None, noisy: NoisyGates | None = None
+) -> Workload:
     """`measurement` replaces the plain Bell measurement."""
     if isinstance(request, BasisRequest):
-        return _basis_workload(request)
-    state, pairs = request.state, _pairs(request)
+        return _basis_workload(request, noisy)
+    state, pairs = request.state, _pairs(request, noisy)
     d, n, m = state.d, state.n, qubits_per_qudit(state.d)
     measurement = measurement or plain_measurement(d)
     preparations = {
@@ -191,17 +207,18 @@ def build_workload(request: Request, measurement: BellMeasurement | None = None)
         preparations=preparations,
         size=2 * state.num_qubits,
         settings=[frame.values(d) for frame in settings],
+        copies=list(map(_circuit_of, pairs["data"])),
         draws=_draws_of(pairs),
     )
     return Workload(recipe, [task], pooled=len(pooled))
 
 
-def _basis_workload(request: BasisRequest) -> Workload:
+def _basis_workload(request: BasisRequest, noisy: NoisyGates | None) -> Workload:
     """One parametrised circuit for each pattern of Fourier gates among the bases."""
     state, asked, tasks, bases = request.state, request.bases, [], []
     if len(np.unique(asked[..., 0], axis=0)) > _MAX_PATTERNS:
         asked = with_equal_forms(asked, state.d)
-    copies = {"data": [_copy(state, 0)]}
+    copies = {"data": [_copy(state, 0, noisy)]}
     if request.against_mixed:
         copies["mixed"] = [_mixed(request, 0)]
     group = np.unique(asked[..., 0], axis=0, return_inverse=True)[1].ravel()
@@ -218,6 +235,7 @@ def _basis_workload(request: BasisRequest) -> Workload:
                 size=state.num_qubits,
                 settings=[dict(zip(names, row, strict=True)) for row in values.tolist()],
                 shots=None if request.shots_each is None else request.shots_each[members].tolist(),
+                copies=[preparations["data"]],
                 draws=_draws_of(copies),
             )
         )

@@ -58,7 +58,7 @@ def with_placeholders(circuit: QuantumCircuit) -> QuantumCircuit:
         lambda step: Instruction(f"delay_{step.operation.unit}", 1, 0, [float(step.params[0])]),
     )
     if out is not circuit:
-        out.metadata = {_FLAG: True}
+        out.metadata = out.metadata | {_FLAG: True}
     return out
 
 

@@ -35,25 +35,15 @@ def show(
     csv: Path | None = None,
     plot: Path | None = None,
     exact: Any = None,
-    target: Any = None,
 ) -> None:
     """Print any result, with its caveats as notices."""
     from ..experiments.analysis import analyze
     from ..records import BellRecord
     from ..results.amplitudes import Amplitudes, amplitude_summary
-    from ..results.state_fit import StateFit
 
     result = analyze(result) if isinstance(result, BellRecord) else result
-    fidelity = result.fidelity(target) if target is not None and isinstance(result, StateFit) else None
     if as_json:
-        compared = (
-            {}
-            if fidelity is None
-            else {"fidelity": fidelity.value, "fidelity_error_bound": fidelity.error_bound}
-        )
-        say(json.dumps(result.to_dict() | compared, allow_nan=False))
-    elif fidelity is not None:
-        say(f"{summary_of(result).text()}\nFidelity with the state in the file: {fidelity}")
+        say(json.dumps(result.to_dict(), allow_nan=False))
     elif isinstance(result, Amplitudes):
         say(amplitude_summary(result, top, exact).text())
     elif isinstance(result, Displayed):

@@ -28,4 +28,4 @@ def reconstruct(
     result = ql.reconstruct(
         state, copies=copies, protocol=protocol, rank=rank, delta=delta, mitigate=mitigate, **run.keywords()
     )
-    show(result, **vars(output), target=state)
+    show(result, **vars(output))

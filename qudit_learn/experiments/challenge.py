@@ -112,9 +112,7 @@ class HiddenSignals(Protocol):
 
     def _damping(self, n: int, backend: Backend) -> float:
         """On the best qubits alone, as a single shot has no use for tiles."""
-        return backend.expected_damping(
-            replace(self._request(n, np.random.default_rng(0)), shots=1, follow_up=True)
-        )
+        return backend.expected_damping(replace(self._request(n, np.random.default_rng(0)), shots=1))
 
     def _shots_needed(self, damping: float) -> float:
         """For `POWER`, by the normal approximation. A score has a variance of 1 for qubits, and else of ½."""

@@ -56,6 +56,11 @@ class Protocol(BaseModel):
         """Stand-ins for the rounds after the first, from which to forecast the cost."""
         return []
 
+    @property
+    def likely_protocol(self) -> str | None:
+        """The task's `protocol` argument, if it has one."""
+        return getattr(self, "protocol", None)
+
     def other_last_request(self, states: States) -> Request | None:
         """What the outcomes may call for in place of the last of the `later_requests`."""
         return None
@@ -89,3 +94,7 @@ class Protocol(BaseModel):
     @abstractmethod
     def result(self, rounds: Rounds, provenance: Provenance) -> Any:
         """Analyse the outcomes. No state is passed, so no estimate can use the simulated truth."""
+
+    def beside_states(self, result: Any, states: States) -> Any:
+        """The finished result, able to compare itself with the states that were meant."""
+        return result

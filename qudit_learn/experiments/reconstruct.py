@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar, Self, Unpack
 
@@ -10,6 +11,7 @@ import numpy as np
 from .._limits import check_choice, check_fraction, check_integer, check_shots, is_power_of_two
 from ..backends.base import Backend, BasisRequest, BellRequest, Request
 from ..backends.cost import RoundCost
+from ..errors import InputError
 from ..estimators.fit.flat_transforms import check_fit_size
 from ..estimators.fit.search import Search
 from ..estimators.squares import bell_means
@@ -18,7 +20,7 @@ from ..phase_space.bases import all_bases, count_bases, cover, prime_factors
 from ..results.provenance import Provenance
 from ..results.state_fit import StateFit, check_rank, fit_rounds, likelihood_of
 from ..states import State
-from ..states.state import as_one_qudit
+from ..states.state import as_one_qudit, source_of
 from .arguments import free_arguments, named_states, value_of
 from .protocol import Protocol, Rounds, States
 from .task import RunOptions, Setup, task
@@ -27,6 +29,7 @@ DEFAULT_COPIES = 100_000
 SINGLE_SHARE = 0.08  # of the copies, to choose among the states that share their squares
 _LEAST_SINGLES, _MOST_SINGLE_SHARE = 20, 0.3  # for each level, which a first guess needs
 _MIN_PURITY, _SMALL_SIZE_PENALTY = 0.65, 1.0  # pairs win from a purity of about 0.65 + 1/D
+_MOST_DEMANDED_PURITY = 0.97  # or one qubit, for which that is past 1, could never have pairs
 _LEAST_GAIN = 1.3  # pairs also need twice the qubits, and so worse ones
 _MAX_CELLS = 2**22  # bases × outcomes
 _SPARE_HITS = 7
@@ -44,7 +47,8 @@ def pair_information(damping: float) -> float:
 class Reconstructing(Protocol):
     """With "auto", a few single copies come first, and their purity decides how the rest are spent.
 
-    `pair_damping` is what the backend expects of a Bell measurement, or 0 if it has no room for one. With
+    `pair_damping` is what the backend expects of a Bell measurement, or 0 if it has no room for one.
+    `expected_purity` serves the forecast alone. With
     `joint_bases`, a complete set of bases is that of one large qudit: it tells more, and its circuits are deeper.
     """
 
@@ -57,6 +61,7 @@ class Reconstructing(Protocol):
     delta: float
     mitigate: bool
     pair_damping: float = 1.0
+    expected_purity: float = 1.0
     joint_bases: bool
 
     @property
@@ -70,8 +75,25 @@ class Reconstructing(Protocol):
     def adapted_to(self, backend: Backend, states: States) -> Self:
         if self.protocol != "auto":
             return self
-        pairs = replace(self._pairs(states["state"], self.copies, follow_up=True), calibrate=False)
-        return self.changed(pair_damping=backend.expected_damping(pairs))
+        state, purity = states["state"], 1.0
+        pairs = replace(self._pairs(state, self.copies), calibrate=False)
+        with suppress(InputError):  # its ancillas may be too many to simulate
+            factor = source_of(state).factor()
+            purity = float(np.linalg.norm(factor.conj().T @ factor) ** 2)
+        cost = backend.probe(pairs)
+        survival = (cost and cost.survival) or 1
+        damping = 0 if cost is None else cost.signal_left
+        return self.changed(
+            pair_damping=damping, expected_purity=purity * survival**2 + (1 - survival**2) / self._size
+        )
+
+    def _is_pure_enough(self, purity: float) -> bool:
+        return purity > min(_MIN_PURITY + _SMALL_SIZE_PENALTY / self._size, _MOST_DEMANDED_PURITY)
+
+    @property
+    def likely_protocol(self) -> str:
+        mixed = self.protocol == "auto" and not self._is_pure_enough(self.expected_purity)
+        return "single_copy" if mixed or self._single_only else "conjugate"
 
     def precision(self, costs: Sequence[RoundCost]) -> str:
         infidelity = (self._size - 1) / self.copies / max(costs[-1].damping or 1, 1e-9) ** 2
@@ -126,7 +148,7 @@ class Reconstructing(Protocol):
             shots=copies // len(bases),
             calibrate=self.mitigate,
             follow_up=follow_up,
-            among_pairs=not self._single_only,
+            among_pairs=0 if self._single_only else self.copies // 2,
         )
 
     def _complete(
@@ -160,7 +182,7 @@ class Reconstructing(Protocol):
             first = cover(Points.from_flat(strongest, self.d, self.n), most=4 * self.n)
             return self._singles(state, left, self._sign_bases(), rng, first=first, follow_up=True)
         purity = np.linalg.norm(Search(likelihood_of(rounds)).from_scratch(1, 0.1).density) ** 2
-        if purity > _MIN_PURITY + _SMALL_SIZE_PENALTY / self._size:
+        if self._is_pure_enough(purity):
             return self._pairs(state, left, follow_up=True)
         return self._complete(state, left, rng, follow_up=True)
 
@@ -170,15 +192,23 @@ class Reconstructing(Protocol):
             return []
         if self.protocol == "conjugate":
             return [self._singles(state, self._few, self._sign_bases(), rng, follow_up=True)]
-        return [self._complete(state, self.copies - self._few, rng, follow_up=True)]
+        return [self._last_round(state, pairs=self.likely_protocol == "conjugate")]
+
+    def _last_round(self, state: State, *, pairs: bool) -> Request:
+        if pairs:
+            return self._pairs(state, self.copies - self._few, follow_up=True)
+        return self._complete(state, self.copies - self._few, np.random.default_rng(0), follow_up=True)
 
     def other_last_request(self, states: States) -> Request | None:
         if self.protocol != "auto" or self._single_only:
             return None
-        return self._pairs(states["state"], self.copies - self._few, follow_up=True)
+        return self._last_round(states["state"], pairs=self.likely_protocol != "conjugate")
 
     def result(self, rounds: Rounds, provenance: Provenance) -> StateFit:
         return replace(fit_rounds(rounds, provenance, rank=self.rank, delta=self.delta), d=self.d, n=self.n)
+
+    def beside_states(self, result: StateFit, states: States) -> StateFit:
+        return replace(result, _meant=lambda: states["state"])
 
 
 @task

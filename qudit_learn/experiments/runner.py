@@ -27,7 +27,7 @@ from ..results.pending import Pending, resume_command
 from ..results.provenance import Provenance
 from ..states.state import name_of, stored_form
 from .protocol import Protocol, States
-from .sizing import explain, fit_to_budget, stand_ins
+from .sizing import explain, fit_to_budget, later_costs
 
 
 @dataclass(eq=False)
@@ -68,7 +68,7 @@ class Run:
 
     @cached_property
     def _stand_ins(self) -> list[Request]:
-        return stand_ins(self.protocol, self.states, self.backend)
+        return self.protocol.later_requests(self.states)
 
     def _later_requests(self) -> list[Request]:
         return (
@@ -76,7 +76,8 @@ class Run:
         )
 
     def _costs(self, prepared: Prepared) -> tuple[RoundCost, ...]:
-        return tuple(filter(None, [prepared.cost, *map(self.backend.cost, self._later_requests())]))
+        later = later_costs(self.protocol, self._later_requests(), self.states, self.backend)
+        return tuple(filter(None, [prepared.cost, *later]))
 
     def _check(self, prepared: Prepared) -> None:
         """Before anything is paid for, that the later rounds will encode too."""
@@ -97,6 +98,7 @@ class Run:
             max_qpu_seconds=backend.options.max_qpu_seconds if backend.is_device else None,
             caveats=tuple(caveats),
             sizing=self.sizing,
+            protocol=self.protocol.likely_protocol,
             payer=backend.payer(),
         )
 
@@ -188,7 +190,8 @@ class Run:
             self.save_manifest()
         if self.folder and not complete:
             return Pending(self.folder.path, tuple(a.id for a in all_attempts(self.folder) if a.id))
-        return self.protocol.result(self.rounds, Provenance.of_run(self.rounds, self.manifest, self.folder))
+        result = self.protocol.result(self.rounds, Provenance.of_run(self.rounds, self.manifest, self.folder))
+        return self.protocol.beside_states(result, self.states)
 
     def _collect(self, wait: bool, stack: ExitStack) -> bool:
         if self.folder and self.stored:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,23 +20,24 @@ _JOB_SECONDS = 2.5  # the overhead, and half a second of rounding up
 _SHARE_TO_FILL, _SHARE_WITH_PILOT = 0.95, 0.875
 
 
-def stand_ins(protocol: Protocol, states: States, backend: Backend) -> list[Request]:
-    """The later rounds. Where the outcomes choose between two, the budget must allow for the dearer."""
-
-    def seconds(request: Request) -> float:
-        cost = backend.cost(request)
-        return (cost and cost.qpu_seconds) or 0
-
-    later = protocol.later_requests(states)
-    if backend.is_device and (other := protocol.other_last_request(states)):
-        later[-1] = max(later[-1], other, key=seconds)
-    return later
+def later_costs(
+    protocol: Protocol, requests: list[Request], states: States, backend: Backend
+) -> list[RoundCost]:
+    """Where the outcomes may call for another last round than the likely one, the budget must allow for the dearer."""
+    costs = list(filter(None, map(backend.cost, requests)))
+    other = protocol.other_last_request(states) if costs and backend.is_device else None
+    if other and (cost := backend.cost(other)):
+        costs[-1] = replace(
+            costs[-1], reserved_seconds=max(each.reserved_seconds or 0 for each in (costs[-1], cost))
+        )
+    return costs
 
 
 def round_costs(protocol: Protocol, states: States, backend: Backend) -> list[RoundCost]:
     first = protocol.next_request(states, [], np.random.default_rng(0))
     assert first is not None
-    return list(filter(None, map(backend.cost, [first, *stand_ins(protocol, states, backend)])))
+    costs = list(filter(None, [backend.cost(first)]))
+    return costs + later_costs(protocol, protocol.later_requests(states), states, backend)
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,10 @@ def stored_result(
     provenance = Provenance.of_run(rounds, manifest, folder)
     if qudits is not None:
         rounds = [select_qudits(measured, qudits) for measured in rounds]
-    return stored_protocol(folder, manifest, **changes).result(rounds, provenance)
+    protocol = stored_protocol(folder, manifest, **changes)
+    return protocol.beside_states(
+        protocol.result(rounds, provenance), _StoredStates(folder, manifest, protocol)
+    )
 
 
 def load(folder: PathLike) -> Result:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict
 from ..files.text import readable
 
 MIN_SURVIVAL = 0.9
+_NOTABLE_MISMATCH = 0.005
 
 
 class Origin(BaseModel):
@@ -47,6 +48,10 @@ class Conditions:
     tiles: int = 0
     noise_scale: float = 1.0
     survival: float | None = None
+    twirl: str | None = None  # "nothing", "measurement" or "everything", if that is known
+    charged_gates: int = 0  # two-qubit gates of our own routing that lie inside the preparations
+    mismatch: float = 0.0  # by how much the survivals of the two copies differ
+    moved: str | None = None
 
     @property
     def assumptions(self) -> list[str]:
@@ -63,6 +68,9 @@ class Conditions:
             "simulated": self.origin.simulated,
             "calibrated": self.calibrated,
             "uncalibrated": not (self.calibrated or self.origin.noiseless),
+            "twirled": self.twirl == "everything",
+            "untwirled": self.twirl == "nothing" and not self.origin.noiseless,
+            "moved": self.moved,
             "partner": self.partner,
             "discards": self.discarded,
             "noisy preparation": self.survival is not None and self.survival < MIN_SURVIVAL,
@@ -85,6 +93,11 @@ class Conditions:
                 f"These outcomes ({self.origin.name}) are not known to be free of noise, and were not calibrated. "
                 "The bounds cover shot noise only."
             )
+        if self.twirl == "nothing" and not self.origin.noiseless:
+            notes.append(
+                "Nothing was twirled, so uneven readout and coherent errors can pass through calibration, and noise "
+                "can make the second copy differ from ρ*. The bounds cover neither."
+            )
         if self.partner:
             notes.append(
                 "A partner stood in for ρ*, so the values are roots of y·y′, where y′ belongs to its conjugate."
@@ -100,6 +113,24 @@ class Conditions:
             notes.append(
                 f"By the device's record, about {self.survival:.1%} of the state survives its own preparation."
             )
+        if self.twirl == "everything":
+            notes.append(
+                "The preparation was twirled, so that the second copy is the conjugate of the first. The result "
+                "describes that twirled state, in which each gate's error is a random Pauli error."
+            )
+        if self.charged_gates:
+            notes.append(
+                f"The two copies do not fit side by side, so they are interleaved. That puts {self.charged_gates:,} "
+                "two-qubit gates of our own inside their preparations, whose noise is charged to the state and counts "
+                "in its survival. A run of single copies alone has none."
+            )
+        if self.mismatch > _NOTABLE_MISMATCH:
+            notes.append(
+                f"By the device's record, the two copies' qubits differ by {self.mismatch:.1%} in how much of the state "
+                "survives. Pairs describe a state between the two."
+            )
+        if self.moved:
+            notes.append(self.moved)
         if self.discarded:
             share = self.discarded / self.shots
             notes.append(

@@ -8,7 +8,7 @@ from .._display import element, html_list, html_table, summary_of
 from .._version import __version__
 from ..errors import InputError
 from ..experiments.analysis import for_analysis
-from ..experiments.stored_runs import stored_protocol
+from ..experiments.stored_runs import stored_result
 from ..files.text import PathLike, as_path, write_text
 from ..records.folder import Manifest, RunFolder
 from ..records.folder.ledger import read_ledgers
@@ -77,7 +77,7 @@ def _body(run: RunFolder, manifest: Manifest) -> Iterator[str]:
     yield f'<div class="origin{" real" * (origin.simulated is False)}">{element("span", where)}</div>'
     provenance = Provenance.of_run(rounds, manifest, run) if rounds else None
     if provenance:
-        result = stored_protocol(run, for_analysis(manifest)).result(rounds, provenance)
+        result = stored_result(run, for_analysis(manifest))
         summary = amplitude_summary(result, top=20) if isinstance(result, Amplitudes) else summary_of(result)
         yield _section("Result", summary.html())
         yield _section("Caveats", html_list(result.caveats) or "<p>None.</p>")
@@ -128,6 +128,8 @@ def _facts(manifest: Manifest, provenance: Provenance | None) -> dict[str, str]:
             f"{provenance.rounds} round(s), {provenance.shots:,} shots, {provenance.copies:,} copies, "
             f"{provenance.discarded:,} shots discarded"
         )
+    if provenance and provenance.qubits:
+        facts["qubits of each copy"] = ", ".join(str(list(copy)) for copy in provenance.qubits)
     if manifest.origin.simulated is False or (provenance and provenance.tiles):
         facts["device options"] = _listed(options)
     versions = ", ".join(f"{name} {version}" for name, version in manifest.versions.items())

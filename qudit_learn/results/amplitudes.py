@@ -344,7 +344,7 @@ def amplitude_summary(result: Amplitudes, top: int = 8, exact: np.ndarray | None
         f"d = {result.d}, n = {result.n}, {result.provenance.origin}",
         f"{result.shots:,} shots, {result.copies:,} copies, {result.discarded:,} shots discarded",
         f"ε = {result.epsilon:.3g}; {promise}",
-        *result.provenance._time_lines(),
+        *result.provenance._device_lines(),
     ]
     remarks = [f"The {top} largest of {result.values.size:,} points."] if top < result.values.size else []
     return Summary(lines, as_text(result.largest(top), signed=result.signed, exact=exact), remarks)

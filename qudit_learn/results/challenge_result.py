@@ -83,7 +83,7 @@ class Challenge(Displayed):
         lines = [
             f"d = {self.d}, ε = {self.epsilon:g}, {self.provenance.origin}",
             f"{self.signals} hidden signals for each n, {self.shots:,} pairs on each, α = {self.alpha:g}",
-            *self.provenance._time_lines(),
+            *self.provenance._device_lines(),
         ]
         remark = (
             f"decoys and mixed are false alarms. copies is for {self.power:.0%} power, references included. "

@@ -69,7 +69,7 @@ class Detection(Displayed):
                 f"{verdict} detected: p = {self.p_value:.3g}, against α = {self.alpha:g}",
                 f"Strongest point: (q, p) = {self.point}, with a mean of size {self.strength:.3f}",
                 f"d = {self.d}, n = {self.n}, protocol {self.protocol}, {self.copies:,} copies, {self.provenance.origin}",
-                *self.provenance._time_lines(),
+                *self.provenance._device_lines(),
             ]
         )
 

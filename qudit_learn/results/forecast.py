@@ -11,13 +11,15 @@ from .provenance import tiles_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from qiskit import QuantumCircuit
 
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast(Displayed):
     """What a dry run finds. Rounds after the first depend on outcomes, so they are sized for the weakest amplitudes.
 
-    `caveats` are what could hold the run up, such as too little time left on the plan. `sizing` says what was chosen
+    `caveats` are what could hold the run up, such as too little time left on the plan. `protocol` is the one
+    that a task with a choice of them will most likely take. `sizing` says what was chosen
     to fit the budget, if the run was given no size. On a real device, `payer` has the `instance` whose time is
     spent, its `plan` and its `seconds_left`.
     """
@@ -26,6 +28,7 @@ class Forecast(Displayed):
     rounds: tuple[RoundCost, ...]
     max_qpu_seconds: float | None
     caveats: tuple[str, ...] = ()
+    protocol: str | None = None
     sizing: str | None = None
     payer: Payer | None = None
 
@@ -49,6 +52,7 @@ class Forecast(Displayed):
             "backend": self.origin.name,
             "simulated": self.origin.simulated,
             **(vars(self.payer) if self.payer else {}),
+            "protocol": self.protocol,
             "sizing": self.sizing,
             "qpu_seconds": self.qpu_seconds,
             "max_qpu_seconds": self.max_qpu_seconds,
@@ -56,10 +60,18 @@ class Forecast(Displayed):
             "within_budget": self.within_budget,
             "caveats": list(self.caveats),
             "rounds": [
-                {name: value for name, value in vars(cost).items() if name != "lattice"}
+                {name: value for name, value in vars(cost).items() if name not in ("lattice", "compiled")}
                 for cost in self.rounds
             ],
         }
+
+    def circuits(self) -> list["QuantumCircuit"]:
+        """The first round's circuits as compiled, on physical qubits, before any twirl. "ideal" has none.
+
+        Each is named after its role: "data" is the state itself, and the others are references. Parameters stand
+        for what differs between settings.
+        """
+        return self.rounds[0].compiled()
 
     def plot_tiles(self, *, ax: Any = None) -> "Figure":
         """Draw the first round's tiles on the device.
@@ -103,7 +115,11 @@ class Forecast(Displayed):
                 "The first job is a pilot of at most 15 s. Its data count, and its charge sizes the others."
             )
         heading = f"Forecast for {self.origin}" + (f", on {self.payer}" if self.payer else "")
-        return Summary(list(filter(None, [heading, self.sizing])), rows, remarks)
+        return Summary(
+            list(filter(None, [heading, self.protocol and f"Protocol: {self.protocol}", self.sizing])),
+            rows,
+            remarks,
+        )
 
     __repr__ = Displayed.__str__
 

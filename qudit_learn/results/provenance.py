@@ -38,6 +38,7 @@ class Provenance:
         copies: Copies of ρ or ρ* consumed.
         settings: Single-copy bases measured.
         tiles: On a device, the physical qubits of each copy of the first round's circuit.
+        qubits: The physical qubits that hold the state on the first tile, and then its partner's if there is one.
         job_ids, qpu_seconds: On a real device, the jobs that gave the outcomes, and the time of all jobs sent.
         qpu_seconds_basis: "charged", or "estimated" while the service has not reported every charge.
         complete: False if the run has rounds still to come.
@@ -56,6 +57,7 @@ class Provenance:
     tiles: tuple[tuple[int, ...], ...]
     job_ids: tuple[str, ...]
     qpu_seconds: float | None
+    qubits: tuple[tuple[int, ...], ...] = ()
     qpu_seconds_basis: str | None = None
     complete: bool = True
     noise_scale: float = 1.0
@@ -86,6 +88,10 @@ class Provenance:
             tiles=len(first.get("tiles", [[]])[-1]),
             noise_scale=first.get("noise_scale", 1.0),
             survival=first.get("survival"),
+            twirl=first.get("twirl"),
+            charged_gates=max((measured.info.get("charged_gates", 0) for measured in rounds), default=0),
+            mismatch=max((measured.info.get("mismatch", 0) for measured in rounds), default=0),
+            moved=next(filter(None, (measured.info.get("moved") for measured in reversed(rounds))), None),
         )
         return cls(
             conditions=conditions,
@@ -99,6 +105,9 @@ class Provenance:
             copies=sum(measured.copies for measured in rounds),
             settings=sum(len(each.data.bases) for each in rounds if isinstance(each.data, BasisRecord)),
             tiles=tuple(map(tuple, first.get("tiles", [[]])[-1])),
+            qubits=tuple(
+                map(tuple, max((each.info.get("qubits", ()) for each in rounds), key=len, default=()))
+            ),
             job_ids=tuple(name for measured in rounds for name in measured.info.get("job_ids", ())),
             qpu_seconds=seconds,
             qpu_seconds_basis=basis,
@@ -125,12 +134,17 @@ class Provenance:
         """
         return tiles_figure(self.tiles, self.lattice, self.origin, ax)
 
-    def _time_lines(self) -> list[str]:
-        return (
-            []
-            if self.qpu_seconds is None
-            else [f"QPU time: {self.qpu_seconds:.1f} s, {self.qpu_seconds_basis}"]
-        )
+    def _device_lines(self) -> list[str]:
+        lines = []
+        if self.qubits:
+            partner = f", and the second copy on {list(self.qubits[1])}" if len(self.qubits) > 1 else ""
+            tiles = f". That is the first of {len(self.tiles)} tiles, which are averaged" * (
+                len(self.tiles) > 1
+            )
+            lines.append(f"The state is on qubits {list(self.qubits[0])}{partner}{tiles}")
+        if self.qpu_seconds is not None:
+            lines.append(f"QPU time: {self.qpu_seconds:.1f} s, {self.qpu_seconds_basis}")
+        return lines
 
     def _caveats(self) -> list[str]:
         notes = []
@@ -159,7 +173,11 @@ class Provenance:
             if name not in ("origin", "conditions", "lattice", "converted_usage")
         }
         folder = None if self.folder is None else str(self.folder)
-        lists = {"tiles": list(map(list, self.tiles)), "job_ids": list(self.job_ids)}
+        lists = {
+            "tiles": list(map(list, self.tiles)),
+            "qubits": list(map(list, self.qubits)),
+            "job_ids": list(self.job_ids),
+        }
         return (
             {"backend": self.origin.name, "simulated": self.origin.simulated}
             | fields

@@ -147,7 +147,7 @@ class Shadow(Displayed):
         lines = [
             f"d = {self.d}, {self.provenance.origin}, {self.copies:,} copies",
             self.provenance._promise("The bounds below", found["delta"]),
-            *self.provenance._time_lines(),
+            *self.provenance._device_lines(),
         ]
         return Summary(lines, [["i", "j", "⟨i|ρ|j⟩", "bound"], *rows])
 

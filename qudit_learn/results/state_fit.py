@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -19,7 +20,7 @@ from ..estimators.fit.flat_transforms import space_of
 from ..estimators.fit.likelihood import Likelihood
 from ..estimators.fit.rival_states import why_unidentified
 from ..estimators.fit.search import Choice, Search
-from ..estimators.fit.terms import term_of
+from ..estimators.fit.terms import BellCounts, term_of
 from ..estimators.fit.uncertainty import Uncertainty, root_fidelity
 from ..estimators.linear_inversion import Estimate, is_hermitian
 from ..phase_space import amplitudes_from_density
@@ -49,6 +50,7 @@ class StateFit(Displayed):
     _likelihood: Likelihood
     _choice: Choice
     _findings: tuple[str, ...]
+    _meant: Callable[[], Any] | None = None
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
@@ -62,6 +64,15 @@ class StateFit(Displayed):
     def rank(self) -> int:
         """The number of eigenvalues that were fitted. Any others are equal, and are 0 unless the data call for more."""
         return self._choice.best.rank
+
+    @property
+    def protocol(self) -> str:
+        """Either "conjugate", if any copies were measured in pairs, or "single_copy"."""
+        return (
+            "conjugate"
+            if any(isinstance(term, BellCounts) for term in self._likelihood.terms)
+            else "single_copy"
+        )
 
     @property
     def copies(self) -> int:
@@ -118,13 +129,15 @@ class StateFit(Displayed):
         again = fit_likelihood(
             self._likelihood, self.provenance, rank=rank, delta=self.delta, findings=self._findings
         )
-        return replace(again, d=self.d, n=self.n)
+        return replace(again, d=self.d, n=self.n, _meant=self._meant)
 
     def density_matrix(self) -> np.ndarray:
         """The fitted ρ."""
         return self._choice.best.density.copy()
 
-    def _estimate(self, value: complex, bound: float, widest: float) -> Estimate:
+    def _estimate(self, value: complex, bound: float, widest: float, slope: float) -> Estimate:
+        # Pairs see a state between those of the two copies, and each quantity is at most quadratic in it.
+        bound += self.provenance.conditions.mismatch * slope / 2
         return Estimate(
             value, widest if self._unidentified else min(bound, widest), tuple(self._limits), self.consistent
         )
@@ -135,11 +148,20 @@ class StateFit(Displayed):
         value = complex(np.vdot(self._choice.best.density, matrix))
         widest = float(np.linalg.norm(matrix - value * np.eye(len(matrix)), 2))
         return self._estimate(
-            value.real if is_hermitian(matrix) else value, self._uncertainty.expectation(matrix), widest
+            value.real if is_hermitian(matrix) else value,
+            self._uncertainty.expectation(matrix),
+            widest,
+            widest,
         )
 
-    def fidelity(self, target: Any) -> Estimate:
-        """(Tr√(√σ ρ √σ))², where σ is a `State`, or anything that makes one. A mixed σ gets a wider interval."""
+    def fidelity(self, target: Any = None) -> Estimate:
+        """(Tr√(√σ ρ √σ))², where σ is a `State`, or anything that makes one. A mixed σ gets a wider interval.
+
+        After `reconstruct`, σ is by default the state that was meant.
+        """
+        if target is None and self._meant is None:
+            raise InputError("This fit does not know which state was meant. Give a target.")
+        target = self._meant() if target is None and self._meant else target
         factor = target_factor(target, self.d, self.n)
         root = root_fidelity(self._choice.best.density, factor)
         if factor.shape[1] == 1:
@@ -147,12 +169,18 @@ class StateFit(Displayed):
         else:
             ends = np.clip(math.acos(root) + np.array([-1, 1]) * self._uncertainty.angle, 0, np.pi / 2)
             bound = float(np.abs(np.cos(ends) ** 2 - root**2).max())
-        return self._estimate(root**2, bound, max(root**2, 1 - root**2))
+        return self._estimate(root**2, bound, max(root**2, 1 - root**2), 1)
 
     def purity(self) -> Estimate:
         """Tr ρ²."""
         value = min(float(np.linalg.norm(self._choice.best.density) ** 2), 1.0)
-        return self._estimate(value, self._uncertainty.purity(), max(1 - value, value - self.d**-self.n))
+        return self._estimate(value, self._uncertainty.purity(), max(1 - value, value - self.d**-self.n), 2)
+
+    @cached_property
+    def _fidelity_to_meant(self) -> Estimate | None:
+        with suppress(InputError):  # the fit does not depend on the stored state
+            return self.fidelity()
+        return None
 
     @cached_property
     def _spectrum(self) -> np.ndarray:
@@ -162,7 +190,7 @@ class StateFit(Displayed):
         """The fit as plain JSON values, with the real and imaginary parts of its density matrix."""
         density, purity = self._choice.best.density, self.purity()
         summary = {"d": self.d, "n": self.n, "delta": self.delta, "rank": self.rank, "p_value": self.p_value}
-        found = {
+        found: dict[str, Any] = {
             "consistent": self.consistent,
             "identified": self._unidentified is None,
             "purity": purity.value,
@@ -171,17 +199,22 @@ class StateFit(Displayed):
             "eigenvalues": self._spectrum.tolist(),
             "density_matrix": {"re": density.real.tolist(), "im": density.imag.tolist()},
         }
-        return summary | self.provenance.to_dict() | found
+        if fidelity := self._fidelity_to_meant:
+            found |= {"fidelity": fidelity.value, "fidelity_error_bound": fidelity.error_bound}
+        return summary | {"protocol": self.protocol} | self.provenance.to_dict() | found
 
     def _summary(self) -> Summary:
         largest = ", ".join(f"{weight:.4f}" for weight in self._spectrum[:_SHOWN_EIGENVALUES])
+        fidelity = self._fidelity_to_meant
         return Summary(
             [
                 f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
                 f"Fitted with rank {self.rank} to {self.copies:,} copies; goodness of fit p = {self.p_value:.2g}",
+                f"Protocol: {self.protocol}",
+                *([f"Fidelity with the state that was meant: {fidelity}"] if fidelity else []),
                 f"Purity {self.purity()}, as a {1 - self.delta:.10g} interval",
                 f"Largest eigenvalues: {largest}",
-                *self.provenance._time_lines(),
+                *self.provenance._device_lines(),
             ]
         )
 

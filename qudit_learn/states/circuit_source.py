@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, qpy
@@ -15,7 +16,7 @@ from .._feedback import notice
 from .._limits import MAX_D, MAX_QUBITS, check_dimensions, check_integer, is_power_of_two, qubits_per_qudit
 from ..circuits import conjugate
 from ..circuits.delays import check_fixed_delays, with_placeholders
-from ..circuits.flattening import flatten
+from ..circuits.flattening import DISSOLVED, flatten
 from ..errors import InputError
 from ..qasm import PHYSICAL, SCRATCH
 from .encoding import occupied_rows
@@ -23,6 +24,8 @@ from .exact_state import reduced_factor
 from .sources import Source
 
 _MAX_CHECKED_QUBITS = 24
+# Keys of a preparation's metadata: the physical qubit of each wire, and its place in the user's circuit.
+LAYOUT, WIRES = "qudit_learn_layout", "qudit_learn_wires"
 _PASSIVE = ("barrier", "delay")
 
 
@@ -59,7 +62,10 @@ class CircuitSource(Source):
 
     def fingerprint(self) -> str:
         """QPY holds names that Qiskit makes up afresh in each process, so it cannot serve."""
-        return hashlib.sha256(repr(_description(with_placeholders(self._circuit))).encode()).hexdigest()
+        text = repr(_description(with_placeholders(self._circuit))) + str(
+            self._circuit.metadata.get(LAYOUT, "")
+        )
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def serialise(self) -> tuple[str, bytes]:
         buffer = io.BytesIO()
@@ -185,6 +191,20 @@ def _bits_in(store: Store) -> set[Clbit]:
     return {item for item in variables if isinstance(item, Clbit)}.union(*registers)
 
 
+def _metadata(circuit: QuantumCircuit, kept: list[Qubit]) -> dict[str, Any]:
+    """Our own entries alone, since a user's may be more than QPY can hold."""
+    given, wires = circuit.metadata or {}, [circuit.find_bit(qubit).index for qubit in kept]
+    own = {key: value for key, value in given.items() if key in (LAYOUT, WIRES, PHYSICAL, DISSOLVED)}
+    stored = own.pop(LAYOUT, ())
+    if own.pop(PHYSICAL, None) or circuit.layout is not None:
+        own[LAYOUT] = wires
+    elif len(stored) == circuit.num_qubits:
+        own[LAYOUT] = [stored[wire] for wire in wires]
+    elif wires != list(range(circuit.num_qubits)):
+        own[WIRES] = [circuit.num_qubits, wires]
+    return own
+
+
 def _trim(circuit: QuantumCircuit, system: list[int]) -> QuantumCircuit:
     """Drop final measurements and unused wires, and move the system to the front."""
     kept, busy, dropped = [], set(), 0
@@ -208,7 +228,7 @@ def _trim(circuit: QuantumCircuit, system: list[int]) -> QuantumCircuit:
     registers = [register for register in circuit.cregs if len(register) and clbits.issuperset(register)]
 
     out = QuantumCircuit(qubits, [bit for bit in circuit.clbits if bit in clbits], *registers)
-    out.global_phase = circuit.global_phase
+    out.global_phase, out.metadata = circuit.global_phase, _metadata(circuit, qubits)
     for variable in circuit.iter_declared_vars():
         out.add_uninitialized_var(variable)
     present = set(qubits)

@@ -42,6 +42,7 @@ class State:
             )
         # `circuit` builds a shorter preparation than the source's general one.
         self._source, self._name, self._circuit = source, readable(name), circuit
+        self._conjugate_of: State | None = None
 
     @classmethod
     def from_circuit(
@@ -134,9 +135,11 @@ class State:
 
             return conjugate(self.to_circuit())
 
-        return State(
+        partner = State(
             self._source.conjugate(), f"conjugate of {self._name}", circuit if self._circuit else None
         )
+        partner._conjugate_of = self
+        return partner
 
     def density_matrix(self) -> np.ndarray:
         """ρ as a d^n × d^n array.
@@ -170,6 +173,19 @@ def source_of(state: State) -> Source:
 
 def name_of(state: State) -> str:
     return state._name
+
+
+def is_conjugate_of(partner: State, state: State) -> bool:
+    """Whether `partner` was made by `state.conjugate()`."""
+    return partner._conjugate_of is state
+
+
+def state_layout(state: State) -> list[int] | None:
+    """The physical qubit of each of the preparation's qubits, if it was transpiled or written on physical ones."""
+    from .circuit_source import LAYOUT, CircuitSource
+
+    source = state._source
+    return source.preparation().metadata.get(LAYOUT) if isinstance(source, CircuitSource) else None
 
 
 def drawn_signal(state: State) -> SignalSource | None:

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -11,28 +12,28 @@ from qiskit.exceptions import QiskitError
 from ..._feedback import progress
 from ..._limits import check_shots, qubits_per_qudit
 from ...circuits.assembly import prepare_and_measure
-from ...circuits.bell import constructions
 from ...errors import InputError
 from ...estimators.calibration import reference_noise
 from ...states import maximally_mixed
-from ..base import BasisRequest, BellRequest, Request
+from ..base import BasisRequest, BellRequest, HypothesisRequest, Request, SignalsRequest
 from ..cost import RoundCost
+from ..noisy_gates import NoisyGates, rewritten
 from ..profile import Profile
 from ..setbacks import TooManyTiles
 from ..simulation.aer import is_dynamic
 from ..twirl import Twirl
-from ..workload import Task, Workload, build_workload, fold
+from ..workload import Task, fold
+from .arranging import Arrangement, Arranger
 from .chip import Chip
+from .copies import CopyCompiler
 from .job_limits import check_dynamic_limits, count_broadcasts, count_instructions, tile_limit
 from .jobs import Splitter, Unit
-from .placement import Placement, place
-from .program import PlacedTask, Program, job_costs
-from .routing import BASIS, NoRoom, Routed, retarget, route_part, translate, two_qubit_gates
+from .placement import Placement, loss
+from .program import PlacedTask, Program, compiled_circuits, job_costs
+from .routing import BASIS, NoRoom, Routed, retarget, translate, two_qubit_gates
 from .schedule import duration
-from .task_parts import split_task
+from .seating import Seating
 
-_MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
-_MIN_SHOTS_PER_SETTING = 64
 _MIN_DAMPING = 0.02
 _MIN_REFERENCE = 0.4  # below this the folded reference is lost, and more shots are not worth their cost
 _WORST_POINT = 1.2  # a bound holds at every point, and the worst loses about this many times the mean
@@ -41,7 +42,10 @@ _WORST_POINT = 1.2  # a bound holds at every point, and the worst loses about th
 class Compiler:
     """`for_ibm` applies the service's rules, to a real device and to a fake one that stands for it."""
 
-    def __init__(self, chip: Chip, profile: Profile, *, for_ibm: bool) -> None:
+    def __init__(
+        self, chip: Chip, profile: Profile, *, for_ibm: bool, noisy: NoisyGates | None = None
+    ) -> None:
+        self._copies = CopyCompiler(chip, profile.optimize, noisy or NoisyGates())
         self.chip, self.profile, self.for_ibm = chip, profile, for_ibm
 
     @cached_property
@@ -53,15 +57,18 @@ class Compiler:
             pair and pair[::-1] in pairs for pair in pairs
         )
 
-    def compile(self, request: Request) -> Program:
+    def compile(self, request: Request, seating: Seating | None = None) -> Program:
+        """`seating` is that of the run's earlier rounds."""
         state, chip = request.state, self.chip
         try:
             with progress(f"Compiling for {chip.name}"):
                 # Far too many qudits would be slow to build, and fewer show as well how many fit.
                 most = chip.target.num_qubits // qubits_per_qudit(state.d) + 1
-                return self._program(
-                    request, *self._best_placements(_blank(request, most) if state.n > most else request)
-                )
+                if state.n > most:
+                    Arranger(
+                        _blank(request, most), self.profile.model_copy(update={"layout": None}), self._copies
+                    ).arrange(None)
+                return self._program(request, Arranger(request, self.profile, self._copies).arrange(seating))
         except NoRoom as refusal:
             advice = f"The largest n that fits is {refusal.qudits}." if refusal.qudits else "Use a smaller d."
             raise InputError(
@@ -70,52 +77,12 @@ class Compiler:
         except QiskitError as error:
             raise InputError(f"The circuit cannot be compiled for {chip.name}: {error}") from error
 
-    def _best_placements(self, request: Request) -> tuple[Workload, list[Placement]]:
-        wanted, state = self.profile.pairs_per_shot, request.state
-        settings = min(request.settings, _MIN_SHOTS_PER_TILE // _MIN_SHOTS_PER_SETTING)
-        most = max(1, request.shots * settings // _MIN_SHOTS_PER_TILE) if wanted == "auto" else wanted
-        refusals = []
-
-        def merit(placement: Placement) -> tuple[int, float]:
-            """Signal² for each shot on the chip, once a stated number of tiles is reached."""
-            count = len(placement.sites)
-            return (0 if wanted == "auto" else count), count * float(placement.quality.mean()) ** 2
-
-        def best_for(task: Task) -> Placement | None:
-            parts, placements = split_task(task, state.n, qubits_per_qudit(state.d)), []
-            try:
-                routings = {
-                    part.key: route_part(part, self.chip)
-                    for part in {each.key: each for each in parts}.values()
-                }
-            except NoRoom as refusal:
-                refusals.append(refusal)
-                return None
-            for rank in range(max(map(len, routings.values()))):
-                routed = [routings[part.key][rank % len(routings[part.key])] for part in parts]
-                try:
-                    placements.append(place(parts, routed, self.chip, most))
-                except NoRoom as refusal:  # another shape, or a measurement with no ancilla, may still fit
-                    refusals.append(refusal)
-            return max(placements, key=merit, default=None)
-
-        if isinstance(request, BasisRequest):
-            workloads = [build_workload(request)]
-        else:
-            dynamic, failure = bool(self.profile.dynamic), self.profile.failure_probability
-            measurements = constructions(state.d, dynamic=dynamic, failure_probability=failure)
-            workloads = [build_workload(request, measurement) for measurement in measurements]
-        candidates = [(workload, list(filter(None, map(best_for, workload.tasks)))) for workload in workloads]
-        fitting = [
-            (workload, placed) for workload, placed in candidates if len(placed) == len(workload.tasks)
-        ]
-        if not fitting:
-            raise max(refusals, key=lambda refusal: refusal.qudits)
-        return max(fitting, key=lambda candidate: merit(candidate[1][0]))
-
-    def _program(self, request: Request, workload: Workload, placements: list[Placement]) -> Program:
+    def _program(self, request: Request, arrangement: Arrangement) -> Program:
         wanted, chip = self.profile.pairs_per_shot, self.chip
-        count = min(min(len(placement.sites), tile_limit(placement.routed)) for placement in placements)
+        workload, placements, seating = arrangement.workload, arrangement.placements, arrangement.seating
+        count = min(min(len(each.sites), tile_limit(each.routed[0])) for each in placements)
+        if count < len(seating.seats) and not request.follow_up:
+            seating = replace(seating, seats=seating.seats[:count])
         if wanted != "auto" and count < wanted and not request.follow_up:
             raise TooManyTiles(f"{chip.name} has room for {count} good copies of this circuit, not {wanted}.")
         damping = min(float(placement.damping(request.weight)[:count].mean()) for placement in placements)
@@ -144,7 +111,7 @@ class Compiler:
         gates = [
             sum(two_qubit_gates(circuits["data"]) for circuits in placed.circuits[0]) for placed in tasks
         ]
-        copies = 1 if isinstance(request, BasisRequest) else 2
+        copies = 1 if isinstance(request, BasisRequest) and seating.charged is None else 2
         survival = min(
             float(np.exp(-each.preparing[:count].sum(axis=1) / copies).mean()) for each in placements
         )
@@ -157,7 +124,7 @@ class Compiler:
             tiles=tuple(map(tuple, tasks[deepest].tiles)),
             two_qubit_gates=gates[deepest],
             measurement_gates=sum(
-                two_qubit_gates(routed.measurement) for routed in placements[deepest].routed
+                two_qubit_gates(routed.measurement) for routed in placements[deepest].routed[0]
             ),
             depth=max(
                 circuits["data"].depth(lambda step: step.name not in ("rz", "barrier"))
@@ -166,6 +133,7 @@ class Compiler:
             damping=damping,
             survival=survival,
             lattice=chip.lattice,
+            compiled=partial(compiled_circuits, tasks, chip),
             **job_costs(jobs),
         )
         recipe = workload.recipe.with_info(
@@ -177,6 +145,7 @@ class Compiler:
             twirl=twirl.value,
             estimated_qpu_seconds=cost.qpu_seconds,
             noise_scale=self.profile.noise_scale,
+            **self._whose_noise(request, placements[0], seating),
         )
         return Program(
             chip=chip,
@@ -190,7 +159,31 @@ class Compiler:
             dynamical_decoupling=decoupling,
             twirl=twirl,
             draw_seed=request.draw_seed,
+            seating=seating,
         )
+
+    def _whose_noise(self, request: Request, placement: Placement, seating: Seating) -> dict[str, Any]:
+        """The first tile's system qubits for each copy, and what else the result has to say of them."""
+        size, where = request.state.num_qubits, placement.wires(0)
+        copies = 1 if isinstance(request, BasisRequest) else 2
+        facts: dict[str, Any] = {
+            "qubits": [[where[k * size + wire] for wire in range(size)] for k in range(copies)]
+        }
+        if seating.moved:
+            facts["moved"] = seating.moved
+        if seating.charged and not isinstance(request, SignalsRequest):
+            facts["charged_gates"] = seating.charged
+        if len(seating.copies) == copies == 2 and not isinstance(request, HypothesisRequest):
+            survivals = [
+                np.exp(
+                    -loss(
+                        circuit, np.array([seat.copies[k] for seat in seating.seats]), self.chip, fresh=True
+                    )
+                ).mean()
+                for k, circuit in enumerate(seating.copies)
+            ]
+            facts["mismatch"] = float(abs(survivals[0] - survivals[1]))
+        return facts
 
     def _unit(self, index: int, placed: PlacedTask, twirling: bool, decoupling: bool) -> Unit:
         pieces, roles, tiles = (
@@ -241,7 +234,10 @@ class Compiler:
         return static and decoupling is not False, static and twirling
 
     def _place(self, task: Task, placement: Placement, count: int) -> PlacedTask:
-        sites, folded = placement.sites[:count], {each: _with_folded(each) for each in set(placement.routed)}
+        sites, noisy = placement.sites[:count], self._copies.noisy
+        folded = {
+            each: _with_folded(each) for each in {each for tile in placement.routed[:count] for each in tile}
+        }
         built: dict[Routed, dict[str, QuantumCircuit]] = {}
 
         def circuits_for(routed: Routed, qubits: list[int]) -> dict[str, QuantumCircuit]:
@@ -250,16 +246,23 @@ class Compiler:
             pieces = {**folded[routed].preparations, "": routed.measurement}
             if not self._is_native:
                 target = self.chip.restricted(qubits)
-                pieces = {role: retarget(piece, target) for role, piece in pieces.items()}
+                pieces = {
+                    role: (self._copies.retarget if role == "data" else retarget)(piece, target)
+                    for role, piece in pieces.items()
+                }
             built[routed] = {
                 role: prepare_and_measure(pieces[role], pieces[""], len(qubits)) for role in task.roles
             }
             for circuit in built[routed].values():
                 circuit.global_phase = 0  # summed over tiles, a symbolic phase outgrows what QPY can read
-                self.chip.check(circuit, qubits)
+                # Aer runs a gate that carries noise even if the chip lacks it.
+                self.chip.check(
+                    rewritten(circuit, lambda step: [step] * (not noisy.keeps(step))) if noisy else circuit,
+                    qubits,
+                )
             return built[routed]
 
-        circuits = [list(map(circuits_for, placement.routed, tile)) for tile in sites]
+        circuits = [list(map(circuits_for, *tile)) for tile in zip(placement.routed, sites, strict=False)]
         return PlacedTask(task, placement.parts, sites, circuits)
 
 

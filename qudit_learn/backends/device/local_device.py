@@ -7,18 +7,21 @@ import numpy as np
 from ..._feedback import Advance, progress
 from ...errors import InputError
 from ...records.conditions import Origin
+from ...records.folder import RunFolder
 from ...records.recipe import TaskBits, split_tiles
 from ...records.rounds import Round
 from ..base import Backend, Prepared, Request, Turn
 from ..cost import RoundCost
-from ..direct import is_simulator, sampler_method
+from ..direct import is_noiseless, is_simulator, sampler_method
+from ..noisy_gates import NoisyGates
 from ..profile import Profile
 from ..simulation.method import ByPart, Method, check_duration
 from ..twirl import Twirl
 from .chip import Chip, recorded_chip
 from .compiler import Compiler
 from .noise import noisy_method
-from .program import PlacedTask
+from .program import PlacedTask, Program
+from .seating import Usher
 
 Methods = dict[str, list[Method]]  # by role: one for each tile, or one for the whole chip
 
@@ -29,7 +32,8 @@ class LocalDevice(Backend):
     is_device = True
 
     def __init__(self, device: Any, profile: Profile, sampler: Any = None) -> None:
-        self.origin = Origin(name=device.name, simulated=is_simulator(device) or None)
+        noiseless = is_noiseless(sampler, device)
+        self.origin = Origin(name=device.name, simulated=is_simulator(device) or None, noiseless=noiseless)
         if sampler is not None and profile.noise_scale != 1:
             raise InputError(
                 f"noise_scale cannot change the noise of {device.name}. Use a fake device by name."
@@ -37,13 +41,26 @@ class LocalDevice(Backend):
         chip = (recorded_chip if profile.backend else Chip)(device, profile.noise_scale)
         stands_for_ibm = sampler is None and type(device).__module__.startswith("qiskit_ibm_runtime")
         self.options, self._sampler, self._chip, self._for_ibm = profile, sampler, chip, stands_for_ibm
+        self._usher = Usher()
 
     @property
     def compiler(self) -> Compiler:
-        return Compiler(self._chip, self.options, for_ibm=self._for_ibm)
+        return Compiler(self._chip, self.options, for_ibm=self._for_ibm, noisy=NoisyGates.of(self._sampler))
+
+    @property
+    def is_noisy(self) -> bool:
+        return not self.origin.noiseless
+
+    def reopen(self, folder: RunFolder) -> None:
+        self._usher.load(folder)
+
+    def _compile(self, request: Request) -> Program:
+        program = self.compiler.compile(request, self._usher.seating_for(request))
+        self._usher.note(request, program.seating)
+        return program
 
     def prepare(self, request: Request) -> Prepared:
-        program = self.compiler.compile(request)
+        program = self._compile(request)
         methods = (
             []
             if self.forecast_only
@@ -53,6 +70,7 @@ class LocalDevice(Backend):
         check_duration(seconds, self.origin.name)
 
         def run(turn: Turn) -> Round[Any]:
+            self._usher.commit(program.seating, turn.folder)
             total = program.shots * program.cost.circuits * len(methods[0]["data"])
             with progress(f"Running on {self.origin}", total) as advance:
                 pairs = zip(program.tasks, methods, strict=True)
@@ -69,7 +87,7 @@ class LocalDevice(Backend):
         return Prepared(run, program.cost, check)
 
     def cost(self, request: Request) -> RoundCost:
-        return self.compiler.compile(request).cost
+        return self._compile(request).cost
 
     def _methods(self, placed: PlacedTask, shots: int, twirl: Twirl) -> Methods:
         task, chip = placed.task, self.compiler.chip
@@ -77,7 +95,10 @@ class LocalDevice(Backend):
             return {
                 role: [
                     sampler_method(
-                        self._sampler, placed.on_chip(role, chip), task.is_drawn, twirl.for_role(role)
+                        self._sampler,
+                        placed.on_chip(role, chip, checked=False),
+                        task.is_drawn,
+                        twirl.for_role(role),
                     )
                 ]
                 for role in task.roles

@@ -1,17 +1,15 @@
 """Choosing where on the chip the routed parts go."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-import rustworkx as rx
 from qiskit import QuantumCircuit
 
 from .chip import Chip
-from .routing import NoRoom, Routed, Shape, gate_counts
+from .routing import NoRoom, Routed, gate_counts
 from .schedule import idle_seconds
+from .shapes import embeddings
 from .task_parts import Part
 
 # How much of an amplitude is lost for each unit of reported error. A depolarising channel gives 2 on
@@ -19,7 +17,6 @@ from .task_parts import Part
 _LOSS = {"single": 1.5, "coupler": 1.25, "readout": 1.25}
 # A tile with less than this share of the mean signal so far costs about as many shots as it saves.
 _POOR_TILE = 0.75
-_MAX_EMBEDDINGS = 20_000
 # Taking the best places first strands qubits between them, and leaves the last of many parts the worst ones.
 _TIGHTNESS = (0, 0.001, 0.003, 0.01, np.inf)
 
@@ -29,17 +26,41 @@ class Placement:
     """Disjoint tiles, best first. Each has a place for every part.
 
     Attributes:
-        sites: `sites[tile][part]` is the physical qubit of each of that part's sites.
+        routed, sites: `sites[tile][part]` is the physical qubit of each site of `routed[tile][part]`.
         measuring, preparing: −ln of the signal expected to survive each stage, with the axes (tile, part).
         referencing: The same for the preparation of calibration's reference, or 0 if there is none.
     """
 
     parts: Sequence[Part]
-    routed: Sequence[Routed]
+    routed: Sequence[Sequence[Routed]]
     sites: list[list[list[int]]]
     measuring: np.ndarray
     preparing: np.ndarray
     referencing: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        parts: Sequence[Part],
+        routed: Sequence[Sequence[Routed]],
+        sites: list[list[list[int]]],
+        chip: Chip,
+    ) -> "Placement":
+        losses = np.array(
+            [
+                [_losses(each, np.array([qubits]), chip)[:, 0] for each, qubits in zip(*tile, strict=True)]
+                for tile in zip(routed, sites, strict=True)
+            ]
+        )
+        return cls(parts, routed, sites, *losses.transpose(2, 0, 1))
+
+    def wires(self, tile: int) -> dict[int, int]:
+        """The physical qubit on which each wire of the "data" preparation ends."""
+        return {
+            wire: qubits[site]
+            for part, routed, qubits in zip(self.parts, self.routed[tile], self.sites[tile], strict=True)
+            for wire, site in zip(part.wires, routed.ends, strict=False)
+        }
 
     @property
     def quality(self) -> np.ndarray:
@@ -58,34 +79,32 @@ class Placement:
         return np.exp(np.sort(-losses, axis=1)[:, :weight].sum(axis=1))
 
 
-def _loss(circuit: QuantumCircuit, embeddings: np.ndarray, chip: Chip, *, fresh: bool) -> np.ndarray:
-    total = chip.decay[embeddings] @ idle_seconds(circuit, chip, embeddings[0].tolist(), fresh=fresh)
+def loss(circuit: QuantumCircuit, places: np.ndarray, chip: Chip, *, fresh: bool) -> np.ndarray:
+    """−ln of the signal that survives, for each row of physical qubits."""
+    total = chip.decay[places] @ idle_seconds(circuit, chip, places[0].tolist(), fresh=fresh)
     rates = {"single": chip.single, "coupler": chip.coupler, "readout": chip.readout}
     for (kind, *sites), count in gate_counts(circuit).items():
-        total += _LOSS[kind] * count * rates[kind][tuple(embeddings[:, sites].T)]
+        total += _LOSS[kind] * count * rates[kind][tuple(places[:, sites].T)]
     return total
 
 
-@lru_cache(maxsize=64)
-def _embeddings(chip: Chip, shape: Shape) -> np.ndarray:
-    matches = rx.vf2_mapping(
-        chip.graph, shape.graph(), subgraph=True, induced=False, id_order=False, call_limit=300_000
+def _losses(routed: Routed, places: np.ndarray, chip: Chip) -> np.ndarray:
+    """Of the measurement, the data and the reference."""
+    stages = routed.measurement, routed.preparations["data"], routed.preparations.get("reference")
+    return np.array(
+        [
+            np.zeros(len(places)) if each is None else loss(each, places, chip, fresh=k > 0)
+            for k, each in enumerate(stages)
+        ]
     )
-    found = [
-        sorted(match.keys(), key=match.__getitem__) for match in itertools.islice(matches, _MAX_EMBEDDINGS)
-    ]
-    return np.array([list(shape.home), *found]).reshape(-1, len(shape.home))
 
 
 class _Candidates:
     def __init__(self, routed: Routed, chip: Chip) -> None:
-        self.embeddings = _embeddings(chip, routed.shape)
-        self.measuring = _loss(routed.measurement, self.embeddings, chip, fresh=False)
-        self.preparing = _loss(routed.preparations["data"], self.embeddings, chip, fresh=True)
+        shape = routed.shape
+        self.embeddings = np.vstack([shape.home, embeddings(chip, len(shape.home), shape.edges)])
+        self.measuring, self.preparing, self.referencing = _losses(routed, self.embeddings, chip)
         self.total = self.measuring + self.preparing
-        self.referencing = np.zeros(len(self.embeddings))
-        if "reference" in routed.preparations:
-            self.referencing = _loss(routed.preparations["reference"], self.embeddings, chip, fresh=True)
 
     def take(self, used: np.ndarray, tightness: float) -> int | None:
         """The best free place, where each other place that it rules out costs `tightness`. It is marked as used."""
@@ -109,7 +128,7 @@ def place(parts: Sequence[Part], routed: Sequence[Routed], chip: Chip, most: int
         picks = {index: options[index].take(used, tightness) for index in widest_first}
         return [picks[index] for index in range(len(parts))]
 
-    def loss(tile: list[int | None]) -> float:
+    def tile_loss(tile: list[int | None]) -> float:
         return sum(
             np.inf if pick is None else each.total[pick] for each, pick in zip(options, tile, strict=True)
         )
@@ -118,21 +137,21 @@ def place(parts: Sequence[Part], routed: Sequence[Routed], chip: Chip, most: int
     for tightness in _TIGHTNESS if len(parts) > 1 else _TIGHTNESS[:1]:
         used = np.zeros(chip.target.num_qubits, dtype=bool)
         attempts.append((next_tile(used, tightness), used))
-    first, used = min(attempts, key=lambda attempt: (attempt[0].count(None), loss(attempt[0])))
+    first, used = min(attempts, key=lambda attempt: (attempt[0].count(None), tile_loss(attempt[0])))
     if None in first:
         raise NoRoom(sum(part.qudits for part, pick in zip(parts, first, strict=True) if pick is not None))
-    tiles, losses = [first], [loss(first)]
+    tiles, losses = [first], [tile_loss(first)]
     while len(tiles) < most:
         tile = next_tile(used)
-        signals = np.exp(losses[0] - np.array([*losses, loss(tile)]))
+        signals = np.exp(losses[0] - np.array([*losses, tile_loss(tile)]))
         if signals[-1] < _POOR_TILE * signals[:-1].mean():
             break
         tiles.append(tile)
-        losses.append(loss(tile))
+        losses.append(tile_loss(tile))
     picked = [list(zip(options, tile, strict=True)) for tile in tiles]
     return Placement(
         parts=parts,
-        routed=routed,
+        routed=[routed] * len(tiles),
         sites=[[each.embeddings[pick].tolist() for each, pick in tile] for tile in picked],
         measuring=np.array([[each.measuring[pick] for each, pick in tile] for tile in picked]),
         preparing=np.array([[each.preparing[pick] for each, pick in tile] for tile in picked]),

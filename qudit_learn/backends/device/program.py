@@ -17,6 +17,7 @@ from ..twirl import Twirl
 from ..workload import Task
 from .chip import Chip
 from .jobs import Splitter, Unit, allowance
+from .seating import Seating
 from .task_parts import Part, parameter
 
 
@@ -38,7 +39,7 @@ class PlacedTask:
     def tiles(self) -> list[list[int]]:
         return [[qubit for qubits in tile for qubit in qubits] for tile in self.sites]
 
-    def on_chip(self, role: str, chip: Chip) -> QuantumCircuit:
+    def on_chip(self, role: str, chip: Chip, *, checked: bool = True) -> QuantumCircuit:
         """All tiles in one circuit. Its outcome register holds each tile's bits in turn."""
         bits = self.task.measurement.num_clbits
         whole = measurement_circuit(chip.target.num_qubits, bits * len(self.sites))
@@ -52,7 +53,8 @@ class PlacedTask:
                 add_part(
                     whole, circuit.assign_parameters(names), qubits, f"tile{tile}_{index}_", outcome=outcome
                 )
-        chip.check(whole, range(whole.num_qubits))
+        if checked:
+            chip.check(whole, range(whole.num_qubits))
         return whole
 
     def bindings(self, role: str, counts: np.ndarray, rng: np.random.Generator) -> Bindings:
@@ -62,6 +64,15 @@ class PlacedTask:
             _on_tile(name, tile): column for tile, each in enumerate(tiles) for name, column in each.items()
         }
         return Bindings(int(counts.sum()), columns)
+
+
+def compiled_circuits(tasks: Sequence[PlacedTask], chip: Chip) -> list[QuantumCircuit]:
+    circuits = []
+    for placed in tasks:
+        for role in placed.task.roles:
+            circuits.append(placed.on_chip(role, chip, checked=False))
+            circuits[-1].name = role
+    return circuits
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,6 +90,7 @@ class Program:
     dynamical_decoupling: bool
     twirl: Twirl
     draw_seed: int
+    seating: Seating
 
     @property
     def is_drawn(self) -> bool:

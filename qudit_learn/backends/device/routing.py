@@ -1,11 +1,12 @@
 """Fitting a part's circuits onto a small connected graph of sites.
 
-The measurement is routed once. Each preparation is then routed backwards from the sites where the
-measurement expects its input, so that all of them share one compiled measurement, as calibration needs.
+The measurement is routed once, so that all preparations share it, as calibration needs. It starts where the user's
+copies end. Each other preparation is routed backwards from there.
 """
 
+import itertools
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -19,13 +20,14 @@ from qiskit.transpiler.passes import SabreSwap
 from ...circuits.assembly import prepare_and_measure
 from .chip import Chip
 from .clock import on_clock
+from .shapes import MAX_SHAPES, Edges, Shape, graph_of, largest_region, matches, shapes
 from .task_parts import Part, structure
 
-Edges = tuple[tuple[int, int], ...]
-
 BASIS = ["cz", "rz", "sx", "x"]
-_MAX_SHAPES = 4
 _MAX_TRIES = 32
+_MAX_MATCHES, _MAX_TRIED_SHAPES = 300, 40
+_SPARE_SITES = (0, 1, 2, 4)  # that may join two copies whose own qubits cannot touch
+Simplify = Callable[[QuantumCircuit], QuantumCircuit]
 _SEARCH_GATES = 2_000  # two-qubit gates routed in the search, for each shape
 
 
@@ -37,24 +39,14 @@ class NoRoom(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
-    """A connected graph on the sites 0 … width−1, and one place where the chip has it."""
-
-    edges: Edges
-    home: tuple[int, ...]
-
-    def graph(self) -> rx.PyGraph:
-        graph: rx.PyGraph = rx.PyGraph()
-        graph.add_nodes_from(self.home)
-        graph.add_edges_from_no_data(list(self.edges))
-        return graph
-
-
-@dataclass(frozen=True, eq=False)
 class Routed:
+    """The wires of the "data" preparation end on the sites `ends`. If it is `interleaved`, only the system's are listed."""
+
     shape: Shape
     measurement: QuantumCircuit
     preparations: dict[str, QuantumCircuit]
+    ends: list[int]
+    interleaved: bool = False
 
 
 def gate_counts(circuit: QuantumCircuit, sites: Sequence[int] | None = None) -> Counter[tuple[Any, ...]]:
@@ -77,49 +69,30 @@ def two_qubit_gates(circuit: QuantumCircuit) -> int:
     return sum(count for key, count in gate_counts(circuit).items() if key[0] == "coupler")
 
 
-@lru_cache(maxsize=32)
-def shapes(chip: Chip, width: int) -> list[Shape]:
-    """The longest shape that random growth finds, which packs best, and the most compact ones."""
-    rng = np.random.default_rng(0)
-    starts = [
-        qubit for part in rx.connected_components(chip.graph) if len(part) >= width for qubit in sorted(part)
-    ]
-    found: dict[tuple[Any, ...], Shape] = {}
-    for attempt in range(max(6, 1200 // width)):
-        region = [int(rng.choice(starts))]
-        while len(region) < width:
-            frontier = [
-                other
-                for qubit in region
-                for other in sorted(chip.graph.neighbors(qubit))
-                if other not in region
-            ]
-            costs = [chip.readout[other] + 3 * chip.coupler[other, region].min() for other in frontier]
-            picks = (len(frontier) - 1, rng.integers(len(frontier)), np.argmin(costs))
-            region.append(frontier[picks[attempt % 3]])
-        edges = tuple(
-            (i, j) for j in range(width) for i in range(j) if chip.graph.has_edge(region[i], region[j])
-        )
-        shape = Shape(edges, tuple(region))
-        distances = rx.distance_matrix(shape.graph()).sum(axis=1)
-        found.setdefault((distances.sum(), *sorted(distances)), shape)
-    ordered = [found[key] for key in sorted(found)]
-    return ordered[-1:] + ordered[:-1][: _MAX_SHAPES - 1]
+def links_of(circuit: QuantumCircuit) -> Edges:
+    """The pairs of wires that share a gate."""
+    return tuple(
+        sorted({(min(key[1:]), max(key[1:])) for key in gate_counts(circuit) if key[0] == "coupler"})
+    )
 
 
-def _coupling(edges: Edges) -> CouplingMap | None:
+def coupling_of(edges: Edges) -> CouplingMap | None:
     return CouplingMap([*edges, *(edge[::-1] for edge in edges)]) if edges else None
 
 
 @lru_cache(maxsize=128)
 def _pipeline(
-    edges: Edges = (), layout: str | None = None, routing: str = "none", level: int = 2
+    edges: Edges = (),
+    layout: str | None = None,
+    routing: str = "none",
+    level: int = 2,
+    basis: tuple[str, ...] = (),
 ) -> PassManager:
     """Building one of these takes longer than running it on a small circuit. None assumes |0⟩ as input."""
     return generate_preset_pass_manager(
         level,
-        basis_gates=BASIS,
-        coupling_map=_coupling(edges),
+        basis_gates=list(basis or BASIS),
+        coupling_map=coupling_of(edges),
         layout_method=layout,
         routing_method=routing,
         qubits_initially_zero=False,
@@ -127,19 +100,19 @@ def _pipeline(
     )
 
 
-def translate(circuit: QuantumCircuit, level: int = 2) -> QuantumCircuit:
+def translate(circuit: QuantumCircuit, level: int = 2, basis: tuple[str, ...] = ()) -> QuantumCircuit:
     """Rewrite in the routing basis, with every qubit staying where it is."""
-    translated = _pipeline(level=level).run(circuit)
+    translated = _pipeline(level=level, basis=basis).run(circuit)
     translated.global_phase = 0  # a symbolic one grows with each pass, until it takes longer than the routing
     return translated
 
 
-def retarget(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+def retarget(circuit: QuantumCircuit, target: Target, level: int = 1) -> QuantumCircuit:
     options = {"layout_method": "trivial", "routing_method": "none", "qubits_initially_zero": False}
-    return generate_preset_pass_manager(1, target=target, seed_transpiler=0, **options).run(circuit)
+    return generate_preset_pass_manager(level, target=target, seed_transpiler=0, **options).run(circuit)
 
 
-def _placed(circuit: QuantumCircuit, sites: Sequence[int], width: int) -> QuantumCircuit:
+def on_sites(circuit: QuantumCircuit, sites: Sequence[int], width: int) -> QuantumCircuit:
     wide = QuantumCircuit(width)
     wide.add_bits(circuit.clbits)
     for register in circuit.cregs:
@@ -157,16 +130,16 @@ def _reversed(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _route_backwards(
-    preparation: QuantumCircuit, sites: Sequence[int], shape: Shape, seed: int
+    preparation: QuantumCircuit, sites: Sequence[int], shape: Shape, seed: int, simplify: Simplify
 ) -> QuantumCircuit:
     """Route so that qubit k ends on sites[k]. Where it starts does not matter, as all start in |0⟩."""
     width = len(shape.home)
-    backwards = _reversed(_placed(preparation, sites, width))
+    backwards = _reversed(on_sites(preparation, sites, width))
     if two_qubit_gates(backwards):
         backwards = PassManager(
-            SabreSwap(_coupling(shape.edges), heuristic="decay", seed=seed, trials=8)
+            SabreSwap(coupling_of(shape.edges), heuristic="decay", seed=seed, trials=8)
         ).run(backwards)
-    return translate(_placed(_reversed(backwards), range(width), width))
+    return simplify(on_sites(_reversed(backwards), range(width), width))
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,11 +157,11 @@ def _route(circuit: QuantumCircuit, shape: Shape, sites: Sequence[int], *, move:
     if width == 1:
         return _Routing(circuit, [0], [0])
     routed = _pipeline(shape.edges, "sabre" if move else "trivial", "sabre").run(
-        _placed(circuit, sites, width)
+        on_sites(circuit, sites, width)
     )
     starts, ends = routed.layout.initial_index_layout(), routed.layout.final_index_layout()
     return _Routing(
-        _placed(routed, range(width), width), [starts[k] for k in sites], [ends[k] for k in sites]
+        on_sites(routed, range(width), width), [starts[k] for k in sites], [ends[k] for k in sites]
     )
 
 
@@ -213,48 +186,141 @@ def _shortlist(measurement: QuantumCircuit, shape: Shape, qudits: int) -> list[_
     return _shortlists[key]
 
 
-def route_part(part: Part, chip: Chip) -> list[Routed]:
-    """The best routing found on each shape."""
-    room = max(map(len, rx.connected_components(chip.graph)), default=0)
-    if room < part.width:
-        raise NoRoom(part.qudits * room // part.width)
-    preparations = {role: translate(on_clock(circuit, chip)) for role, circuit in part.preparations.items()}
-    measurement = translate(part.measurement)
-    gates = two_qubit_gates(measurement) + two_qubit_gates(preparations["data"])
-    candidates = shapes(chip, part.width)[: 1 + _SEARCH_GATES // (gates + 1)]
-    return [_route_on_shape(part, measurement, preparations, shape) for shape in candidates]
+class Router:
+    """The ways to route one part. Its "data" preparation is the user's, and has been simplified already."""
 
+    def __init__(self, part: Part, chip: Chip) -> None:
+        if (room := largest_region(chip)) < part.width:
+            raise NoRoom(part.qudits * room // part.width)
+        self._part, self._chip, self._data = part, chip, part.preparations["data"]
+        self._measurement = translate(part.measurement)
+        self._others = {
+            role: translate(on_clock(circuit, chip))
+            for role, circuit in part.preparations.items()
+            if role != "data"
+        }
+        self._gates = two_qubit_gates(self._measurement) + two_qubit_gates(self._data)
+        self._shapes_to_try = min(MAX_SHAPES, 1 + _SEARCH_GATES // (self._gates + 1))
 
-def _route_on_shape(
-    part: Part, measurement: QuantumCircuit, preparations: dict[str, QuantumCircuit], shape: Shape
-) -> Routed:
-    width, rng, data = len(shape.home), np.random.default_rng(0), preparations["data"]
-    routings = _shortlist(measurement, shape, part.qudits)[: 4 if two_qubit_gates(data) else 1]
-    if two_qubit_gates(data):  # also try a layout that suits the preparation
-        whole = prepare_and_measure(data, measurement, part.size)
-        ends = _route(whole, shape, range(whole.num_qubits), move=True).ends
-        routings = [
-            *routings,
-            _route(measurement, shape, ends[: part.size] + ends[data.num_qubits :], move=False),
-        ]
-
-    def leading_to(routing: _Routing, preparation: QuantumCircuit) -> QuantumCircuit:
-        free = [site for site in range(width) if site not in routing.starts]
-        ancillas = preparation.num_qubits - part.size
+    def _leading_to(
+        self, routing: _Routing, preparation: QuantumCircuit, shape: Shape, simplify: Simplify = translate
+    ) -> QuantumCircuit:
+        size, rng = self._part.size, np.random.default_rng(0)
+        free = [site for site in range(len(shape.home)) if site not in routing.starts]
+        ancillas = preparation.num_qubits - size
         attempts = [
             _route_backwards(
                 preparation,
-                routing.starts[: part.size] + rng.permutation(free)[:ancillas].tolist(),
+                routing.starts[:size] + rng.permutation(free)[:ancillas].tolist(),
                 shape,
                 seed,
+                simplify,
             )
             for seed in range(4 if ancillas else 1)
         ]
         return min(attempts, key=two_qubit_gates)
 
-    pairs = [(routing, leading_to(routing, data)) for routing in routings]
-    best, routed_data = min(
-        pairs, key=lambda pair: two_qubit_gates(pair[0].circuit) + two_qubit_gates(pair[1])
-    )
-    others = {role: leading_to(best, circuit) for role, circuit in preparations.items() if role != "data"}
-    return Routed(shape, best.circuit, {"data": routed_data, **others})
+    def _routed(
+        self, shape: Shape, routing: _Routing, data: QuantumCircuit, ends: list[int] | None
+    ) -> Routed:
+        others = {role: self._leading_to(routing, circuit, shape) for role, circuit in self._others.items()}
+        return Routed(
+            shape,
+            routing.circuit,
+            {"data": data, **others},
+            ends or routing.starts[: self._part.size],
+            ends is None,
+        )
+
+    def _from_sites(self, shape: Shape, choices: list[list[int]], known: Sequence[_Routing] = ()) -> Routed:
+        """Each choice lists the sites of the data's wires, and then those of the measurement's ancillas."""
+        size, wires = self._part.size, self._data.num_qubits
+        options = [(each, each.starts[:size]) for each in known]
+        for sites in choices:
+            options.append(
+                (_route(self._measurement, shape, sites[:size] + sites[wires:], move=False), sites[:wires])
+            )
+        routing, ends = min(options, key=lambda option: two_qubit_gates(option[0].circuit))
+        return self._routed(shape, routing, on_sites(self._data, ends, len(shape.home)), ends)
+
+    def _nearest(self, shape: Shape, arrangements: np.ndarray) -> list[list[int]]:
+        """The few in which the measurement's gates span the least."""
+        size, wires = self._part.size, self._data.num_qubits
+        distances, spans = rx.distance_matrix(shape.graph()), np.zeros(len(arrangements))
+        measured = arrangements[:, : wires + self._measurement.num_qubits - size]
+        inputs = np.delete(measured, np.arange(size, wires), axis=1)
+        for (kind, *on), count in gate_counts(self._measurement).items():
+            if kind == "coupler":
+                spans += np.sqrt(count) * distances[inputs[:, on[0]], inputs[:, on[1]]]
+        best = dict.fromkeys(map(tuple, measured[np.argsort(spans, kind="stable")].tolist()))
+        return list(map(list, best))[: int(np.clip(_SEARCH_GATES // 8 // (self._gates + 1), 1, 6))]
+
+    def at_home(self, shape: Shape) -> Routed:
+        """With wire k of the data on site k."""
+        wires, rng = self._data.num_qubits, np.random.default_rng(0)
+        spare = [[*range(wires), *wires + rng.permutation(len(shape.home) - wires)] for _ in range(16)]
+        return self._from_sites(shape, self._nearest(shape, np.array(spare)))
+
+    def _arrangements(self, shape: Shape) -> np.ndarray:
+        """Orders of the sites in which each gate of the data, with wire k on the k-th, lies on an edge."""
+        links, width, rng = links_of(self._data), len(shape.home), np.random.default_rng(0)
+        linked = sorted({wire for link in links for wire in link})
+        pattern = graph_of(len(linked), [(linked.index(i), linked.index(j)) for i, j in links])
+        rest, orders = np.setdiff1d(np.arange(width), linked), []
+        for sites in matches(shape.graph(), pattern, _MAX_MATCHES):
+            for _ in range(min(len(rest) ** 2, 24) or 1):
+                orders.append(np.zeros(width, dtype=int))
+                orders[-1][linked], orders[-1][rest] = (
+                    sites,
+                    rng.permutation(np.setdiff1d(np.arange(width), sites)),
+                )
+        return np.array(orders).reshape(-1, width)
+
+    def _rigid(self) -> Iterator[Routed]:
+        part, links = self._part, links_of(self._data)
+        if not links and self._data.num_qubits == part.size:  # any order of the sites will do
+            for shape in shapes(self._chip, part.width):
+                yield self._from_sites(shape, [], _shortlist(self._measurement, shape, part.qudits)[:1])
+            return
+        for spare in _SPARE_SITES:
+            found = False
+            for shape in shapes(self._chip, min(part.width + spare, largest_region(self._chip)))[
+                :_MAX_TRIED_SHAPES
+            ]:
+                if len(arrangements := self._arrangements(shape)):
+                    found, graph, known = True, shape.graph(), []
+                    if self._data.num_qubits == part.size and part.qudits == 1:
+                        shortlist = _shortlist(self._measurement, shape, 1)
+                        known = [
+                            r
+                            for r in shortlist
+                            if all(graph.has_edge(r.starts[i], r.starts[j]) for i, j in links)
+                        ]
+                    yield self._from_sites(shape, self._nearest(shape, arrangements), known)
+            if found:
+                return
+
+    def side_by_side(self) -> list[Routed]:
+        """The best routing on each of a few shapes that hold the data as they are. There may be none."""
+        return list(itertools.islice(self._rigid(), self._shapes_to_try))
+
+    def interleaved(self, simplify: Simplify) -> list[Routed]:
+        """The best routing on each of a few shapes, with swaps inside the data."""
+        return [
+            self._interleaved_on(shape, simplify)
+            for shape in shapes(self._chip, self._part.width)[: self._shapes_to_try]
+        ]
+
+    def _interleaved_on(self, shape: Shape, simplify: Simplify) -> Routed:
+        part, data, measurement = self._part, self._data, self._measurement
+        routings = _shortlist(measurement, shape, part.qudits)[: 4 if two_qubit_gates(data) else 1]
+        if two_qubit_gates(data):  # also try a layout that suits the preparation
+            whole = prepare_and_measure(data, measurement, part.size)
+            ends = _route(whole, shape, range(whole.num_qubits), move=True).ends
+            routings = [
+                *routings,
+                _route(measurement, shape, ends[: part.size] + ends[data.num_qubits :], move=False),
+            ]
+        pairs = [(routing, self._leading_to(routing, data, shape, simplify)) for routing in routings]
+        best = min(pairs, key=lambda pair: two_qubit_gates(pair[0].circuit) + two_qubit_gates(pair[1]))
+        return self._routed(shape, *best, None)

@@ -51,6 +51,7 @@ class Part:
 
     Attributes:
         bits: Where its outcome lies in the task's.
+        wires: Which wires of the task's "data" preparation it has.
         names: The task's name for each of its parameters.
     """
 
@@ -59,6 +60,7 @@ class Part:
     size: int
     qudits: int
     bits: list[int]
+    wires: list[int]
     names: dict[str, str]
 
     @cached_property
@@ -77,6 +79,7 @@ def _part(
     size: int,
     qudits: int,
     bits: list[int],
+    wires: list[int],
 ) -> Part:
     circuits = [measurement, *preparations.values()]
     names = list(dict.fromkeys(each.name for circuit in circuits for each in _in_order_of_use(circuit)))
@@ -93,6 +96,7 @@ def _part(
         size=size,
         qudits=qudits,
         bits=bits,
+        wires=wires,
         names={new: old for old, new in local.items()},
     )
 
@@ -109,7 +113,7 @@ def _in_order_of_use(circuit: QuantumCircuit) -> list[Parameter]:
     return [*used, *circuit.parameters]
 
 
-def split_task(task: Task, n: int, m: int) -> list[Part]:
+def split_task(task: Task, n: int, m: int, *, whole: bool = False) -> list[Part]:
     """The task is on n qudits of m qubits each."""
     preparations = {role: flatten(circuit) for role, circuit in task.preparations.items()}
     circuits = [flatten(task.measurement), *preparations.values()]
@@ -120,8 +124,17 @@ def split_task(task: Task, n: int, m: int) -> list[Part]:
         total += ancillas
     labels = label_parts(total, (link for pair in zip(circuits, nodes, strict=True) for link in links(*pair)))
     count = labels[:n].max() + 1
-    if count == 1 or not all(map(can_split, preparations.values())):
-        return [_part(circuits[0], preparations, task.size, n, list(range(task.measurement.num_clbits)))]
+    if whole or count == 1 or not all(map(can_split, preparations.values())):
+        return [
+            _part(
+                circuits[0],
+                preparations,
+                task.size,
+                n,
+                list(range(task.measurement.num_clbits)),
+                list(range(circuits[1].num_qubits)),
+            )
+        ]
     # Ancillas that touch no qudit have the labels from `count` up, and are left out.
     pieces = [
         split(circuit, labels[each].tolist(), labels.max() + 1)
@@ -138,6 +151,7 @@ def split_task(task: Task, n: int, m: int) -> list[Part]:
                 task.size // n * qudits,
                 qudits,
                 bits,
+                np.flatnonzero(labels[nodes[1]] == label).tolist(),
             )
         )
     return parts

@@ -19,6 +19,7 @@ from ..device.compiler import Compiler
 from ..device.jobs import PILOT_CAP, allowance
 from ..device.payload import Payload
 from ..device.program import Program, job_costs
+from ..device.seating import Usher
 from ..profile import Profile
 from .account import Account
 from .budget import share_out
@@ -43,7 +44,7 @@ class IBMDevice(Backend):
         self._programs: WeakKeyDictionary[Request, Program] = WeakKeyDictionary()
         self._folder: RunFolder | None = None
         self._trial: Trial | None = None  # until the run has a folder
-        self._encoding_seconds = 0.0
+        self._encoding_seconds, self._usher = 0.0, Usher()
 
     @property
     def options(self) -> Profile:  # type: ignore[override]
@@ -71,7 +72,11 @@ class IBMDevice(Backend):
     def _compile(self, request: Request) -> Program:
         chip = self._current_chip()
         if request not in self._programs:
-            self._programs[request] = Compiler(chip, self.options, for_ibm=True).compile(request)
+            if self._folder is not None:
+                self._usher.load(self._folder)
+            compiler = Compiler(chip, self.options, for_ibm=True)
+            self._programs[request] = compiler.compile(request, self._usher.seating_for(request))
+        self._usher.note(request, self._programs[request].seating)
         return self._programs[request]
 
     def prepare(self, request: Request) -> Prepared:
@@ -109,6 +114,8 @@ class IBMDevice(Backend):
             nonlocal program, jobs, replaced
             assert turn.folder is not None
             if self._current_chip() is not program.chip:  # it drifted while we asked
+                if ledger is None and not turn.index:  # nothing has been measured on those qubits
+                    self._usher.forget()
                 program = self._compile(replace(request, follow_up=True))
                 jobs, replaced = jobs_to_send(program, self._trial or Trial(), ledger, unsent)
                 checked.cache_clear()
@@ -121,6 +128,7 @@ class IBMDevice(Backend):
                 retire(
                     stored, [k for k, job in enumerate(ledger.jobs) if any(job is old for old in replaced)]
                 )
+            self._usher.commit(program.seating, turn.folder)
             self._send(turn, stored, payload, jobs, left)
             return self._collect(turn, stored)
 

@@ -77,6 +77,10 @@ class AmplitudeProtocol(Protocol):
     def bases(self) -> np.ndarray:
         return all_bases(self.d, self.n) if self.chosen is None else cover(self.chosen)
 
+    @property
+    def likely_protocol(self) -> str:
+        return "conjugate" if isinstance(self, Learning) else "single_copy"
+
     def size(self) -> dict[str, Any]:
         return {"shots": self.shots} if self.epsilon is None else {"epsilon": self.epsilon}
 

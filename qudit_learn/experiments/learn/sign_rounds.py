@@ -41,7 +41,7 @@ def sign_round(state: State, calibrate: bool, weight: int | None, shots: int | N
         "weight": weight,
         "outgrow_noise": shots is None,
         "follow_up": True,
-        "among_pairs": True,
+        "among_pairs": 1,
     }
 
 

@@ -1,0 +1,258 @@
+"""From a request to its tasks on the chip: on the run's qubits if it has some, else on the user's, else on the best."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from qiskit import QuantumCircuit
+
+from ..._feedback import notice
+from ..._limits import qubits_per_qudit
+from ...circuits.bell import constructions
+from ...errors import InputError
+from ...states.state import drawn_signal, is_conjugate_of
+from ..base import BasisRequest, BellRequest, HypothesisRequest, Request, SignalsRequest
+from ..profile import Profile
+from ..workload import Task, Workload, build_workload
+from .copies import CopyCompiler
+from .fixed_placement import partner_beside, place_around
+from .free_placement import place_freely, seating_of
+from .layout import given_layouts, own_layout, seat_copy
+from .placement import Placement
+from .routing import NoRoom
+from .seating import Seat, Seating
+
+_MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
+_MIN_SHOTS_PER_SETTING = 64
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """The tasks of `workload` each have a placement, on the same tiles."""
+
+    workload: Workload
+    placements: list[Placement]
+    seating: Seating
+
+
+@dataclass
+class Arranger:
+    request: Request
+    profile: Profile
+    compiler: CopyCompiler
+
+    def __post_init__(self) -> None:
+        self._chip, state = self.compiler.chip, self.request.state
+        self._n, self._m, self._size = state.n, qubits_per_qudit(state.d), state.num_qubits
+
+    @cached_property
+    def _workloads(self) -> list[Workload]:
+        """One for each way to build the measurement."""
+        request, noisy = self.request, self.compiler.noisy
+        if isinstance(request, BasisRequest):
+            return [build_workload(request, noisy=noisy)]
+        dynamic, failure = bool(self.profile.dynamic), self.profile.failure_probability
+        measurements = constructions(request.state.d, dynamic=dynamic, failure_probability=failure)
+        return [build_workload(request, measurement, noisy) for measurement in measurements]
+
+    @property
+    def _written(self) -> list[QuantumCircuit]:
+        return self._workloads[0].tasks[0].copies
+
+    @cached_property
+    def _flat(self) -> list[QuantumCircuit]:
+        first = self.compiler.flat(self._written[0])
+        if self._mirrors:
+            return [first, self.compiler.conjugate(first)]
+        return [first, *map(self.compiler.flat, self._written[1:])]
+
+    @property
+    def _mirrors(self) -> bool:
+        """Whether the second copy can be made from the first, gate by gate."""
+        request = self.request
+        own = isinstance(request, BellRequest) and is_conjugate_of(request.partner, request.state)
+        return own and drawn_signal(request.state) is None
+
+    def _second(self, first: QuantumCircuit) -> QuantumCircuit:
+        if self._mirrors:
+            return self._flat[1] if first is self._flat[0] else self.compiler.conjugate(first)
+        return self.compiler.anywhere(self._flat[1], self._n)
+
+    def _merit(self, placement: Placement) -> tuple[int, float]:
+        """Signal² for each shot on the chip, once a stated number of tiles is reached."""
+        count = len(placement.sites)
+        return (0 if self.profile.pairs_per_shot == "auto" else count), count * float(
+            placement.quality.mean()
+        ) ** 2
+
+    def arrange(self, seating: Seating | None) -> Arrangement:
+        if seating is not None:
+            return self._again(seating)
+        request = self.request
+        if isinstance(request, BasisRequest) and request.among_pairs > 1:  # leave room for the pairs to come
+            shared = {name: getattr(request, name) for name in ("state", "purpose", "calibrate", "follow_up")}
+            pairs = BellRequest(partner=request.state.conjugate(), shots=request.among_pairs, **shared)
+            with suppress(NoRoom):
+                return self._again(replace(self, request=pairs).arrange(None).seating)
+        if (chosen := self._chosen()) is None:
+            return self._freely()
+        if (found := self._around(chosen)) is None:
+            raise InputError(
+                f"Beside qubits {chosen.seats[0].copies[0]}, {self._chip.name} has too few free, working qubits for the "
+                "second copy and the measurement. Choose a layout with more room around it, or measure single copies."
+            )
+        return found
+
+    def _chosen(self) -> Seating | None:
+        layout, wanted = self.profile.layout, self.profile.pairs_per_shot
+        if layout is not None and wanted not in (1, "auto"):
+            raise InputError(
+                f"layout places one tile, and pairs_per_shot asks for {wanted}. Leave one of them out."
+            )
+        if layout is not None:
+            if (
+                isinstance(self.request, SignalsRequest) and self.request.follow_up
+            ):  # a smaller n takes the first qubits
+                size = self._size
+                layout = [each[:size] for each in layout] if isinstance(layout[0], list) else layout[:size]
+            layouts = given_layouts(layout, self._written, self._chip)
+        elif (own := own_layout(self._written[0], self._flat[0], self._chip)) is None:
+            return None
+        elif wanted not in (1, "auto"):
+            notice(f"With {wanted} tiles, the circuit cannot keep its own qubits, so others are chosen.")
+            return None
+        else:
+            layouts = [own]
+        seated: list[tuple[QuantumCircuit, list[int]]] = []
+        for flat, qubits in zip(self._flat, layouts, strict=False):
+            taken = {qubit for each in (*layouts, *(ends for _, ends in seated)) for qubit in each}
+            seated.append(seat_copy(self.compiler, flat, qubits, taken))
+        return Seating(
+            [circuit for circuit, _ in seated], [Seat([qubits for _, qubits in seated])], chosen=True
+        )
+
+    def _freely(self) -> Arrangement:
+        request, wanted = self.request, self.profile.pairs_per_shot
+        settings = min(request.settings, _MIN_SHOTS_PER_TILE // _MIN_SHOTS_PER_SETTING)
+        most = max(1, request.shots * settings // _MIN_SHOTS_PER_TILE) if wanted == "auto" else wanted
+        # A challenge's signals are ours and are not calibrated, so the fewest gates in all are best.
+        ours = isinstance(request, SignalsRequest)
+        routed = self._flat
+        if not ours:
+            first = self.compiler.anywhere(self._flat[0], self._n)
+            routed = [first, self._second(first)] if len(self._flat) > 1 else [first]
+        found, refusals = [], []
+        for workload in self._workloads:
+            task = max(
+                workload.tasks, key=lambda task: task.measurement.size(lambda step: len(step.qubits) > 1)
+            )
+            alone = task.with_data(*routed)
+            try:
+                placement = place_freely(
+                    task.with_data(*self._flat),
+                    None if ours else alone,
+                    self._n,
+                    self._m,
+                    self.compiler,
+                    most,
+                    self._merit,
+                )
+                found.append((workload, alone, placement))
+            except NoRoom as refusal:  # a measurement with no ancilla may still fit
+                refusals.append(refusal)
+        if not found:
+            raise max(refusals, key=lambda refusal: refusal.qudits)
+        workload, alone, placement = max(found, key=lambda each: self._merit(each[2]))
+        seating = seating_of(placement, alone, len(placement.sites))
+        if len(workload.tasks) == 1:
+            return Arrangement(replace(workload, tasks=[alone]), [placement], seating)
+        arrangement = self._around(seating)  # every pattern of bases measures the same qubits
+        assert arrangement is not None
+        return arrangement
+
+    def _again(self, seating: Seating) -> Arrangement:
+        chip = self._chip
+        faults = [seating.fault(seat, chip) for seat in seating.seats]
+        fault = next(filter(None, faults), None)
+        if fault and seating.chosen:
+            raise InputError(
+                f"{fault} of {chip.name}, which this run's layout uses, has stopped working. Other qubits would make "
+                "another state, so the run waits. Resume it after the next calibration, or start anew on other qubits."
+            )
+        seats = [seat for seat, broken in zip(seating.seats, faults, strict=True) if not broken]
+        found = self._around(replace(seating, seats=seats)) if seats else None
+        if found and len(found.seating.seats) == len(seating.seats):
+            return found
+        if found is None and seating.chosen:
+            raise InputError(
+                f"Beside qubits {seats[0].copies[0]}, {chip.name} has too few free, working qubits for this round. "
+                "Choose a layout with more room around it."
+            )
+        cause = (
+            f"{fault} stopped working"
+            if fault
+            else "A later round found no room beside the first one's qubits"
+        )
+        effect = "use fewer tiles" if found else "use other qubits"
+        found = found or self._freely()
+        moved = (
+            f"{cause}, so later jobs {effect}. Other qubits prepare a slightly different state, and the result "
+            "is a mixture of those states."
+        )
+        return replace(found, seating=replace(found.seating, moved=moved))
+
+    def _around(self, seating: Seating) -> Arrangement | None:
+        """The seating that comes back has only the seats with room, and gains a partner's if it had none."""
+        request, seats, copies = self.request, seating.seats, seating.copies[: len(self._written)]
+        stranger = isinstance(request, HypothesisRequest)
+        if stranger or (len(copies) < len(self._written) and seating.charged is None):
+            copies = [copies[0], self._second(copies[0])]
+            seats = self._with_partners(seats, copies[1])
+        else:  # an idle partner's qubits are free for the measurement
+            seats = [
+                Seat(
+                    seat.copies[: len(copies)],
+                    [*seat.spare, *(qubit for each in seat.copies[len(copies) :] for qubit in each)],
+                )
+                for seat in seats
+            ]
+        options = [self._on_seats(workload, copies, seats) for workload in self._workloads]
+        if not (fitting := list(filter(None, options))):
+            return None
+        workload, placements, kept = max(
+            fitting, key=lambda option: (len(option[2]), self._merit(option[1][0]))
+        )
+        if not stranger and len(copies) > len(seating.copies):
+            seating = replace(seating, copies=copies, seats=[seats[index] for index in kept])
+        elif len(kept) < len(seating.seats):
+            firsts = [seats[index].copies[0] for index in kept]
+            seating = replace(seating, seats=[seat for seat in seating.seats if seat.copies[0] in firsts])
+        return Arrangement(workload, placements, seating)
+
+    def _with_partners(self, seats: list[Seat], circuit: QuantumCircuit) -> list[Seat]:
+        placed: list[Seat] = []
+        for seat in seats:
+            others = [
+                each
+                for other in (*seats, *placed)
+                if other is not seat
+                for each in (*other.copies, other.spare)
+            ]
+            taken = {qubit for each in others for qubit in each}
+            if second := partner_beside(
+                seat.copies[0], circuit, self._size, self._chip, taken, like_first=self._mirrors
+            ):
+                placed.append(
+                    Seat([seat.copies[0], second], [qubit for qubit in seat.spare if qubit not in second])
+                )
+        return placed
+
+    def _on_seats(
+        self, workload: Workload, copies: list[QuantumCircuit], seats: list[Seat]
+    ) -> tuple[Workload, list[Placement], list[int]] | None:
+        tasks: list[Task] = [task.with_data(*copies) for task in workload.tasks]
+        found = [place_around(task, self._n, self._m, seats, self._chip) for task in tasks]
+        if None in found or len({tuple(each[1]) for each in found if each}) > 1:
+            return None
+        placed = list(filter(None, found))
+        return replace(workload, tasks=tasks), [placement for placement, _ in placed], placed[0][1]
