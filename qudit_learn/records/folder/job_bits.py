@@ -38,6 +38,7 @@ def assemble_round(folder: RunFolder, ledger: Ledger) -> Round[Any]:
     ]
     info = parts[0].info | {"job_ids": [job.attempts[-1].id for job in jobs]}
     for part in parts[1:]:
+        info |= {"moved": part.info["moved"]} if "moved" in part.info else {}
         info["tiles"] = [old + new for old, new in zip(info["tiles"], part.info["tiles"], strict=True)]
         for name in ("kept_per_tile", "kept_per_setting"):
             for role, counts in part.info.get(name, {}).items():
@@ -47,7 +48,7 @@ def assemble_round(folder: RunFolder, ledger: Ledger) -> Round[Any]:
 
 def _measures_alike(first: Edition, second: Edition) -> bool:
     but_figures: Any = {
-        "recipe": {"info": {"expected_damping", "survival", "estimated_qpu_seconds", "lattice"}}
+        "recipe": {"info": {"expected_damping", "survival", "mismatch", "estimated_qpu_seconds", "lattice"}}
     }
     return first.model_dump(exclude=but_figures) == second.model_dump(exclude=but_figures)
 
