@@ -103,7 +103,8 @@ def _schedule(record: Record, circuit: QuantumCircuit) -> list[tuple]:
         end = min(free.get(qubit, 0.0) for qubit in on)
         free.update(dict.fromkeys(on, end - seconds))
         steps.append((end - seconds, end, step, on))
-    return sorted(steps[::-1], key=lambda each: each[0])
+    steps.reverse()  # steps that start together keep the circuit's order
+    return sorted(steps, key=lambda each: each[0])
 
 
 def _zz_noise(

@@ -11,8 +11,9 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterExpression
 from qiskit.circuit.library import SXGate, XGate
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime.fake_provider.executor.broadcast_sample import broadcast_sample
 from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
+
+from tests.ibm_frames import sample_frames
 
 _FIXED = {"x": XGate().to_matrix()[..., None], "sx": SXGate().to_matrix()[..., None]}
 _IDENTITY = np.eye(2, dtype=complex)[..., None]
@@ -58,8 +59,7 @@ def execute(job, seed):
 def run_item(item, shots, rng):
     circuit, results = item.circuit, {}
     if hasattr(item, "samplex"):
-        item.samplex.finalize()
-        results = broadcast_sample(item.samplex, item.samplex_arguments, item.shape, rng)
+        results = sample_frames(item, rng)
         values = results.pop("parameter_values")  # the rest are the flips that the client undoes
     else:
         values = item.circuit_arguments

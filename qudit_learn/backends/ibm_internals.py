@@ -1,11 +1,13 @@
 """Every private name of qiskit-ibm-runtime that this package uses, and the check that they all still exist."""
 
+import importlib
 import inspect
 from types import SimpleNamespace
 from typing import Any
 
 import qiskit_ibm_runtime
-from qiskit_ibm_runtime import RuntimeJobV2, Session
+from qiskit import QuantumCircuit
+from qiskit_ibm_runtime import Executor, QuantumProgram, RuntimeJobV2, Sampler, Session
 
 from ..errors import BackendError
 
@@ -14,6 +16,10 @@ _SERVICE = ("_get_api_client", "_get_or_create_cloud_client")
 _API = ("list_backends", "backend_properties", "session_details", "close_session")
 _JOB = ("_status", "_reason", "_error_message")
 _POST = ("program_id", "inputs", "options", "calibration_id")
+_SAMPLER_STEPS = {
+    "prepare": "executor_sampler.prepare",
+    "generate_dd_pass_manager": "executor.dynamical_decoupling",
+}
 
 
 def _require(owner: Any, names: tuple[str, ...]) -> None:
@@ -28,12 +34,22 @@ def _refuse(missing: list[str]) -> None:
         )
 
 
+def _sampler_step(name: str) -> Any:
+    try:
+        return getattr(importlib.import_module(f"qiskit_ibm_runtime.{_SAMPLER_STEPS[name]}"), name)
+    except (ImportError, AttributeError):
+        _refuse([f"{_SAMPLER_STEPS[name]}.{name}"])
+
+
 def check_client(service: Any, device: Any) -> None:
     """Call this before a job is paid for, so that it can also be followed and fetched."""
     api = api_client(service, instance_of(device))
     _require(api, _API)
     _require(device, ("calibration_id",))
     _require(Session, ("_run",))
+    _require(QuantumProgram(shots=1), ("_semantic_role",))
+    for name in _SAMPLER_STEPS:
+        _sampler_step(name)
     _refuse([f"_run({name})" for name in _POST if name not in inspect.signature(Session._run).parameters])
     _require(RuntimeJobV2(backend=device, api_client=api, job_id="", program_id="", service=service), _JOB)
 
@@ -70,6 +86,30 @@ class Outbox(Session):
 
     def _run(self, **post: Any) -> dict[str, Any]:
         return post
+
+
+def decoupled(outbox: Outbox, circuit: QuantumCircuit, options: dict[str, Any]) -> QuantumCircuit:
+    """With the pulses that a `Sampler` with these options would add."""
+    wanted = Sampler(mode=outbox, options=options).options.dynamical_decoupling
+    return (
+        _sampler_step("generate_dd_pass_manager")(outbox._backend, wanted).run(circuit)
+        if wanted.enable
+        else circuit
+    )
+
+
+def encode_twirled(outbox: Outbox, items: list[Any], options: dict[str, Any], shots: int) -> dict[str, Any]:
+    """What a `Sampler` with these options would post, had it built these samplex items.
+
+    So the client undoes the flips of the readout, and returns a sampler's result.
+    """
+    blanks, sampler = [QuantumCircuit(1, 1)] * len(items), Sampler(mode=outbox, options=options)
+    program, executor_options = _sampler_step("prepare")(
+        blanks, sampler.options, shots, backend=outbox._backend
+    )
+    _require(program, ("_semantic_role",))
+    program.items, program._semantic_role = items, "sampler_v2"
+    return Executor(mode=outbox, options=executor_options).run(program)
 
 
 def send(mode: Any, device: Any, post: dict[str, Any], **options: Any) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from ...errors import InputError
+from .layers import in_layers, stages
 from .routing import Routed, two_qubit_gates
 
 MAX_BROADCASTS = 2_400
@@ -14,7 +15,8 @@ MAX_INSTRUCTIONS = 26_800_000  # for each qubit, over all bound circuits
 _MAX_TWO_QUBIT_GATES = 5_000_000
 _INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 _OTHER_GATE, _INITIALISATION = 5, 50
-_DRESSING = 7  # rz sx rz sx rz for a twirl, or three delays and two x for a decoupled wait
+_FRAME = 7  # rz sx rz sx rz
+_DECOUPLED_WAIT = 9  # three delays, two x and two rz
 
 
 def _own_instructions(circuit: QuantumCircuit) -> Counter[Any]:
@@ -31,7 +33,13 @@ def count_instructions(parts: Sequence[QuantumCircuit], *, twirling: bool, decou
     """At most this many control instructions go to any qubit, each time that these parts are bound side by side."""
     own = max(max(_own_instructions(part).values(), default=0) for part in parts)
     layers = 1 + max(part.depth(lambda step: len(step.qubits) > 1) for part in parts)
-    return _INITIALISATION + own + layers * _DRESSING * (twirling + decoupling) + layers
+    if twirling:  # all parts share their layers, stage by stage, and one more may end the frames
+        counts = [
+            [len(in_layers(stage)) for stage in stages(part)]
+            for part in {id(each): each for each in parts}.values()
+        ]
+        layers = max(layers, 1 + sum(map(max, zip(*counts, strict=True))))
+    return _INITIALISATION + own + layers * (1 + _FRAME * twirling + _DECOUPLED_WAIT * decoupling)
 
 
 def count_broadcasts(circuit: QuantumCircuit) -> int:

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit, qpy
 from qiskit_ibm_runtime import Sampler
+from samplomatic import build
+from samplomatic.quantum_program import SamplexItem
 
 from ..._feedback import progress
 from ...errors import BackendError, InputError
 from ...records.folder.ledger import JobPlan, Pub
-from ..ibm_internals import SUPPORTED, Outbox, send
+from ..ibm_internals import SUPPORTED, Outbox, decoupled, encode_twirled, send
 from ..twirl import Twirl
+from .boxes import boxed
 from .jobs import twirls
 from .program import Program
 
@@ -40,6 +43,8 @@ class Payload:
             self._circuits: dict[str, QuantumCircuit] = {
                 circuit.name: circuit for circuit in qpy.load(io.BytesIO(self.stored))
             }
+        self._templates: dict[str, tuple[QuantumCircuit, Any]] = {}
+        self._outbox = Outbox(program.chip.name, program.chip.target)
         self._rng = np.random.default_rng(program.draw_seed)
         distinct, self._posts = {self._content(job): job for job in jobs}, {}
         with progress("Encoding the jobs", len(distinct)) as advance, self._as_input_error("encoded"):
@@ -89,6 +94,21 @@ class Payload:
         values = placed.bindings(pub.role, counts, self._rng).values(names)
         return [(circuit, values.reshape(settings, shots, len(names)) if self.program.is_drawn else values)]
 
+    def _item(
+        self, role: str, options: dict[str, Any], circuit: QuantumCircuit, values: Any = None
+    ) -> SamplexItem:
+        """Building and decoupling a template is nearly all of the encoding, so jobs share it."""
+        if circuit.name not in self._templates:
+            template, samplex = build(boxed(circuit, self.program.twirl.for_role(role)))
+            self._templates[circuit.name] = decoupled(self._outbox, template, options), samplex
+        template, samplex = self._templates[circuit.name]
+        return SamplexItem(
+            template,
+            samplex,
+            samplex_arguments={"parameter_values": values} if circuit.num_parameters else {},
+            shape=(options["twirling"]["num_randomizations"], *(() if values is None else values.shape[:-1])),
+        )
+
     def _encode(self, job: JobPlan) -> dict[str, Any]:
         program = self.program
         shots = 1 if program.is_drawn else job.shots  # each drawn shot is a binding of its own
@@ -106,10 +126,13 @@ class Payload:
                 "shots_per_randomization": each,
             },
         }
-        pubs = [each for pub in job.pubs for each in self._pubs(pub, job.shots)]
-        post = Sampler(mode=Outbox(program.chip.name, program.chip.target), options=options).run(
-            pubs, shots=shots
-        )
+        pubs = [(pub.role, each) for pub in job.pubs for each in self._pubs(pub, job.shots)]
+        if program.twirl is Twirl.NOTHING:
+            post = Sampler(mode=self._outbox, options=options).run([pub for _, pub in pubs], shots=shots)
+        else:
+            post = encode_twirled(
+                self._outbox, [self._item(role, options, *pub) for role, pub in pubs], options, shots
+            )
         if (executions := _count_executions(post["inputs"]["quantum_program"])) != job.executions:
             raise BackendError(
                 f"The client would run {executions:,} executions in place of {job.executions:,}, so nothing "

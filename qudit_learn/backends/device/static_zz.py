@@ -92,7 +92,7 @@ def with_waits_and_zz(
     steps, couplings = scheduled(circuit, chip, qubits), _couplings(circuit, chip, qubits)
     placed: list[tuple[float, CircuitInstruction]] = [(k, timed.step) for k, timed in enumerate(steps)]
     if couplings and not (circuit.has_control_flow_op() or "store" in circuit.count_ops()):
-        placed, latest, excited, measuring = [], {}, set[Qubit](), set[Qubit]()
+        placed, latest, excited, measuring = [], dict[Qubit, int](), set[Qubit](), set[Qubit]()
         for index, timed in sorted(enumerate(steps), key=lambda item: item[1].start):
             for coupling, angle, chance in () if timed.wait else _rotations(timed, couplings, excited):
                 ours = twirl is Twirl.MEASUREMENT and not measuring.isdisjoint(coupling.qubits)
