@@ -11,6 +11,7 @@ NAMES = [
     "state_fit",
     "tomography",
     "self_checks",
+    "whose_noise",
     "detection",
     "advantage",
     "large_qudit",

@@ -93,10 +93,12 @@ class CopyCompiler:
 
     def conjugate(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """The same gates on the same wires, so that it has the same noise."""
-        basis = () if self.optimize and not self.noisy else self._native
-        image = self.noisy.conjugate(circuit)
+        if self.optimize and not self.noisy:
+            return translate(self.noisy.conjugate(circuit), 1)
+        # The conjugate of one of the chip's own gates is that gate again, between rotations.
+        foreign = NoisyGates(self.noisy.keys - set(self._native))
         return translate_keeping(
-            image, self.noisy.keeps, lambda each: translate(each, int(self.optimize), basis)
+            foreign.conjugate(circuit), foreign.keeps, lambda each: translate(each, 0, self._native)
         )
 
     def anywhere(self, circuit: QuantumCircuit, qudits: int) -> QuantumCircuit:

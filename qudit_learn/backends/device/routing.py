@@ -253,7 +253,7 @@ class Router:
             if kind == "coupler":
                 spans += np.sqrt(count) * distances[inputs[:, on[0]], inputs[:, on[1]]]
         best = dict.fromkeys(map(tuple, measured[np.argsort(spans, kind="stable")].tolist()))
-        return list(map(list, best))[: int(np.clip(_SEARCH_GATES // 8 // (self._gates + 1), 1, 6))]
+        return list(map(list, best))[: int(np.clip(_SEARCH_GATES // 3 // (self._gates + 1), 1, 6))]
 
     def at_home(self, shape: Shape) -> Routed:
         """With wire k of the data on site k."""

@@ -16,8 +16,10 @@ import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest
 from qudit_learn.backends.device.chip import Chip
 from qudit_learn.backends.device.clock import on_clock
-from qudit_learn.backends.device.routing import retarget, route_part
-from qudit_learn.backends.device.task_parts import split_task
+from qudit_learn.backends.device.copies import CopyCompiler
+from qudit_learn.backends.device.routing import retarget
+from qudit_learn.backends.device.shapes import shapes
+from qudit_learn.backends.noisy_gates import NoisyGates
 from qudit_learn.backends.resolve import fake_device, resolve_backend
 from qudit_learn.backends.workload import build_workload
 from qudit_learn.circuits.delays import steps
@@ -76,9 +78,8 @@ def test_delays_reach_the_chip_as_aligned_ticks(device, ticks):
     with circuit.if_test((0, 1)):
         circuit.delay(expr.lift(Duration.us(3)), 0)
     chip = Chip(fake_device(device))
-    routed = route_part(split_task(task_for(circuit), 1, circuit.num_qubits)[0], chip)[0]
-    data = routed.preparations["data"]
-    for compiled in (data, retarget(data, chip.restricted(routed.shape.home))):
+    data = CopyCompiler(chip, True, NoisyGates()).flat(task_for(circuit).preparations["data"])
+    for compiled in (data, retarget(data, chip.restricted(shapes(chip, 2)[0].home))):
         assert sorted(delays_of(compiled)) == sorted((count, "dt") for count in ticks * 2)
         assert all(isinstance(count, int) for count, _ in delays_of(compiled))
 
