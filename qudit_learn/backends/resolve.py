@@ -47,6 +47,10 @@ def exact_sampler(options: Mapping[str, Any] | None = None) -> Backend:
 
 def _named(profile: Profile) -> Backend:
     name = profile.backend
+    if profile.layout is not None and name in (IdealBackend.origin.name, "aer"):
+        raise InputError(
+            f"layout chooses among a device's qubits, and on {name!r} all are alike. Leave it out, or try fake_fez."
+        )
     if name == IdealBackend.origin.name:
         return IdealBackend(profile)
     if name == "aer":
@@ -88,7 +92,8 @@ def _wrapped(backend: Any, profile: Profile) -> Backend:
     from qiskit.providers import BackendV2
 
     from .device.local_device import LocalDevice
-    from .direct import SamplerBackend, backend_of, is_simulator
+    from .sampler_backend import SamplerBackend
+    from .sampler_facts import backend_of, is_simulator
 
     if not isinstance(backend, BackendV2 | BaseSamplerV2):
         raise InputError(

@@ -160,6 +160,8 @@ def _emit(
         operation = instruction.operation
         if isinstance(operation, Measure | Reset):  # a device's own variants have other names
             out.append(Measure() if bits else Reset(), on, bits)
+        elif isinstance(operation, Delay) and instruction.label:  # its operation may have lost the label
+            out._append(instruction.replace(qubits=on))
         elif _is_leaf(operation):
             out.append(operation, on, bits)
         elif isinstance(operation, BoxOp):
