@@ -136,8 +136,8 @@ class StateFit(Displayed):
         return self._choice.best.density.copy()
 
     def _estimate(self, value: complex, bound: float, widest: float, slope: float) -> Estimate:
-        # Pairs see a state between those of the two copies, and each quantity is at most quadratic in it.
-        bound += self.provenance.conditions.mismatch * slope / 2
+        # Pairs see a state between those of the two copies. `slope` is how fast the quantity can follow the state.
+        bound += slope * (self.provenance.conditions.mismatch / 2 + self._likelihood.model_error)
         return Estimate(
             value, widest if self._unidentified else min(bound, widest), tuple(self._limits), self.consistent
         )

@@ -222,16 +222,18 @@ class Compiler:
         ]
         for circuit in circuits:
             check_dynamic_limits(circuit)
-        static = not any(is_dynamic(c) or {"reset", "delay"} & c.count_ops().keys() for c in circuits)
+        dynamic = any(map(is_dynamic, circuits))
+        timed = any({"reset", "delay"} & circuit.count_ops().keys() for circuit in circuits)
         decoupling, twirling = self.profile.dynamical_decoupling, self.profile.twirling
-        if not static and (decoupling or twirling):
+        if dynamic and (decoupling or twirling):
             raise InputError(
-                "Dynamical decoupling and twirling do not work with mid-circuit measurements, resets or delays. "
-                "Leave both options unset."
+                "Dynamical decoupling and twirling do not work with mid-circuit measurements. Leave both options unset."
             )
-        if twirling is None:  # with draws, the service would have to twirl every gate anew for each shot
-            twirling = not tasks[0].task.is_drawn
-        return static and decoupling is not False, static and twirling
+        if timed and decoupling:
+            raise InputError(
+                "Dynamical decoupling would echo the circuit's own delays and resets. Leave it unset."
+            )
+        return not (dynamic or timed) and decoupling is not False, not dynamic and twirling is not False
 
     def _place(self, task: Task, placement: Placement, count: int) -> PlacedTask:
         sites, noisy = placement.sites[:count], self._copies.noisy

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
+from ..calibration import typical_model_error
 from .flat_transforms import Space
 from .terms import Counts, Term
 
@@ -18,6 +19,7 @@ FINAL = FLOORS[-1:]
 _MAX_STEPS, _WINDOW = 1500, 5
 _TOLERANCE, _TOLERANCE_PER_PARAMETER = 0.02, 2e-4  # in log-likelihood, over one window of steps
 ROUGHLY = 30
+_QUBIT_SHARE = 0.2
 _LEAST_BACKGROUND = 1e-3  # at the start of a descent, since 0 is a stationary point
 
 
@@ -58,6 +60,16 @@ class Likelihood:
     @cached_property
     def shots(self) -> int:
         return sum(int(term.shots.sum()) for term in self.terms if isinstance(term, Counts))
+
+    @cached_property
+    def model_error(self) -> float:
+        """What calibration typically leaves in a fidelity. On qubits its model is nearly exact, once twirled."""
+        counted = [term for term in self.terms if isinstance(term, Counts)]
+        errors = [
+            typical_model_error(term.damping) / (1 if term.is_linear else 2) * term.shots.sum()
+            for term in counted
+        ]
+        return float(sum(errors)) / max(self.shots, 1) * (_QUBIT_SHARE if self.space.d == 2 else 1)
 
     def states(self, density: np.ndarray) -> list[np.ndarray]:
         """The state as each term takes it."""

@@ -38,6 +38,7 @@ class Counts(Term):
     """`counts` has a row for each setting. The loss is half the deviance."""
 
     least_floor = 0.0
+    damping: Any = 1.0
 
     def _set_counts(self, counts: np.ndarray) -> None:
         self.counts, self.shots = counts, counts.sum(axis=1)
@@ -148,7 +149,7 @@ class BasisCounts(Counts):
         )
         self._set_counts(self._histogram(measured.data))
         self._references = [self._histogram(measured.records[role]) for role in _roles(measured)]
-        self._damping = self._damping_from(self._references)
+        self.damping = self._damping_from(self._references)
 
     def _histogram(self, record: BasisRecord) -> np.ndarray:
         size = self._space.size
@@ -170,14 +171,14 @@ class BasisCounts(Counts):
         return _damping(means[0], means[1], np.sqrt(spread * noise / (spread + noise) + noise / len(shots)))
 
     def _recalibrate(self, rng: np.random.Generator) -> None:
-        self._damping = self._damping_from([_drawn(each.sum(axis=1), each, rng) for each in self._references])
+        self.damping = self._damping_from([_drawn(each.sum(axis=1), each, rng) for each in self._references])
 
     def probabilities(self, state: np.ndarray) -> np.ndarray:
         lines = (self._lines @ state.ravel()).reshape(self.counts.shape)
-        return self._space.fourier(lines * (self._damping / len(state)), -1).real
+        return self._space.fourier(lines * (self.damping / len(state)), -1).real
 
     def pull_back(self, state: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        lines = self._space.fourier(slopes, -1) * (self._damping / len(state))
+        lines = self._space.fourier(slopes, -1) * (self.damping / len(state))
         return (lines.ravel() @ self._lines).reshape(state.shape)
 
     def on_points(self, space: Space, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -187,8 +188,8 @@ class BasisCounts(Counts):
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         """At each point, the sum over shots whose mean is y, and their number, both weighted by the damping."""
-        sums = self._space.fourier(self.counts.astype(complex), 1) * np.conj(self._damping)
-        shots = np.broadcast_to(self.shots[:, None] * np.abs(self._damping) ** 2, sums.shape)
+        sums = self._space.fourier(self.counts.astype(complex), 1) * np.conj(self.damping)
+        shots = np.broadcast_to(self.shots[:, None] * np.abs(self.damping) ** 2, sums.shape)
         size = self._space.size
         return (sums.ravel() @ self._lines).reshape(size, -1), (shots.ravel() @ abs(self._lines)).reshape(
             size, -1

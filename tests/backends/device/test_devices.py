@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.random import random_circuit
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
@@ -204,7 +203,7 @@ def test_separate_runs_of_one_dynamic_circuit_are_independent(rng):
 
 
 def test_the_cut_down_noise_model_is_the_devices_own():
-    state, device = ql.State.from_circuit(random_circuit(2, 3, seed=3)), GenericBackendV2(16)
+    state, device = product_state(4), GenericBackendV2(16)
     device._target = fake_device("fake_guadalupe").target  # with none of the record that Aer leaves out
     whole = AerSimulator(noise_model=NoiseModel.from_backend(device), target=device.target)
     ours, theirs = (

@@ -10,6 +10,7 @@ from qudit_learn.backends.device.jobs import Splitter, Unit, allowance
 from tests.ibm_server import executions
 
 RUN = {"n": 1, "shots": 3000, "signals": 4, "control": False, "backend": "ibm_fez", "seed": 1, "out": "run"}
+RUN |= {"twirling": False}  # which the loopback service is slow to draw
 EXECUTIONS = 3000 * 4 * 2
 
 
