@@ -29,7 +29,9 @@ def code_cells(path):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.stem in ("cli", "hardware") else [])
+        pytest.param(
+            page, id=page.name, marks=[pytest.mark.slow] if page.stem in ("README", "cli", "hardware") else []
+        )
         for page in PAGES
         if blocks(page, "(?:python|sh)")
     ],

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 
 from .._limits import MAX_QUBITS
 from ..errors import InputError
-from ..states.circuit_source import WIRES
+from ..states.circuit_source import WIRES, in_wire_order
 from ..states.state import state_layout
 from .base import Request
 from .noisy_gates import noise_key, placed_steps
@@ -67,7 +67,7 @@ def seats_for(
     if layout is not None:
         lists = cast(list[list[int]], layout if layout and isinstance(layout[0], list) else [layout])
         _check_qubits(lists, available)
-        given = [_on_wires(each, copy) for each, copy in zip(lists, task.copies, strict=False)]
+        given = [in_wire_order(each, copy) for each, copy in zip(lists, task.copies, strict=False)]
     else:
         own, first = state_layout(request.state), task.copies[0]
         if named:  # the model counts qubits as the user's circuit did
@@ -94,19 +94,6 @@ def _check_qubits(lists: list[list[int]], available: int) -> None:
             raise InputError(
                 f"layout names qubit {qubit}, which the backend does not have. Use 0 to {available - 1}."
             )
-
-
-def _on_wires(qubits: list[int], copy: QuantumCircuit) -> list[int]:
-    """A layout may count the qubits of the user's circuit, of which the preparation keeps only some."""
-    count, wires = copy.metadata.get(WIRES, (copy.num_qubits, range(copy.num_qubits)))
-    if len(qubits) == count:
-        return [qubits[wire] for wire in wires]
-    if len(qubits) != copy.num_qubits:
-        raise InputError(
-            f"layout names {len(qubits)} qubit(s), {qubits}, and the preparation has {count}, "
-            "ancillas included. Give one for each."
-        )
-    return [qubits[sorted(wires).index(wire)] for wire in wires]
 
 
 def check_equal_noise(sampler: Any, preparation: QuantumCircuit, seats: Seats) -> None:

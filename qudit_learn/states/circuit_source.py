@@ -205,6 +205,23 @@ def _metadata(circuit: QuantumCircuit, kept: list[Qubit]) -> dict[str, Any]:
     return own
 
 
+def in_wire_order(qubits: list[int], circuit: QuantumCircuit) -> list[int]:
+    """A user counts the qubits as in their own circuit, where the system need not come first."""
+    width, wires = circuit.metadata.get(WIRES, (circuit.num_qubits, range(circuit.num_qubits)))
+    if len(qubits) == width:
+        return [qubits[wire] for wire in wires]
+    if len(qubits) != circuit.num_qubits:
+        fault = (
+            f"Leave out qubit {qubits[-1]}"
+            if len(qubits) > width
+            else f"Add a place for its qubit {len(qubits)}"
+        )
+        raise InputError(
+            f"layout gives {len(qubits)} qubit(s), {qubits[:8]}, but the preparation has {width}. {fault}."
+        )
+    return [qubits[place] for place in np.argsort(np.argsort(wires))]
+
+
 def _trim(circuit: QuantumCircuit, system: list[int]) -> QuantumCircuit:
     """Drop final measurements and unused wires, and move the system to the front."""
     kept, busy, dropped = [], set(), 0

@@ -115,7 +115,7 @@ def test_a_queued_job_is_decoded_by_its_own_record(ibm, monkeypatch):
     ql.learn(state, shots=4000, signs=False, backend="ibm_fez", twirling=False, out="run", wait=False)
     ibm.hold = False
     monkeypatch.setattr(
-        "qudit_learn.backends.device.compiler.constructions", lambda d, **options: [plain_measurement(d)]
+        "qudit_learn.backends.device.arranging.constructions", lambda d, **options: [plain_measurement(d)]
     )
     error = np.abs(ql.resume("run").squares - reference.amplitudes(state.density_matrix(), 4) ** 2).max()
     assert error < reference.tolerance(4000, 16)

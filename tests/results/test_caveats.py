@@ -70,7 +70,9 @@ def test_a_record_keeps_its_caveats_all_the_way(tmp_path):
     for place in places:
         for phrase in ("Calibration was off", "A partner stood in", "is simulated", "survives its own", bias):
             assert phrase in " ".join(place)
-    assert rows_of(result)[-1]["conditions"] == "simulated; uncalibrated; partner; discards; unsigned"
+    assert (
+        rows_of(result)[-1]["conditions"] == "simulated; uncalibrated; twirled; partner; discards; unsigned"
+    )
     assert str(result.purity()).endswith("(with caveats)")
 
 

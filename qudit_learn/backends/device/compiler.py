@@ -36,7 +36,7 @@ from .seating import Seating
 
 _MIN_DAMPING = 0.02
 _MIN_REFERENCE = 0.4  # below this the folded reference is lost, and more shots are not worth their cost
-_WORST_POINT = 1.2  # a bound holds at every point, and the worst loses about this many times the mean
+_WORST_POINT = 1.3  # a bound holds at every point, and the worst loses about this many times the mean
 
 
 class Compiler:

@@ -16,7 +16,7 @@ from .seating import Seat
 from .shapes import Shape, edges_among, embeddings
 from .task_parts import Part, split_task
 
-_GATES_PER_STEP = 4  # that each further coupler between a qubit and its partner costs, with the reference
+_GATES_PER_STEP = 16  # that each further coupler between a qubit and its partner costs, with the references
 _MISMATCH_WEIGHT = 20  # calibration removes the measurement's noise, and nothing removes this
 
 

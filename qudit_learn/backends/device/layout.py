@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 
 from ..._feedback import notice
 from ...errors import InputError
-from ...states.circuit_source import LAYOUT, WIRES
+from ...states.circuit_source import LAYOUT, in_wire_order
 from .chip import Chip
 from .copies import CopyCompiler
 from .routing import links_of
@@ -88,23 +88,6 @@ def given_layouts(
     if problem := _problem(chip, [qubit for each in lists for qubit in each]):
         raise InputError(f"In layout, {problem}.")
     return [in_wire_order(qubits, circuit) for qubits, circuit in zip(lists, circuits, strict=False)]
-
-
-def in_wire_order(qubits: list[int], circuit: QuantumCircuit) -> list[int]:
-    """A user counts the qubits as in their own circuit, where the system need not come first."""
-    width, wires = circuit.metadata.get(WIRES, (circuit.num_qubits, range(circuit.num_qubits)))
-    if len(qubits) == width:
-        return [qubits[wire] for wire in wires]
-    if len(qubits) != circuit.num_qubits:
-        fault = (
-            f"Leave out qubit {qubits[-1]}"
-            if len(qubits) > width
-            else f"Add a place for its qubit {len(qubits)}"
-        )
-        raise InputError(
-            f"layout gives {len(qubits)} qubit(s), {qubits[:8]}, but the preparation has {width}. {fault}."
-        )
-    return [qubits[place] for place in np.argsort(np.argsort(wires))]
 
 
 def seat_copy(

@@ -46,7 +46,7 @@ class _Fusion:
             return
         matrix, index = matrix @ _product(*before), self._latest.get(on[0], -1)
         if index != self._latest.get(on[1]):
-            self._append(Gate(on, matrix))
+            self._add(Gate(on, matrix))
             return
         earlier = self._steps[index]
         if earlier.qubits != on:
@@ -55,7 +55,7 @@ class _Fusion:
 
     def add_symbolic(self, gate: Gate) -> None:
         self._flush(gate.qubits[0])
-        self._append(gate)
+        self._add(gate)
 
     def finish(self) -> list[Gate]:
         for qubit in list(self._waiting):
@@ -64,9 +64,9 @@ class _Fusion:
 
     def _flush(self, qubit: int) -> None:
         if qubit in self._waiting:
-            self._append(Gate((qubit,), self._waiting.pop(qubit)))
+            self._add(Gate((qubit,), self._waiting.pop(qubit)))
 
-    def _append(self, gate: Gate) -> None:
+    def _add(self, gate: Gate) -> None:
         self._latest.update(dict.fromkeys(gate.qubits, len(self._steps)))
         self._steps.append(gate)
 
