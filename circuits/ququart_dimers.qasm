@@ -1,6 +1,6 @@
 // d = 4, n = 10
 // Five entangled pairs of ququarts, each a little different: 40 qubits with the conjugate.
-// qudit-learn learn circuits/ququart_dimers.qasm -d 4 -n 10 --local 2 --epsilon 0.4
+// qudit-learn learn circuits/ququart_dimers.qasm -d 4 -n 10 --local 2 --shots 48000
 OPENQASM 2.0;
 include "qelib1.inc";
 

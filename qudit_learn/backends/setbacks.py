@@ -45,6 +45,6 @@ def as_flags(changes: dict[str, Any]) -> list[str]:
     for name, value in changes.items():
         if isinstance(value, bool):
             words.append(flag_of(name if value else f"no_{name}"))
-        else:
+        elif value is not None:
             words += [flag_of(name), ",".join(map(str, value)) if isinstance(value, list) else str(value)]
     return words

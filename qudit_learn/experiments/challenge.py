@@ -36,7 +36,9 @@ from .task import RunOptions, Setup, task
 POWER = 0.9
 DEFAULT_SIZES, DEFAULT_SHOTS = [2, 5, 10, 20], 5_000
 _FEW_SIGNALS = 4
-_SPARE_SHOTS = 1.5  # times those needed, for the interval of the copies to close
+_SPARE_SHOTS = (
+    1.3  # times those needed, for the copies' interval to close. The record's forecast errs high too
+)
 _DECOYS = 25  # for each signal
 _MAX_SIGNALS, _MAX_SIZES = 200, 200
 _MAX_BITS = 900  # in one copy, so that the floor is a float

@@ -104,7 +104,8 @@ def fit_to_budget(
         found = _search(protocol, states, backend, free, tile=tile)
     if found is None:
         return protocol.adapted_to(backend, states), None
-    chosen = {name: value for name, value in found.protocol.size().items() if name in free}
+    given = protocol.size().keys() - set(free)
+    chosen = {name: value for name, value in found.protocol.size().items() if name not in given}
     if tile and found.tiles > 1:
         chosen["pairs_per_shot"] = "auto"
     return found.protocol, (
@@ -136,6 +137,7 @@ def explain(
         changes = {name: value for name, value in found.protocol.size().items() if value != before.get(name)}
         if changes:  # a size that is left out could be chosen otherwise once another is given
             changes |= {name: value for name, value in found.protocol.size().items() if name in free}
+        changes |= dict.fromkeys(before.keys() - found.protocol.size().keys())
         outcome = "It fits with"
     if asked != "auto" and (asked != 1 or found.tiles > 1):
         changes = {"pairs_per_shot": "auto"} | changes

@@ -25,6 +25,15 @@ def tiles_figure(tiles: Any, lattice: dict[str, Any] | None, origin: Origin, ax:
     return plot_tiles(tiles, lattice, title=str(origin), ax=ax)
 
 
+def _listed(qubits: Sequence[int]) -> str:
+    """The report and `qubits` have them all."""
+    return (
+        str(list(qubits))
+        if len(qubits) <= 12
+        else f"{str(list(qubits[:6]))[:-1]}, and {len(qubits) - 6} more]"
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Provenance:
     """Where a result came from.
@@ -137,11 +146,11 @@ class Provenance:
     def _device_lines(self) -> list[str]:
         lines = []
         if self.qubits:
-            partner = f", and the second copy on {list(self.qubits[1])}" if len(self.qubits) > 1 else ""
+            partner = f", and the second copy on {_listed(self.qubits[1])}" if len(self.qubits) > 1 else ""
             tiles = f". That is the first of {len(self.tiles)} tiles, which are averaged" * (
                 len(self.tiles) > 1
             )
-            lines.append(f"The state is on qubits {list(self.qubits[0])}{partner}{tiles}")
+            lines.append(f"The state is on qubits {_listed(self.qubits[0])}{partner}{tiles}")
         if self.qpu_seconds is not None:
             lines.append(f"QPU time: {self.qpu_seconds:.1f} s, {self.qpu_seconds_basis}")
         return lines

@@ -59,6 +59,16 @@ def test_tiles_come_before_a_lower_precision(state):
     assert (sizes(given), given.within_budget) == (sizes(unsized), False)
 
 
+@slow
+def test_a_run_that_no_epsilon_makes_cheap_enough_is_sized_by_its_shots():
+    state, points = (
+        ql.State.load(ROOT / "circuits/ququart_dimers.qasm", 4, 10),
+        ql.local_points(4, 10, weight=2, neighbours=True),
+    )
+    forecast = ql.learn(state, points=points, backend="fake_fez", max_qpu_seconds=40, dry_run=True, **QUICK)
+    assert 30 < forecast.reserved_seconds <= 40 and "takes shots=" in forecast.sizing
+
+
 def test_a_rehearsal_reaches_the_precision_that_it_announces(state, caplog):
     result = ql.learn(state, backend="fake_fez", max_qpu_seconds=20, pairs_per_shot=1, seed=1)
     announced = float(re.search(r"within about ([0-9.]*[0-9])", caplog.text)[1])

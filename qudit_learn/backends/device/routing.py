@@ -186,6 +186,19 @@ def _shortlist(measurement: QuantumCircuit, shape: Shape, qudits: int) -> list[_
     return _shortlists[key]
 
 
+def _least_spread(
+    circuit: QuantumCircuit, shape: Shape, choices: np.ndarray, skipped: Sequence[int] = ()
+) -> np.ndarray:
+    """The distinct rows of sites, by how far the circuit's gates would span. It has no wire in the `skipped` columns."""
+    choices = choices[np.sort(np.unique(choices, axis=0, return_index=True)[1])]
+    sites, distances = np.delete(choices, list(skipped), axis=1), rx.distance_matrix(shape.graph())
+    spans = np.zeros(len(choices))
+    for (kind, *on), count in gate_counts(circuit).items():
+        if kind == "coupler":
+            spans += np.sqrt(count) * distances[sites[:, on[0]], sites[:, on[1]]]
+    return choices[np.argsort(spans, kind="stable")]
+
+
 class Router:
     """The ways to route one part. Its "data" preparation is the user's, and has been simplified already."""
 
@@ -208,22 +221,27 @@ class Router:
         size, rng = self._part.size, np.random.default_rng(0)
         free = [site for site in range(len(shape.home)) if site not in routing.starts]
         ancillas = preparation.num_qubits - size
+        choices = [
+            routing.starts[:size] + rng.permutation(free)[:ancillas].tolist()
+            for _ in range(_MAX_MATCHES if ancillas else 1)
+        ]
         attempts = [
-            _route_backwards(
-                preparation,
-                routing.starts[:size] + rng.permutation(free)[:ancillas].tolist(),
-                shape,
-                seed,
-                simplify,
-            )
-            for seed in range(4 if ancillas else 1)
+            _route_backwards(preparation, sites, shape, seed, simplify)
+            for seed, sites in enumerate(_least_spread(preparation, shape, np.array(choices))[:4].tolist())
         ]
         return min(attempts, key=two_qubit_gates)
+
+    def _reference(self, role: str, routing: _Routing, shape: Shape) -> QuantumCircuit:
+        """The mixed state is half of an entangled pair, and either half will do. Any swap makes it less like the data."""
+        forms, size = [self._others[role]], self._part.size
+        if role == "mixed" and forms[0].num_qubits == 2 * size:
+            forms.append(on_sites(forms[0], np.roll(np.arange(2 * size), size).tolist(), 2 * size))
+        return min((self._leading_to(routing, form, shape) for form in forms), key=two_qubit_gates)
 
     def _routed(
         self, shape: Shape, routing: _Routing, data: QuantumCircuit, ends: list[int] | None
     ) -> Routed:
-        others = {role: self._leading_to(routing, circuit, shape) for role, circuit in self._others.items()}
+        others = {role: self._reference(role, routing, shape) for role in self._others}
         return Routed(
             shape,
             routing.circuit,
@@ -246,14 +264,9 @@ class Router:
     def _nearest(self, shape: Shape, arrangements: np.ndarray) -> list[list[int]]:
         """The few in which the measurement's gates span the least."""
         size, wires = self._part.size, self._data.num_qubits
-        distances, spans = rx.distance_matrix(shape.graph()), np.zeros(len(arrangements))
         measured = arrangements[:, : wires + self._measurement.num_qubits - size]
-        inputs = np.delete(measured, np.arange(size, wires), axis=1)
-        for (kind, *on), count in gate_counts(self._measurement).items():
-            if kind == "coupler":
-                spans += np.sqrt(count) * distances[inputs[:, on[0]], inputs[:, on[1]]]
-        best = dict.fromkeys(map(tuple, measured[np.argsort(spans, kind="stable")].tolist()))
-        return list(map(list, best))[: int(np.clip(_SEARCH_GATES // 3 // (self._gates + 1), 1, 6))]
+        best = _least_spread(self._measurement, shape, measured, skipped=range(size, wires)).tolist()
+        return best[: int(np.clip(_SEARCH_GATES // 3 // (self._gates + 1), 1, 6))]
 
     def at_home(self, shape: Shape) -> Routed:
         """With wire k of the data on site k."""

@@ -45,7 +45,7 @@ _CALIBRATED_WIDENING = 3.5
 _REFERENCE_NOISE = 6
 # Less than the references' full share, since an eigenstate is immune to many of the errors that are forecast.
 _SINGLE_COPY_REFERENCE_SHARE = 0.25
-_LARGEST_USEFUL_EPSILON = 0.9
+_LARGEST_USEFUL_EPSILON, _MANY_SHOTS = 0.7, 10**6
 _FORECAST_BATCHES = 4  # of questions, in a forecast of the adaptive rounds
 _HYPOTHESIS_ROUND = QUESTION_ROUNDS + 1
 
@@ -86,10 +86,12 @@ class AmplitudeProtocol(Protocol):
 
     def cheaper(self, share: float, free: Collection[str], backend: Backend) -> Self | None:
         if self.epsilon is None:
-            return super().cheaper(share, free, backend)
-        epsilon = math.ceil(100 * self.epsilon / share ** (1 / self.cost_exponent)) / 100
-        if "epsilon" not in free or self.epsilon >= _LARGEST_USEFUL_EPSILON:
+            return super().cheaper(share, {"shots"} if "epsilon" in free else free, backend)
+        if "epsilon" not in free:
             return None
+        if self.epsilon >= _LARGEST_USEFUL_EPSILON:  # each basis of the signs needs some shots, whatever ε is
+            return self.changed(epsilon=None, shots=_MANY_SHOTS)
+        epsilon = math.ceil(100 * self.epsilon / share ** (1 / self.cost_exponent)) / 100
         return self.changed(epsilon=min(epsilon, _LARGEST_USEFUL_EPSILON))
 
     @abstractmethod
