@@ -61,7 +61,7 @@ def test_an_unfinished_run_is_completed(tmp_path):
     assert (np.abs(result.values - exact) <= result.error_bound).all()
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_fetched_jobs_are_decoded_with_no_new_submission(ibm, tmp_path, version):
     folder = shutil.copytree(
         STORED / version / "loopback_service", tmp_path / "run", ignore=shutil.ignore_patterns("rounds")
