@@ -9,6 +9,7 @@ NAMES = [
     "devices",
     "sign_cost",
     "state_fit",
+    "coverage",
     "tomography",
     "self_checks",
     "whose_noise",

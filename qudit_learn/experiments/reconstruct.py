@@ -1,4 +1,4 @@
-"""`reconstruct`: the whole state, from a budget of copies in at most two rounds."""
+"""`reconstruct`: the whole state, from a budget of copies in at most three rounds."""
 
 import math
 from collections.abc import Sequence
@@ -15,11 +15,11 @@ from ..errors import InputError
 from ..estimators.fit.flat_transforms import check_fit_size
 from ..estimators.fit.search import Search
 from ..estimators.squares import bell_means
-from ..phase_space import Points
+from ..phase_space import Points, amplitudes_from_density
 from ..phase_space.bases import all_bases, count_bases, cover, prime_factors
 from ..results.provenance import Provenance
 from ..results.state_fit import StateFit, check_rank, fit_rounds, likelihood_of
-from ..states import State
+from ..states import State, exact_amplitudes
 from ..states.state import as_one_qudit, source_of
 from .arguments import free_arguments, named_states, value_of
 from .protocol import Protocol, Rounds, States
@@ -30,6 +30,7 @@ SINGLE_SHARE = 0.08  # of the copies, to choose among the states that share thei
 _LEAST_SINGLES, _MOST_SINGLE_SHARE = 20, 0.3  # for each level, which a first guess needs
 _MIN_PURITY, _SMALL_SIZE_PENALTY = 0.65, 1.0  # pairs win from a purity of about 0.65 + 1/D
 _MOST_DEMANDED_PURITY = 0.97  # or one qubit, for which that is past 1, could never have pairs
+_BLIND_SINGLE_SHARE = 0.4  # where pairs are blind. A pure state then loses a fifth of its information
 _LEAST_GAIN = 1.3  # pairs also need twice the qubits, and so worse ones
 _MAX_CELLS = 2**22  # bases × outcomes
 _SPARE_HITS = 7
@@ -44,11 +45,24 @@ def pair_information(damping: float) -> float:
     return max(1 - math.sqrt(math.pi * max(1 - damping, 0) / 2), damping**2 / 4)
 
 
+def blindness(amplitudes: np.ndarray, d: int, purity: float, copies: float) -> float:
+    """From 0 to 1: how far a state is sparse or mixed, by a fit to this many single copies.
+
+    Pairs see y², so they are blind to first order wherever y = 0. The stabiliser entropy is 0 for a state with the most
+    such points, and is held against that of a random state.
+    """
+    size, weights = math.isqrt(amplitudes.size), np.abs(amplitudes.ravel()[1:]) ** 2
+    fourth = (1 + (weights**2).sum() * ((size - 1) / max(weights.sum(), 1e-12)) ** 2) / size
+    sparse = (0.7 - math.log(min(fourth, 1)) / math.log(4 / (size + 3) if d == 2 else 3 / (size + 2))) / 0.3
+    mixed = (0.95 - 3 / math.sqrt(copies) - purity) / 0.1
+    return float(np.clip(max(sparse, mixed), 0, 1))
+
+
 class Reconstructing(Protocol):
-    """With "auto", a few single copies come first, and their purity decides how the rest are spent.
+    """With "auto", a few single copies come first, and their purity and sparsity decide how the rest are spent.
 
     `pair_damping` is what the backend expects of a Bell measurement, or 0 if it has no room for one.
-    `expected_purity` serves the forecast alone. With
+    `expected_purity` and `expected_blindness` serve the forecast alone. With
     `joint_bases`, a complete set of bases is that of one large qudit: it tells more, and its circuits are deeper.
     """
 
@@ -62,6 +76,7 @@ class Reconstructing(Protocol):
     mitigate: bool
     pair_damping: float = 1.0
     expected_purity: float = 1.0
+    expected_blindness: float = 0.0
     joint_bases: bool
 
     @property
@@ -75,16 +90,19 @@ class Reconstructing(Protocol):
     def adapted_to(self, backend: Backend, states: States) -> Self:
         if self.protocol != "auto":
             return self
-        state, purity = states["state"], 1.0
+        state, purity, blind = states["state"], 1.0, 0.0
         pairs = replace(self._pairs(state, self.copies), calibrate=False)
         with suppress(InputError):  # its ancillas may be too many to simulate
             factor = source_of(state).factor()
             purity = float(np.linalg.norm(factor.conj().T @ factor) ** 2)
+            blind = blindness(exact_amplitudes(state), self.d, purity, self._few)
         cost = backend.probe(pairs)
         survival = (cost and cost.survival) or 1
         damping = 0 if cost is None else cost.signal_left
         return self.changed(
-            pair_damping=damping, expected_purity=purity * survival**2 + (1 - survival**2) / self._size
+            pair_damping=damping,
+            expected_blindness=blind,
+            expected_purity=purity * survival**2 + (1 - survival**2) / self._size,
         )
 
     def _is_pure_enough(self, purity: float) -> bool:
@@ -175,16 +193,29 @@ class Reconstructing(Protocol):
             return self._pairs(state, left - self._few)
         if not rounds:
             return self._singles(state, self._few, self._sign_bases(), rng)
-        if len(rounds) > 1 or self._single_only or left < 2:
+        if (len(rounds) > 1 and not rounds[-1].info.get("for_blind_points")) or self._single_only or left < 2:
             return None
         if self.protocol == "conjugate":
             strongest = np.argsort(-np.abs(bell_means(rounds[0].data, None)), axis=None)[1 : 1 + self._size]
             first = cover(Points.from_flat(strongest, self.d, self.n), most=4 * self.n)
             return self._singles(state, left, self._sign_bases(), rng, first=first, follow_up=True)
-        purity = np.linalg.norm(Search(likelihood_of(rounds)).from_scratch(1, 0.1).density) ** 2
-        if self._is_pure_enough(purity):
-            return self._pairs(state, left, follow_up=True)
-        return self._complete(state, left, rng, follow_up=True)
+        density = Search(likelihood_of(rounds)).from_scratch(1, 0.1).density
+        if not self._is_pure_enough(purity := float(np.linalg.norm(density) ** 2)):
+            return self._complete(state, left, rng, follow_up=True)
+        blind = blindness(amplitudes_from_density(density, self.d, self.n), self.d, purity, self._few)
+        return (len(rounds) == 1 and self._for_blind_points(state, blind, rng)) or self._pairs(
+            state, left, follow_up=True
+        )
+
+    def _for_blind_points(self, state: State, blind: float, rng: np.random.Generator) -> Request | None:
+        """More single copies before the pairs, if they are worth a round."""
+        copies = int(blind * _BLIND_SINGLE_SHARE * self.copies) - self._few
+        if copies < self._few / 2:
+            return None
+        request = self._complete(state, copies, rng, follow_up=True)
+        return replace(
+            request, purpose="Single copies, where pairs are blind", info={"for_blind_points": True}
+        )
 
     def later_requests(self, states: States) -> list[Request]:
         state, rng = states["state"], np.random.default_rng(0)
@@ -192,17 +223,25 @@ class Reconstructing(Protocol):
             return []
         if self.protocol == "conjugate":
             return [self._singles(state, self._few, self._sign_bases(), rng, follow_up=True)]
-        return [self._last_round(state, pairs=self.likely_protocol == "conjugate")]
+        pairs = self.likely_protocol == "conjugate"
+        if pairs and (more := self._for_blind_points(state, self.expected_blindness, rng)):
+            return [
+                more,
+                self._pairs(state, self.copies - self._few - more.copies(more.shots), follow_up=True),
+            ]
+        return [self._last_round(state, self.copies - self._few, pairs=pairs)]
 
-    def _last_round(self, state: State, *, pairs: bool) -> Request:
+    def _last_round(self, state: State, copies: int, *, pairs: bool) -> Request:
         if pairs:
-            return self._pairs(state, self.copies - self._few, follow_up=True)
-        return self._complete(state, self.copies - self._few, np.random.default_rng(0), follow_up=True)
+            return self._pairs(state, copies, follow_up=True)
+        return self._complete(state, copies, np.random.default_rng(0), follow_up=True)
 
     def other_last_request(self, states: States) -> Request | None:
         if self.protocol != "auto" or self._single_only:
             return None
-        return self._last_round(states["state"], pairs=self.likely_protocol != "conjugate")
+        state, later = states["state"], self.later_requests(states)
+        left = self.copies - self._few - sum(each.copies(each.shots) for each in later[:-1])
+        return self._last_round(state, left, pairs=self.likely_protocol != "conjugate")
 
     def result(self, rounds: Rounds, provenance: Provenance) -> StateFit:
         return replace(fit_rounds(rounds, provenance, rank=self.rank, delta=self.delta), d=self.d, n=self.n)
@@ -229,7 +268,8 @@ def reconstruct(
         copies: The copies of ρ or ρ* to spend. A pair counts as two, and a device may round up to fill its tiles.
             By default 100,000, or what fits the budget.
         protocol: "conjugate" spends most on ρ⊗ρ*, and "single_copy" all on ρ. "auto" takes pairs if a first round
-            finds the state nearly pure, and the device damps them little.
+            finds the state nearly pure, and the device damps them little. For a sparse or somewhat mixed
+            state it spends up to 40% of the copies singly.
         rank: By default, it is chosen from the data.
         delta: The probability that an interval misses.
         mitigate: As for `learn`.

@@ -18,10 +18,11 @@ from ..errors import InputError
 from ..estimators.consistency import Checks
 from ..estimators.fit.flat_transforms import space_of
 from ..estimators.fit.likelihood import Likelihood
+from ..estimators.fit.linear_checks import differs, disagreements
 from ..estimators.fit.rival_states import why_unidentified
 from ..estimators.fit.search import Choice, Search
 from ..estimators.fit.terms import BellCounts, term_of
-from ..estimators.fit.uncertainty import Uncertainty, root_fidelity
+from ..estimators.fit.uncertainty import MAX_RATIO_SIZE, Uncertainty, root_fidelity
 from ..estimators.linear_inversion import Estimate, is_hermitian
 from ..phase_space import amplitudes_from_density
 from ..records.rounds import Rounds
@@ -39,8 +40,8 @@ _SHOWN_EIGENVALUES = 6
 class StateFit(Displayed):
     """The state of greatest likelihood.
 
-    Its intervals are statistical, not proven: each should hold by itself with probability 1 − `delta`. They and
-    `p_value` come from simulated repeats of the experiment, which are made on first use.
+    Its intervals are statistical, not proven: each should hold by itself with probability 1 − `delta`. They allow for
+    every state that the data allow, of any rank unless one was given.
     """
 
     d: int
@@ -50,15 +51,29 @@ class StateFit(Displayed):
     _likelihood: Likelihood
     _choice: Choice
     _findings: tuple[str, ...]
+    _given_rank: int | None = None
     _meant: Callable[[], Any] | None = None
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._likelihood, self._choice, self.delta)
+        return Uncertainty(self._likelihood, self._choice, self._given_rank, self.delta)
 
     @cached_property
     def _unidentified(self) -> str | None:
         return why_unidentified(self._likelihood, self._choice.best)
+
+    @property
+    def _systematic(self) -> float:
+        """Pairs see a state between those of the two copies, and calibration is not exact."""
+        return self.provenance.conditions.mismatch / 2 + self._likelihood.model_error
+
+    @cached_property
+    def _disagreements(self) -> list[str]:
+        density, linear = self._choice.best.density, self._uncertainty.linear
+        return [
+            _disagreement(each)
+            for each in disagreements(self._likelihood, density, linear, 2 * self._systematic)
+        ]
 
     @property
     def rank(self) -> int:
@@ -82,12 +97,12 @@ class StateFit(Displayed):
     @property
     def p_value(self) -> float:
         """The chance of counts that fit this badly, if the state and the model of the measurement are right."""
-        return self._uncertainty.p_value
+        return self._uncertainty.repeats.p_value
 
     @property
     def consistent(self) -> bool:
-        """False if the data contradict the model."""
-        return not self._findings and self.p_value >= MIN_P_VALUE
+        """False if the data contradict the model, or an estimate that needs no model contradicts the fit."""
+        return not (self._findings or self._disagreements) and self.p_value >= MIN_P_VALUE
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
@@ -112,11 +127,22 @@ class StateFit(Displayed):
     def _limits(self) -> list[str]:
         notes = [*self._findings, *self._doubts]
         if self.p_value < MIN_P_VALUE:
-            point, gap = self._uncertainty.worst_point()
+            point, gap = self._uncertainty.repeats.worst_point()
             notes.append(
                 f"The data contradict the fit (p = {self.p_value:.1g}), so its intervals do not hold. They differ most at "
                 f"(q, p) = {point}, by {gap:.3f} in a mean. The rank may be too low, the second copy may not be ρ*, or the "
                 "measurement has noise that the model lacks."
+            )
+        notes += self._disagreements
+        if self._given_rank not in (None, self.d**self.n):
+            notes.append(
+                f"The intervals assume that the state has rank {self._given_rank}, as was given. Leave rank out for "
+                "intervals that allow for any admixture."
+            )
+        if not self._uncertainty.affordable:
+            notes.append(
+                f"Past dimension {MAX_RATIO_SIZE}, the intervals come from the single copies alone, and can be very "
+                "wide. For narrower ones, fit a few qudits, or give a rank that you are prepared to assume."
             )
         return [*notes, *self.provenance.conditions.on_bounds(), *self.provenance._caveats()]
 
@@ -135,24 +161,36 @@ class StateFit(Displayed):
         """The fitted ρ."""
         return self._choice.best.density.copy()
 
-    def _estimate(self, value: complex, bound: float, widest: float, slope: float) -> Estimate:
-        # Pairs see a state between those of the two copies. `slope` is how fast the quantity can follow the state.
-        bound += slope * (self.provenance.conditions.mismatch / 2 + self._likelihood.model_error)
-        return Estimate(
-            value, widest if self._unidentified else min(bound, widest), tuple(self._limits), self.consistent
-        )
+    def _estimate(
+        self, value: complex, bound: float, widest: float, slope: float, own: Sequence[str] = ()
+    ) -> Estimate:
+        """`slope` is how fast the quantity can follow the state, and `own` are findings about it alone."""
+        bound = widest if self._unidentified else min(bound + slope * self._systematic, widest)
+        return Estimate(value, float(bound), (*own, *self._limits), self.consistent and not own)
+
+    def _mean(self, matrix: np.ndarray, name: str, slope: float) -> tuple[float, list[str]]:
+        """The bound on Tr(Oρ), from its real and imaginary parts, and whether the single copies alone disagree."""
+        found, bounds, own = self._uncertainty, [], []
+        for turn in (1,) if is_hermitian(matrix) else (1, -1j):
+            part = (matrix * turn + (matrix * turn).conj().T) / 2
+            linear, value = found.linear.mean(part), np.vdot(self._choice.best.density, part).real
+            bounds.append(found.mean(part, linear))
+            if differs(linear, value, found.scatter(part) + slope * self._systematic):
+                alone = f"{linear.value:.4f} ± {linear.error:.4f} by the single copies alone"
+                own.append(
+                    _disagreement(
+                        f"{name if turn == 1 else 'its imaginary part'} is {value:.4f} in the fit, and {alone}"
+                    )
+                )
+        return math.hypot(*bounds), own
 
     def expectation(self, operator: Any) -> Estimate:
         """Tr(Oρ), for any d^n × d^n matrix or Qiskit operator."""
         matrix = check_square("The operator", operator, self.d**self.n)
         value = complex(np.vdot(self._choice.best.density, matrix))
         widest = float(np.linalg.norm(matrix - value * np.eye(len(matrix)), 2))
-        return self._estimate(
-            value.real if is_hermitian(matrix) else value,
-            self._uncertainty.expectation(matrix),
-            widest,
-            widest,
-        )
+        bound, own = self._mean(matrix, "this expectation", widest)
+        return self._estimate(value.real if is_hermitian(matrix) else value, bound, widest, widest, own)
 
     def fidelity(self, target: Any = None) -> Estimate:
         """(Tr√(√σ ρ √σ))², where σ is a `State`, or anything that makes one. A mixed σ gets a wider interval.
@@ -165,16 +203,16 @@ class StateFit(Displayed):
         factor = target_factor(target, self.d, self.n)
         root = root_fidelity(self._choice.best.density, factor)
         if factor.shape[1] == 1:
-            bound = self._uncertainty.expectation(factor @ factor.conj().T)
+            bound, own = self._mean(factor @ factor.conj().T, "this fidelity", 1)
         else:
             ends = np.clip(math.acos(root) + np.array([-1, 1]) * self._uncertainty.angle, 0, np.pi / 2)
-            bound = float(np.abs(np.cos(ends) ** 2 - root**2).max())
-        return self._estimate(root**2, bound, max(root**2, 1 - root**2), 1)
+            bound, own = float(np.abs(np.cos(ends) ** 2 - root**2).max()), []
+        return self._estimate(root**2, bound, max(root**2, 1 - root**2), 1, own)
 
     def purity(self) -> Estimate:
         """Tr ρ²."""
         value = min(float(np.linalg.norm(self._choice.best.density) ** 2), 1.0)
-        return self._estimate(value, self._uncertainty.purity(), max(1 - value, value - self.d**-self.n), 2)
+        return self._estimate(value, self._uncertainty.purity, max(1 - value, value - self.d**-self.n), 2)
 
     @cached_property
     def _fidelity_to_meant(self) -> Estimate | None:
@@ -231,6 +269,13 @@ class StateFit(Displayed):
         return f"StateFit(d={self.d}, n={self.n}, rank={self.rank}, copies={self.copies})"
 
 
+def _disagreement(finding: str) -> str:
+    return (
+        f"An unbiased estimate from the same data disagrees with the fit: {finding}. The rank may be too low, the "
+        "second copy may not be ρ*, or the measurement has noise that the model lacks."
+    )
+
+
 def check_rank(rank: Any, size: int) -> int | None:
     return None if rank is None else check_integer("rank", rank, 1, size)
 
@@ -259,6 +304,7 @@ def fit_likelihood(
         _likelihood=likelihood,
         _choice=choice,
         _findings=tuple(findings),
+        _given_rank=rank,
     )
     for doubt in (*findings, *fit._doubts):  # now, since a script may go straight on to the density matrix
         notice(doubt)

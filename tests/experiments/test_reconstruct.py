@@ -60,7 +60,9 @@ def test_states_with_few_amplitudes_get_their_signs(d, n, levels, protocol):
     assert infidelity(fit, vector) < scipy.stats.chi2.isf(1e-4, 2 * d**n) / 4 / 27_000
 
 
-@pytest.mark.parametrize(("rank", "background", "pairs"), [(1, 0.1, True), (2, 0, False), (6, 0, False)])
+@pytest.mark.parametrize(
+    ("rank", "background", "pairs"), [(1, 0.1, [False, True]), (2, 0, [False]), (6, 0, [False])]
+)
 def test_mixed_states_their_rank_and_their_intervals(rank, background, pairs, rng, tmp_path):
     rho = (1 - background) * reference.random_density(6, rng, rank) + background * np.eye(6) / 6
     fit = ql.reconstruct(
@@ -71,7 +73,7 @@ def test_mixed_states_their_rank_and_their_intervals(rank, background, pairs, rn
         seed=1,
         out=tmp_path / "run",
     )
-    assert kinds_of_rounds(fit) == [False, pairs]
+    assert kinds_of_rounds(fit) == [False, *pairs]
     assert fit.rank == rank or 2 < fit.rank < rank
     vector, operator = reference.random_vector(6, rng), reference.displacement(6, 1, 2)
     for found, truth in [

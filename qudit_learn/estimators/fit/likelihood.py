@@ -1,7 +1,7 @@
 """The likelihood of all rounds together, and its descent over states of one form."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,9 @@ _TOLERANCE, _TOLERANCE_PER_PARAMETER = 0.02, 2e-4  # in log-likelihood, over one
 ROUGHLY = 30
 _QUBIT_SHARE = 0.2
 _LEAST_BACKGROUND = 1e-3  # at the start of a descent, since 0 is a stationary point
+
+# A function of ρ, with G such that d(value) = Re Tr(G dρ).
+Smooth = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +82,19 @@ class Likelihood:
 
     def loss(self, density: np.ndarray, floor: float = FINAL[0]) -> tuple[float, np.ndarray]:
         """With W such that d(loss) = Re Tr(W dρ)."""
-        total, slopes = 0.0, dict[Space | None, np.ndarray]()
-        for term, state in zip(self.terms, self.states(density), strict=True):
-            value, slope = term.loss(state, floor)
-            total += value
-            slopes[term.space] = slope + slopes[term.space] if term.space in slopes else slope
-        operators = [slope.T if space is None else space.operator(slope) for space, slope in slopes.items()]
-        return total, sum(operators[1:], operators[0])
+        values, slopes = zip(
+            *(term.loss(state, floor) for term, state in zip(self.terms, self.states(density), strict=True)),
+            strict=True,
+        )
+        return sum(values), self.operator(slopes)
+
+    def operator(self, slopes: Sequence[np.ndarray]) -> np.ndarray:
+        """A gradient in ρ, from each term's gradient in the state as it takes it."""
+        sums: dict[Space | None, np.ndarray] = {}
+        for term, slope in zip(self.terms, slopes, strict=True):
+            sums[term.space] = slope + sums[term.space] if term.space in sums else slope
+        operators = [slope.T if space is None else space.operator(slope) for space, slope in sums.items()]
+        return sum(operators[1:], operators[0])
 
     def simulated(self, density: np.ndarray, rng: np.random.Generator) -> "Likelihood":
         pairs = zip(self.terms, self.states(density), strict=True)
@@ -97,7 +106,11 @@ class Likelihood:
             model = self._descend(model, floor, precision if floor == floors[-1] else ROUGHLY)
         return model
 
-    def _descend(self, model: Model, floor: float, precision: float) -> Model:
+    def pulled(self, model: Model, pull: Smooth, *, precision: float = 1) -> Model:
+        """The descent of the loss plus `pull`."""
+        return self._descend(model, FINAL[0], precision, pull)
+
+    def _descend(self, model: Model, floor: float, precision: float, pull: Smooth | None = None) -> Model:
         shape, scale = model.factor.shape, math.sqrt(max(self.shots, 1))  # so that a unit step is about one σ
 
         def unpack(x: np.ndarray) -> Model:
@@ -111,6 +124,9 @@ class Likelihood:
             if model.hedge:
                 value -= model.hedge * np.linalg.slogdet(at.density)[1]
                 slope = slope - model.hedge * np.linalg.inv(at.density)
+            if pull:
+                extra, tilt = pull(at.density)
+                value, slope = value + extra, slope + tilt
             along = slope @ at.factor + (at.factor.conj().T @ slope).conj().T
             gradient = np.append(along.ravel().view(float), 2 * slope.trace().real / shape[0] * x[-1] / norm)
             return value, (gradient - x * (gradient @ x) / norm**2) / norm
@@ -135,5 +151,5 @@ class Likelihood:
             options=options,
         )
         best = unpack(found.x)
-        loss = self.loss(best.density, floor)[0] if model.hedge else float(found.fun)
+        loss = self.loss(best.density, floor)[0] if model.hedge or pull else float(found.fun)
         return replace(best, loss=loss, converged=len(history) < _MAX_STEPS and math.isfinite(loss))

@@ -40,6 +40,10 @@ class Counts(Term):
     least_floor = 0.0
     damping: Any = 1.0
 
+    @property
+    def is_calibrated(self) -> bool:
+        return np.ndim(self.damping) > 0
+
     def _set_counts(self, counts: np.ndarray) -> None:
         self.counts, self.shots = counts, counts.sum(axis=1)
         self._seen = np.flatnonzero(counts)

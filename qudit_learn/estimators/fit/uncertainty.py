@@ -1,46 +1,20 @@
-"""Intervals and a goodness-of-fit test, from simulated repeats of the experiment."""
+"""The intervals of a fit. Each is the widest of three, which fail in different places. See docs/methods.md."""
 
 import math
-from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 import scipy.special
 
-from ..._feedback import progress
-from ...phase_space.points import Point, Points
-from .likelihood import FLOORS, Likelihood, Model
+from .likelihood import Likelihood, Smooth
+from .likelihood_ratio import LikelihoodRatio
+from .linear_estimates import Linear, LinearEstimates
+from .repeats import Repeats
 from .search import Choice
 from .terms import Counts
 
-_REPEATS = ((32, 20), (256, 12), (1024, 6))  # up to each dimension
-_MEANS = np.geomspace(1e-9, 200, 300)
-_SHAPE_MARGIN = 2  # on the next eigenvalue, since there may be others like it
-_ANGLE_MARGIN = 1.3  # on the squared Bures angle, whose bootstrap runs low for a mixed state
-
-
-@cache
-def _poisson_moments() -> np.ndarray:
-    """For a cell with each of `_MEANS`: its deviance's mean, variance, and covariance with its count."""
-    counts, means = np.arange(400), _MEANS[:, None]
-    weights = np.exp(counts * np.log(means) - means - scipy.special.gammaln(counts + 1))
-    deviance = 2 * scipy.special.kl_div(counts, means)
-    centred = deviance - (mean := (weights * deviance).sum(axis=1))[:, None]
-    return np.array([mean, (weights * centred**2).sum(axis=1), (weights * centred * counts).sum(axis=1)])
-
-
-def _deviance(likelihood: Likelihood, model: Model) -> tuple[float, float, float]:
-    """The deviance, and its mean and variance if the model were the truth. They hold however sparse the counts."""
-    found = np.zeros(3)
-    for term, state in zip(likelihood.terms, likelihood.states(model.density), strict=True):
-        if isinstance(term, Counts):
-            logs = np.log(np.maximum(term.expected(state) * term.shots[:, None], _MEANS[0]))
-            mean, variance, covariance = (
-                np.interp(logs, np.log(_MEANS), row).sum(axis=1) for row in _poisson_moments()
-            )
-            variance -= covariance**2 / np.maximum(term.shots, 1)  # each setting's total is fixed
-            found += 2 * term.loss(state, FLOORS[-1])[0], mean.sum(), variance.sum()
-    return found[0], found[1], found[2]
+MAX_RATIO_SIZE = 256  # past this, a descent over states of every rank takes many minutes
+_ANGLE_MARGIN = 1.3  # on the squared Bures angle, whose repeats run low for a mixed state
 
 
 def root_fidelity(density: np.ndarray, factor: np.ndarray) -> float:
@@ -48,128 +22,86 @@ def root_fidelity(density: np.ndarray, factor: np.ndarray) -> float:
     return min(float(np.sqrt(overlaps[overlaps > 1e-14]).sum()), 1.0)
 
 
+def _purity(density: np.ndarray) -> tuple[float, np.ndarray]:
+    return float(np.vdot(density, density).real), 2 * density
+
+
 class Uncertainty:
-    """The repeats are made on first use, since they take several times as long as the fit."""
+    """Each method gives how far the truth may lie from the fitted value. `rank` is one that the user gave."""
 
-    def __init__(self, likelihood: Likelihood, choice: Choice, delta: float) -> None:
-        self._likelihood, self._best, self._richer, self._delta = (
-            likelihood,
-            choice.best,
-            choice.richer,
-            delta,
+    def __init__(self, likelihood: Likelihood, choice: Choice, rank: int | None, delta: float) -> None:
+        self._best, self._size = choice.best.density, likelihood.space.size
+        self.repeats, self.linear = (
+            Repeats(likelihood, choice.best, delta),
+            LinearEstimates(likelihood, self._best),
         )
+        self._ratio = LikelihoodRatio(likelihood, choice, rank or self._size, delta)
+        self.affordable = self._size * (rank or self._size) <= MAX_RATIO_SIZE**2
+        self._sigmas = float(-scipy.special.ndtri(delta / 2))
+        self._calibrated = any(isinstance(term, Counts) and term.is_calibrated for term in likelihood.terms)
 
-    @cached_property
-    def _repeats(self) -> list[tuple[Model, tuple[float, float, float]]]:
-        count = next(count for size, count in _REPEATS if self._likelihood.space.size <= size)
-        rng, repeats = np.random.default_rng(0), []
-        with progress("Simulating repeats of the experiment", count) as advance:
-            for _ in range(count):
-                simulated = self._likelihood.simulated(self._best.density, rng)
-                refit = simulated.descend(self._best, FLOORS[3::2])
-                # A copy, which leaves its dense matrix behind.
-                repeats.append((Model(refit.factor, refit.background), _deviance(simulated, refit)))
-                advance(1)
-        return repeats
-
-    @cached_property
-    def p_value(self) -> float:
-        """The tail of a gamma distribution with the mean and the variance that the repeats show."""
-        observed, expected, variance = _deviance(self._likelihood, self._best)
-        repeated = np.array([deviance - mean for _, (deviance, mean, _) in self._repeats]) + expected
-        mean = max(float(repeated.mean()), 1.0)
-        variance = max(float(repeated.var(ddof=1)), variance * min(1, mean / expected), 2.0) * (
-            1 + 4 / len(repeated)
-        )
-        return float(scipy.special.gammaincc(mean**2 / variance, max(observed, 0) * mean / variance))
-
-    def worst_point(self) -> tuple[Point, float]:
-        """Where a measured mean is most standard deviations from the fitted one, and how far that is."""
-        likelihood, space, found = self._likelihood, self._likelihood.space, []
-        for term, state in zip(likelihood.terms, likelihood.states(self._best.density), strict=True):
-            if isinstance(term, Counts):
-                sums, shots = term.on_points(
-                    term.space or space, term.counts - term.expected(state) * term.shots[:, None]
-                )
-                worst = int(np.argmax(np.abs(sums) / np.sqrt(np.maximum(shots, 1))))
-                size, count = abs(sums.flat[worst]), max(shots.flat[worst], 1)
-                found.append((size / math.sqrt(count), worst, size / count, term.space or space))
-        _, flat, gap, space = max(found, key=lambda each: each[0])
-        q, p = space.levels[list(divmod(flat, space.size))]
-        return Points(space.d, q[None], p[None]).to_list()[0], float(gap)
-
-    @cached_property
-    def _unseen(self) -> float:
-        """The most weight that a state with no background could have lost to one without the data showing it."""
-        best, likelihood = self._best, self._likelihood
-        if best.background is not None or best.rank == len(best.factor):
+    def _bound(
+        self, quantity: Smooth, low: float, high: float, linear: Linear, *, both: bool = False
+    ) -> float:
+        """The quantity lies between `low` and `high` in any state. `both` adds the first two methods in quadrature."""
+        value = quantity(self._best)[0]
+        if high - low < 1e-12 * max(abs(low), abs(high), 1e-300):
             return 0.0
-        allowed, blank = (
-            scipy.special.ndtri(self._delta / 2) ** 2 / 2,
-            np.eye(len(best.factor)) / len(best.factor),
+        unbiased = abs(linear.value - value) + self._sigmas * linear.error + linear.unmeasured
+        if not self.affordable:
+            return unbiased
+        scatter, allowed = self.repeats.reach(lambda density: quantity(density)[0]), 0.0
+        for sign, limit in sorted([(-1, low), (1, high)], key=lambda end: -abs(end[1] - value)):
+            if abs(limit - value) > max(allowed, scatter):
+                end = self._ratio.end(quantity, sign, high - low)
+                allowed = max(
+                    allowed,
+                    min(sign * (end - value), unbiased if math.isinf(end) else math.inf, abs(limit - value)),
+                )
+        # The likelihood takes the damping as known, and only the repeats draw it again.
+        bound = math.hypot(allowed, scatter) if both or self._calibrated else max(allowed, scatter)
+        if (
+            self._sigmas * linear.error + linear.unmeasured < bound
+        ):  # it is about as precise, and needs no model
+            return max(bound, unbiased)
+        return bound
+
+    def scatter(self, operator: np.ndarray) -> float:
+        """Of the fitted mean, by the repeats."""
+        return self.repeats.reach(lambda density: np.vdot(density, operator).real)
+
+    def mean(self, operator: np.ndarray, linear: Linear) -> float:
+        """Of a Hermitian operator."""
+        low, *_, high = np.linalg.eigvalsh(operator)
+        return self._bound(
+            lambda density: (float(np.vdot(density, operator).real), operator), low, high, linear
         )
-        weight = 1 / max(likelihood.shots, 1)
-        while (
-            weight < 1
-            and likelihood.loss((1 - weight) * best.density + weight * blank)[0] < best.loss + allowed
-        ):
-            weight *= 1.5
-        return min(weight, 1.0)
 
-    def _reach(self, errors: list[complex] | list[float]) -> float:
-        """The size that one more error would stay under."""
-        quantile = -scipy.special.stdtrit(len(errors) - 1, self._delta / 2) * math.sqrt(1 + 1 / len(errors))
-        return float(abs(np.mean(errors)) + quantile * np.std(errors, ddof=1))
-
-    def _sampling(self, quantity: Callable[[np.ndarray], complex]) -> float:
-        value = quantity(self._best.density)
-        return self._reach(
-            [quantity(Model(refit.factor, refit.background).density) - value for refit, _ in self._repeats]
-        )
-
-    def expectation(self, operator: np.ndarray) -> float:
-        """Shot noise, weight that may lie anywhere unseen, and shape that a flat background may hide."""
-        best, richer, size = self._best, self._richer, len(operator)
-
-        def mean(density: np.ndarray) -> complex:
-            return complex(np.vdot(density, operator))
-
-        centred = operator - mean(best.density) * np.eye(size)
-        bound = self._sampling(mean) + self._unseen * _norm(centred)
-        if best.background and best.rank < size - 1:
-            outside = np.linalg.qr(best.factor, mode="complete")[0][:, best.rank :]
-            seen, hidden = (
-                _traceless(outside.conj().T @ each @ outside) for each in (operator, richer.density)
-            )
-            bound += min(best.background, _SHAPE_MARGIN * _norm(hidden)) * _norm(seen)
-        return max(bound, abs(mean(richer.density) - mean(best.density)) + self._sampling(mean) / 2)
-
+    @cached_property
     def purity(self) -> float:
-        def purity(density: np.ndarray) -> float:
-            return float(np.linalg.norm(density) ** 2)
-
-        return (
-            self._sampling(purity)
-            + 2 * self._unseen
-            + abs(purity(self._richer.density) - purity(self._best.density))
-        )
+        """Every fitted parameter adds to it, which the repeats show and the likelihood does not."""
+        if not self.affordable:
+            return math.inf
+        return self._bound(_purity, 1 / self._size, 1, Linear(0, math.inf, 0), both=True)
 
     @cached_property
     def angle(self) -> float:
         """The Bures angle to the true state, by which that to any mixed target can be off."""
-        weights, vectors = np.linalg.eigh(self._best.density)
+        if not self.affordable:
+            return math.pi / 2
+        weights, vectors = np.linalg.eigh(self._best)
         factor = vectors[:, weights > 1e-14] * np.sqrt(weights[weights > 1e-14])
 
-        def squared(model: Model) -> float:
-            return math.acos(root_fidelity(Model(model.factor, model.background).density, factor)) ** 2
+        def squared(density: np.ndarray) -> float:
+            return math.acos(root_fidelity(density, factor)) ** 2
 
-        sampling = self._reach([squared(refit) for refit, _ in self._repeats])
-        return math.sqrt(_ANGLE_MARGIN * sampling + squared(self._richer) + self._unseen)
-
-
-def _traceless(matrix: np.ndarray) -> np.ndarray:
-    return matrix - matrix.trace() / len(matrix) * np.eye(len(matrix))
-
-
-def _norm(matrix: np.ndarray) -> float:
-    return float(np.linalg.norm(matrix, 2))
+        outside = vectors[:, weights <= 1e-14]
+        unseen = 0.0
+        if outside.size:  # the weight that may lie where the fit has none
+            projector = outside @ outside.conj().T
+            unseen = min(
+                self._ratio.end(lambda density: (float(np.vdot(density, projector).real), projector), 1, 1), 1
+            )
+        return math.sqrt(
+            _ANGLE_MARGIN * self.repeats.reach(squared) + max(squared(self._ratio.centre.density), unseen)
+        )
