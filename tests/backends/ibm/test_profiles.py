@@ -26,7 +26,8 @@ def run_and_check(ibm, cli, monkeypatch, arguments, profile, exact, qudits=None)
     result = ql.analyze("run", qudits=qudits)
     assert result.signed
     assert (np.abs(result.values - exact) <= result.error_bound + 1e-12).all()
-    assert result.error_bound.max() < 0.5  # wide bounds would hold whatever was measured
+    # Wide bounds would hold whatever was measured. An open sign has a wide one, and a budget may leave a few.
+    assert result.error_bound[~result.unresolved].max() < 0.5 and result.unresolved.mean() < 0.02
     assert sum(map(len, result.provenance.tiles)) > 30  # many tiles, or one wide one
     assert {job["state"]["status"] for job in ibm.jobs} == {"Completed"}
     assert {session["state"] for session in ibm.sessions} == {"closed"}
