@@ -1,9 +1,9 @@
 """Whether a fit describes the user's preparation alone, under simulated noise."""
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import RZZGate
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import DensityMatrix, Kraus, Statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error
 
@@ -12,7 +12,8 @@ import qudit_learn as ql
 from .device_reference import prepared_state
 
 DEVICES, PROTOCOLS = ("fake_boston", "fake_fez", "fake_kingston"), ("conjugate", "single_copy")
-COPIES, RUNS = (20_000, 200_000), 4
+COPIES, RUNS = (20_000, 200_000), 3
+NATIVE, ANGLE = ["cz", "rz", "sx", "x"], 0.05
 
 
 def ghz(n: int) -> QuantumCircuit:
@@ -75,6 +76,11 @@ def first_copy(state: ql.State, device: str) -> tuple[QuantumCircuit, list[int]]
     return alone, qubits
 
 
+def fidelity_within_levels(rho: np.ndarray, vector: np.ndarray, d: int) -> float:
+    levels = [k for k in range(len(rho)) if d == 2 or (k % 4 < 3 and k // 4 < 3)]
+    return np.vdot(vector, rho @ vector).real / rho.diagonal()[levels].sum().real
+
+
 def on_devices(runs: int) -> None:
     covered: dict[tuple, list[bool]] = {}
     for device in DEVICES:
@@ -84,8 +90,7 @@ def on_devices(runs: int) -> None:
             vector, found = Statevector(circuit).data, {}
             for protocol in PROTOCOLS:
                 rho = prepared_state(device, alone, qubits, twirled=protocol == "conjugate")
-                levels = [k for k in range(len(rho)) if d == 2 or (k % 4 < 3 and k // 4 < 3)]
-                truth = np.vdot(vector, rho @ vector).real / rho.diagonal()[levels].sum().real
+                truth = fidelity_within_levels(rho, vector, d)
                 options = {
                     "backend": device,
                     "protocol": protocol,
@@ -113,31 +118,36 @@ def on_devices(runs: int) -> None:
 
 def unmodelled() -> dict[str, AerSimulator]:
     """Noise that calibration does not assume."""
-    readout, crosstalk = NoiseModel(), NoiseModel(basis_gates=["cz", "rz", "sx", "x"])
+    readout, crosstalk = NoiseModel(), NoiseModel(basis_gates=NATIVE)
     readout.add_all_qubit_readout_error(ReadoutError([[0.995, 0.005], [0.05, 0.95]]))
-    crosstalk.add_all_qubit_quantum_error(coherent_unitary_error(RZZGate(0.05).to_matrix()), "cz")
+    crosstalk.add_all_qubit_quantum_error(coherent_unitary_error(RZZGate(ANGLE).to_matrix()), "cz")
     return {"readout": AerSimulator(noise_model=readout), "ZZ": AerSimulator(noise_model=crosstalk)}
 
 
-def shielded(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Each gate under a label to which the models attach no error."""
-    out = circuit.copy_empty_like()
+def fidelity_after_zz(circuit: QuantumCircuit, d: int, angle: float, *, twirled: bool) -> float:
+    """Of the preparation alone, whose own CZs carry the rotation too."""
+    rho, kick = DensityMatrix.from_int(0, (2,) * circuit.num_qubits), RZZGate(angle)
+    if twirled:
+        kick = Kraus([np.cos(angle / 2) * np.eye(4), np.sin(angle / 2) * np.diag([1, -1, -1, 1])])
     for step in circuit.data:
-        out.unitary(step.operation.to_matrix(), step.qubits, label="prepared")
-    return out
+        on = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        rho = rho.evolve(step.operation, on)
+        if step.name == "cz":
+            rho = rho.evolve(kick, on)
+    return fidelity_within_levels(rho.data, Statevector(circuit).data, d)
 
 
 def under_other_noise(runs: int) -> None:
     for noise, backend in unmodelled().items():
         for protocol in PROTOCOLS:
-            hits = []
+            hits, options = [], {"protocol": protocol, "backend": backend, "optimize": False}
             for circuit, d in CASES.values():
-                state = state_of(shielded(circuit), d)
+                native = transpile(circuit, basis_gates=NATIVE, optimization_level=1, seed_transpiler=1)
+                truth = fidelity_after_zz(native, d, ANGLE * (noise == "ZZ"), twirled=protocol == "conjugate")
                 for seed in range(runs):
-                    fit = ql.reconstruct(
-                        state, copies=COPIES[seed % 2], protocol=protocol, backend=backend, seed=seed
-                    )
-                    hits.append(1 - fit.fidelity().value <= fit.fidelity().error_bound)
+                    fit = ql.reconstruct(state_of(native, d), copies=COPIES[seed % 2], seed=seed, **options)
+                    found = fit.fidelity()
+                    hits.append(abs(found.value - truth) <= found.error_bound)
             print(f"{noise} {protocol}: {np.mean(hits):.0%} of {len(hits)}", flush=True)
         rows = [ql.challenge(3, n=1, shots=5000, backend=backend, seed=seed).rows[0] for seed in range(runs)]
         print(
@@ -145,6 +155,6 @@ def under_other_noise(runs: int) -> None:
         )
 
 
-def main(runs: int = RUNS) -> None:
-    on_devices(runs)
-    under_other_noise(runs)
+def main() -> None:
+    on_devices(RUNS)
+    under_other_noise(RUNS + 1)

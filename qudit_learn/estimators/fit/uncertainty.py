@@ -13,7 +13,7 @@ from .repeats import Repeats
 from .search import Choice
 from .terms import Counts
 
-MAX_RATIO_SIZE = 256  # past this, a descent over states of every rank takes many minutes
+MAX_RATIO_SIZE = 512  # past this, a descent over states of every rank takes many minutes
 _ANGLE_MARGIN = 1.3  # on the squared Bures angle, whose repeats run low for a mixed state
 
 
