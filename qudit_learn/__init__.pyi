@@ -6,6 +6,7 @@ from . import plots as plots
 from . import states as states
 from ._version import __version__ as __version__
 from .backends.gaussian import sample_gaussian as sample_gaussian
+from .circuits.qudit_circuit import QuditCircuit as QuditCircuit
 from .errors import BackendError as BackendError
 from .errors import InputError as InputError
 from .estimators import estimate_squares as estimate_squares
@@ -15,6 +16,7 @@ from .experiments.bell_sampling import bell_circuit as bell_circuit
 from .experiments.bell_sampling import bell_sample as bell_sample
 from .experiments.challenge import challenge as challenge
 from .experiments.detect.detect_task import detect as detect
+from .experiments.estimate.estimate_task import estimate as estimate
 from .experiments.learn.learn_task import learn as learn
 from .experiments.reconstruct import reconstruct as reconstruct
 from .experiments.shadow import shadow as shadow
@@ -24,12 +26,15 @@ from .experiments.stored_runs import resume as resume
 from .phase_space import Clifford as Clifford
 from .phase_space import displacement as displacement
 from .phase_space.local_points import local_points as local_points
+from .phase_space.qudit_operator import QuditOperator as QuditOperator
+from .phase_space.qudit_operator import spin_matrices as spin_matrices
 from .records import BellRecord as BellRecord
 from .records.homodyne_record import HomodyneRecord as HomodyneRecord
 from .report import write_report as write_report
 from .results.amplitudes import Amplitudes as Amplitudes
 from .results.challenge_result import Challenge as Challenge
 from .results.detection import Detection as Detection
+from .results.expectations import Expectations as Expectations
 from .results.fit_from_counts import fit_state as fit_state
 from .results.forecast import Forecast as Forecast
 from .results.pending import Pending as Pending

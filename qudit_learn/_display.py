@@ -18,6 +18,11 @@ def bound_text(bound: float) -> str:
     return f"{math.ceil(round(bound * 1e4, 4)) / 1e4:.4f}"
 
 
+def error_digits(error: float) -> int:
+    """The decimals that show two significant digits of an error."""
+    return min(max(1 - math.floor(math.log10(error)), 0), 12) if 1e-11 < error < math.inf else 4
+
+
 def table(rows: Rows) -> str:
     """Columns are never cut to the terminal's width: a shortened number would be a wrong one."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -28,6 +28,7 @@ MAX_EXACT_AMPLITUDES = 2**26
 MAX_DENSE_FOURIER_D = 2048
 MAX_DRAWN_D = 1024  # every eigenstate of a drawn signal is tabulated
 MAX_CELLS = 100_000
+MAX_TERMS = 100_000
 
 # Elements per temporary array in chunked calculations.
 CHUNK = 2**21

@@ -22,6 +22,7 @@ class Request(ABC):
 
     Attributes:
         purpose: A few words for the user.
+        others: Further states, each measured in the same way on the same qubits. In pairs, each has its own conjugate.
         shots: For each setting, as on a perfect device.
         outgrow_noise: A device may add shots to make up for its damping.
         reference_share: The share of the bound that is due to the references, if they are prepared perfectly.
@@ -38,6 +39,7 @@ class Request(ABC):
     state: State
     purpose: str
     shots: int
+    others: tuple[State, ...] = ()
     outgrow_noise: bool = False
     reference_share: float = 0
     calibrate: bool = False
@@ -71,7 +73,7 @@ class BellRequest(Request):
     partner: State
 
     def copies(self, shots: int) -> int:
-        return 2 * shots
+        return 2 * shots * (1 + len(self.others))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -113,6 +115,20 @@ class BasisRequest(Request):
 
     def copies(self, shots: int) -> int:
         return shots * self.settings
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LocalRequest(BasisRequest):
+    """Its `bases` name the `unitaries`, as `phase_space.local_bases` describes.
+
+    Its records have 2^m levels and discard nothing, since calibration needs to see what leaks.
+    """
+
+    unitaries: np.ndarray
+
+    def copies(self, shots: int) -> int:
+        each = shots * self.settings if self.shots_each is None else int(self.shots_each.sum())
+        return each * (1 + len(self.others))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Sampling from the exact distribution, with no circuits."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,16 +9,17 @@ import numpy as np
 import scipy.fft
 
 from .._feedback import progress
-from .._limits import CHUNK, fits_map
+from .._limits import CHUNK, fits_map, qubits_per_qudit
+from ..phase_space.local_bases import probabilities_after
 from ..phase_space.points import Points, digits, half_turns, modular_dot
 from ..records import BellRecord
 from ..records.basis_record import BasisRecord
 from ..records.conditions import Origin
-from ..records.rounds import Round
+from ..records.rounds import Round, data_role
 from ..states import State, exact_amplitudes, maximally_mixed
 from ..states.signal_source import SignalSource
 from ..states.state import source_of
-from .base import Backend, BasisRequest, BellRequest, Prepared, Request, SignalsRequest
+from .base import Backend, BasisRequest, BellRequest, LocalRequest, Prepared, Request, SignalsRequest
 from .cost import RoundCost
 from .profile import Profile
 
@@ -33,27 +35,38 @@ class IdealBackend(Backend):
 
     def prepare(self, request: Request) -> Prepared:
         """With no noise there is nothing to calibrate, so no reference is measured."""
-        sample: Callable[[np.random.Generator], Any]
+        sample: Callable[..., Any]
         if isinstance(request, SignalsRequest):
             copies = request.copies(request.shots)
             cost = RoundCost(
                 purpose=request.purpose, shots=request.shots, circuits=request.settings, copies=copies
             )
             return Prepared(lambda turn: _sample_signals(request, turn.rng), cost)
+        states = request.state, *request.others
         if isinstance(request, BasisRequest):
-            if not isinstance(source_of(request.state), SignalSource):
-                source_of(request.state).check_exact()
-            sample, circuits = partial(_sample_bases, request), len(request.bases)
+            for source in map(source_of, states):
+                if not isinstance(source, SignalSource):
+                    source.check_exact()
+            sample = _sample_own_bases if isinstance(request, LocalRequest) else _sample_bases
+            samplers = [partial(sample, replace(request, state=state)) for state in states]
         else:
             assert isinstance(request, BellRequest)
-            sample, circuits = partial(_bell_sampler(request.state, request.partner), request.shots), 1
+            partners = request.partner, *(state.conjugate() for state in request.others)
+            samplers = [
+                partial(_bell_sampler(*pair), request.shots) for pair in zip(states, partners, strict=True)
+            ]
         cost = RoundCost(
             purpose=request.purpose,
             shots=request.shots,
-            circuits=circuits,
+            circuits=request.settings * len(states),
             copies=request.copies(request.shots),
         )
-        return Prepared(lambda turn: Round({"data": sample(turn.rng)}, request.info), cost)
+        return Prepared(
+            lambda turn: Round(
+                {data_role(k): each(turn.rng) for k, each in enumerate(samplers)}, request.info
+            ),
+            cost,
+        )
 
 
 def _sample_signals(request: SignalsRequest, rng: np.random.Generator) -> Round[BellRecord]:
@@ -89,6 +102,18 @@ def _sample_bases(request: BasisRequest, rng: np.random.Generator) -> BasisRecor
             done += len(weights)
             advance(len(weights))
     return BasisRecord(state.d, bases, counts, digits(np.concatenate(outcomes), state.d, state.n))
+
+
+def _sample_own_bases(request: LocalRequest, rng: np.random.Generator) -> BasisRecord:
+    d, n, factor = request.state.d, request.state.n, source_of(request.state).factor()
+    counts = np.full(request.settings, request.shots) if request.shots_each is None else request.shots_each
+    outcomes = [
+        draw(np.cumsum(probabilities_after(request.unitaries[setting], factor)), shots, rng)
+        for setting, shots in zip(request.bases[..., 1], counts.tolist(), strict=True)
+    ]
+    return BasisRecord(
+        2 ** qubits_per_qudit(d), request.bases, counts, digits(np.concatenate(outcomes), d, n)
+    )
 
 
 def _bell_sampler(state: State, partner: State) -> Callable[[int, np.random.Generator], BellRecord]:

@@ -10,6 +10,7 @@ from qiskit.primitives import StatevectorSampler
 from ..circuits.assembly import prepare_and_measure
 from ..errors import InputError
 from ..records.conditions import Origin
+from ..records.rounds import is_data
 from ..states.state import is_conjugate_of
 from .base import BellRequest, Request
 from .direct import Circuits, DirectBackend
@@ -45,13 +46,14 @@ class SamplerBackend(DirectBackend):
         workload = build_workload(request, self._measurement(request), self._noisy)
         self._target = getattr(self._backend, "target", None)  # Aer builds it anew each time it is asked
         seats = seats_for(request, workload.tasks[0], self.options.layout, self._sampler)
-        data = self._preparation(workload.tasks[0].preparations["data"])  # the same in every task
+        preparations = workload.tasks[0].preparations  # the user's are the same in every task
+        states = {role: self._preparation(circuit) for role, circuit in preparations.items() if is_data(role)}
         info: dict[str, Any] = {"twirl": self._twirl(request).value} if self.may_be_noisy else {}
         if seats is not None:
             info["qubits"] = seats.copies
             if isinstance(request, BellRequest) and is_conjugate_of(request.partner, request.state):
-                check_equal_noise(self._sampler, data, seats)
-        circuits = [self._circuits(task, data, seats) for task in workload.tasks]
+                check_equal_noise(self._sampler, states["data"], seats)
+        circuits = [self._circuits(task, states, seats) for task in workload.tasks]
         return replace(workload, recipe=workload.recipe.with_info(**info)), circuits
 
     def _translate(self, circuit: QuantumCircuit, optimize: bool = True) -> QuantumCircuit:
@@ -71,10 +73,12 @@ class SamplerBackend(DirectBackend):
             circuit, self._noisy.keeps, lambda rest: self._translate(rest, self.options.optimize)
         )
 
-    def _circuits(self, task: Task, data: QuantumCircuit, seats: Seats | None) -> dict[str, QuantumCircuit]:
+    def _circuits(
+        self, task: Task, states: dict[str, QuantumCircuit], seats: Seats | None
+    ) -> dict[str, QuantumCircuit]:
         """The measurement is compiled once, so that every role meets the same errors in it."""
         parts = {
-            role: data if role == "data" else self._translate(circuit)
+            role: states[role] if role in states else self._translate(circuit)
             for role, circuit in task.preparations.items()
         }
         if "reference" in parts:

@@ -5,6 +5,7 @@ from enum import StrEnum
 from qiskit import QuantumCircuit
 
 from ..circuits.assembly import BOUNDARY
+from ..records.rounds import is_data
 from .base import Request
 
 
@@ -22,7 +23,7 @@ class Twirl(StrEnum):
 
     def for_role(self, role: str) -> "Twirl":
         """Only the data have a preparation that is the user's."""
-        return Twirl.EVERYTHING if self is Twirl.MEASUREMENT and role != "data" else self
+        return Twirl.EVERYTHING if self is Twirl.MEASUREMENT and not is_data(role) else self
 
     def covers(self, circuit: QuantumCircuit) -> list[bool]:
         """For each step. Every part of a circuit has a boundary of its own."""

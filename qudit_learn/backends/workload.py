@@ -12,14 +12,16 @@ from .._limits import qubits_per_qudit
 from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side, with_all_bits_named
 from ..circuits.basis_rotations import basis_rotation, with_measurements
 from ..circuits.bell import BellMeasurement, plain_measurement
+from ..circuits.local_rotations import local_rotations
 from ..circuits.mixtures import entangled_pair
 from ..circuits.reference import bell_reference, framed_reference, frames, with_frame
 from ..phase_space.bases import with_equal_forms
 from ..records import Decoder
 from ..records.recipe import Recipe
+from ..records.rounds import data_role
 from ..states import State, maximally_mixed
 from ..states.state import drawn_signal, is_conjugate_of
-from .base import BasisRequest, BellRequest, Request, SignalsRequest
+from .base import BasisRequest, BellRequest, LocalRequest, Request, SignalsRequest
 from .bindings import Bindings, Column
 from .draws import Draws
 from .noisy_gates import NoisyGates
@@ -58,7 +60,7 @@ class Task:
         return np.array(self.shots or [shots] * len(self.settings))
 
     def load(self, shots: int) -> Load:
-        total = shots * len(self.settings)
+        total = shots * len(self.settings) if self.shots is None else sum(self.shots)
         return Load(shots=total, groups=total if self.is_drawn else len(self.settings), drawn=self.is_drawn)
 
     def bindings(self, role: str, counts: np.ndarray, rng: np.random.Generator) -> Bindings:
@@ -155,6 +157,9 @@ def _pairs(request: Request, noisy: NoisyGates | None) -> dict[str, list[Copy]]:
             pairs = {"data": [first, noisy.conjugate(first)]}
         else:
             pairs = {"data": [first, _copy(request.partner, 1, noisy)]}
+        for index, state in enumerate(request.others, 1):
+            circuit = _prepared(state, noisy)
+            pairs[data_role(index)] = [circuit, (noisy or NoisyGates()).conjugate(circuit)]
         if request.against_mixed:
             pairs["mixed"] = [_mixed(request, 0), _mixed(request, 1)]
         return pairs
@@ -181,6 +186,8 @@ def build_workload(
     request: Request, measurement: BellMeasurement | None = None, noisy: NoisyGates | None = None
 ) -> Workload:
     """`measurement` replaces the plain Bell measurement."""
+    if isinstance(request, LocalRequest):
+        return _local_workload(request, noisy)
     if isinstance(request, BasisRequest):
         return _basis_workload(request, noisy)
     state, pairs = request.state, _pairs(request, noisy)
@@ -211,6 +218,35 @@ def build_workload(
         draws=_draws_of(pairs),
     )
     return Workload(recipe, [task], pooled=len(pooled))
+
+
+def _local_workload(request: LocalRequest, noisy: NoisyGates | None) -> Workload:
+    state, tasks, bases = request.state, [], []
+    states = {data_role(k): _prepared(each, noisy) for k, each in enumerate((state, *request.others))}
+    for rotation in local_rotations(request.unitaries, request.bases):
+        reference = (
+            {"reference": rotation.levels.compose(rotation.circuit.inverse())} if request.calibrate else {}
+        )
+        columns = {name: column.tolist() for name, column in rotation.values.items()}
+        tasks.append(
+            Task(
+                measurement=with_measurements(rotation.circuit, list(range(state.num_qubits))),
+                preparations=states | reference,
+                size=state.num_qubits,
+                settings=[
+                    {name: column[row] for name, column in columns.items()}
+                    for row in range(len(rotation.rows))
+                ],
+                shots=None if request.shots_each is None else request.shots_each[rotation.rows].tolist(),
+                copies=[states["data"]],
+            )
+        )
+        bases += request.bases[rotation.rows].tolist()
+    levels = 2 ** qubits_per_qudit(state.d)
+    decoder = Decoder.plain(levels, 1)
+    return Workload(
+        Recipe(kind="bases", d=levels, n=state.n, decoder=decoder, bases=bases, info=request.info), tasks
+    )
 
 
 def _basis_workload(request: BasisRequest, noisy: NoisyGates | None) -> Workload:

@@ -1,7 +1,7 @@
 """Outcomes → numbers with error bounds, and the shots that a bound costs. Nothing here sees a state."""
 
 from .bounds import epsilon_from_shots, shots_from_epsilon
-from .linear_inversion import Estimate
+from .estimate_value import Estimate
 from .multiplicative_weights import Hypothesis, find_hypothesis
 from .squares import Estimates
 from .squares import estimate_squares as estimate_squares

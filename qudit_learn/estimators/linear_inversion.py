@@ -1,44 +1,17 @@
 """From amplitudes with bounds to a density matrix and to quantities of the state."""
 
 import math
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from .._display import bound_text, complex_text
 from ..phase_space import amplitudes_from_density, density_from_amplitudes
 from ..phase_space.wigner import wigner_function
+from .estimate_value import Estimate
 from .squares import Estimates
 
 _MAX_HIDDEN_SHARE = 0.1
 _ONE = 1.00005  # the least that does not print as 1
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value, real where the quantity is, and a bound on its error that holds with probability 1 − δ.
-
-    `caveats` and `consistent` are those of the result that it came from.
-    """
-
-    value: complex
-    error_bound: float
-    caveats: tuple[str, ...] = field(default=(), compare=False)
-    consistent: bool = field(default=True, compare=False)
-
-    def __str__(self) -> str:
-        value = complex_text(self.value) if isinstance(self.value, complex) else f"{self.value:.4f}"
-        text = f"{value} ± {bound_text(self.error_bound)}"
-        if not self.consistent:
-            return f"{text} (not to be trusted: the data contradict the model)"
-        return f"{text} (with caveats)" if self.caveats else text
-
-    def __complex__(self) -> complex:
-        return complex(self.value)
-
-    def __float__(self) -> float:
-        return float(self.value)  # type: ignore[arg-type]
 
 
 def is_hermitian(matrix: np.ndarray) -> bool:

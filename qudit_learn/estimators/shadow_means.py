@@ -13,7 +13,7 @@ from ..phase_space import Points, amplitudes_from_density
 from ..phase_space.bases import diagonal_points, rotate
 from ..phase_space.transforms import pick
 from ..records.basis_record import BasisRecord
-from .linear_inversion import Estimate
+from .estimate_value import Estimate
 
 
 def matrix_table(matrix: np.ndarray, bases: np.ndarray) -> np.ndarray:

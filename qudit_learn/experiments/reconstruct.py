@@ -20,7 +20,7 @@ from ..phase_space.bases import all_bases, count_bases, cover, prime_factors
 from ..results.provenance import Provenance
 from ..results.state_fit import StateFit, check_rank, fit_rounds, likelihood_of
 from ..states import State, exact_amplitudes
-from ..states.state import as_one_qudit, source_of
+from ..states.state import regrouped, source_of
 from .arguments import free_arguments, named_states, value_of
 from .protocol import Protocol, Rounds, States
 from .task import RunOptions, Setup, task
@@ -172,7 +172,7 @@ class Reconstructing(Protocol):
     def _complete(
         self, state: State, copies: int, rng: np.random.Generator, *, follow_up: bool = False
     ) -> Request:
-        whole = as_one_qudit(state) if self.joint_bases else state
+        whole = regrouped(state, self._size) if self.joint_bases else state
         return self._singles(whole, copies, _MAX_CELLS, rng, follow_up=follow_up)
 
     def _pairs(self, state: State, copies: int, *, follow_up: bool = False) -> Request:

@@ -20,6 +20,7 @@ from ..records.rounds import select_qudits
 from ..results.amplitudes import Amplitudes
 from ..results.challenge_result import Challenge
 from ..results.detection import Detection
+from ..results.expectations import Expectations
 from ..results.forecast import Confirm
 from ..results.pending import Pending, resume_command
 from ..results.provenance import Provenance
@@ -30,7 +31,7 @@ from ..states.from_folder import stored_state
 from .protocol import Protocol
 from .runner import Run
 
-Analysis = Amplitudes | Challenge | Detection | Shadow | StateFit
+Analysis = Amplitudes | Challenge | Detection | Expectations | Shadow | StateFit
 Result = Analysis | BellRecord
 
 

@@ -114,8 +114,56 @@ class Task(Interface[First, P, Result]):
     def __call__(self, **kwargs: Any) -> Any: ...
 
 
+class TaskOfTwo(Interface[First, P, Result]):
+    """A `Task` with a second positional argument, which may be anything."""
+
+    @overload
+    def __call__(
+        self,
+        first: First,
+        second: Any,
+        /,
+        dry_run: Literal[False] = ...,
+        wait: Literal[True] = ...,
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> Result: ...
+    @overload
+    def __call__(
+        self,
+        first: First,
+        second: Any,
+        /,
+        dry_run: Literal[True],
+        wait: bool = ...,
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> Forecast: ...
+    @overload
+    def __call__(
+        self,
+        first: First,
+        second: Any,
+        /,
+        dry_run: bool = ...,
+        wait: bool = ...,
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> Result | Pending | Forecast: ...
+    @overload  # with one of them by name
+    def __call__(self, first: First = ..., /, **kwargs: Any) -> Any: ...
+
+
 def task(function: Callable[Concatenate[First, P], Result]) -> Task[First, P, Result]:
     """For a function that hands its `**options` to a `Setup`: show the shared arguments in its types and its help."""
+    return _with_shared_arguments(function)
+
+
+def task_of_two(function: Callable[Concatenate[First, Any, P], Result]) -> TaskOfTwo[First, P, Result]:
+    return _with_shared_arguments(function)
+
+
+def _with_shared_arguments(function: Callable[..., Any]) -> Any:
     *own, _ = inspect.signature(function).parameters.values()
     shared: Any = function
     shared.__signature__ = inspect.signature(function).replace(

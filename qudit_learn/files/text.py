@@ -32,6 +32,11 @@ def readable(name: str) -> str:
     return name.encode(errors="replace").decode()
 
 
+def as_cell(value: Any) -> Any:
+    """A spreadsheet would run a name that looks like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
 def check_file(path: PathLike, limit: int) -> Path:
     path = as_path(path)
     if not path.is_file():

@@ -13,12 +13,22 @@ from .bell_record import BellRecord
 Record = TypeVar("Record")
 
 
+def data_role(index: int) -> str:
+    """The role of each of a round's states."""
+    return f"data{index or ''}"
+
+
+def is_data(role: str) -> bool:
+    """Whether its preparation is the user's."""
+    return role.startswith("data")
+
+
 @dataclass(frozen=True, eq=False)
 class Round(Generic[Record]):
     """The outcomes of one request, with all that is needed to analyse them.
 
     Attributes:
-        records: By role. "data" is the state itself.
+        records: By role. "data" is the state itself, and "data1", "data2", … are any further ones.
         info: Plain JSON values about how the round ran.
     """
 
@@ -35,11 +45,17 @@ class Round(Generic[Record]):
         return self.info.get("hypothesis")
 
     @property
+    def of_each_state(self) -> list[Any]:
+        return [self.records[data_role(index)] for index in range(sum(map(is_data, self.records)))]
+
+    @property
+    def discarded(self) -> int:
+        return sum(record.discarded for record in self.of_each_state)
+
+    @property
     def shots(self) -> int:
         """Shots on the state, discarded ones included."""
-        record = self.records["data"]
-        assert isinstance(record, BellRecord | BasisRecord)
-        return record.shots + record.discarded
+        return sum(record.shots for record in self.of_each_state) + self.discarded
 
     @property
     def copies(self) -> int:

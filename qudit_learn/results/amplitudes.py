@@ -13,7 +13,8 @@ from .._feedback import notice
 from .._limits import check_integer, check_square
 from ..errors import InputError
 from ..estimators.calibration import typical_model_error
-from ..estimators.linear_inversion import Estimate, Reconstruction, nearest_density_matrix
+from ..estimators.estimate_value import Estimate
+from ..estimators.linear_inversion import Reconstruction, nearest_density_matrix
 from ..estimators.squares import Estimates
 from ..files.text import PathLike, exported
 from ..phase_space.points import Point, Points

@@ -1,7 +1,7 @@
 """What ran, where, and at what cost."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -93,7 +93,7 @@ class Provenance:
             calibrated=bool(rounds) and CALIBRATION_ROLES[0] in rounds[0].records,
             partner=partner,
             shots=sum(measured.shots for measured in rounds),
-            discarded=sum(measured.data.discarded for measured in rounds),
+            discarded=sum(measured.discarded for measured in rounds),
             tiles=len(first.get("tiles", [[]])[-1]),
             noise_scale=first.get("noise_scale", 1.0),
             survival=first.get("survival"),
@@ -134,6 +134,10 @@ class Provenance:
         return cls.of(
             rounds, manifest.origin, manifest.seed, path, complete=manifest.complete, partner=partner
         )
+
+    def with_leaked(self, count: int) -> "Provenance":
+        """For a result that discards shots itself, and has its own caveat for them."""
+        return replace(self, discarded=count, conditions=replace(self.conditions, discarded=0))
 
     def plot_tiles(self, *, ax: Any = None) -> "Figure":
         """Draw the first round's tiles on the device.

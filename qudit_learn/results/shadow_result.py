@@ -9,7 +9,8 @@ import numpy as np
 from .._display import Displayed, Summary, bound_text, complex_text
 from .._limits import check_fraction, check_integer, check_square
 from ..errors import InputError
-from ..estimators.linear_inversion import Estimate, is_hermitian
+from ..estimators.estimate_value import Estimate
+from ..estimators.linear_inversion import is_hermitian
 from ..estimators.shadow_means import (
     best_groups,
     matrix_table,

@@ -16,6 +16,7 @@ from .._feedback import notice, progress
 from .._limits import check_integer, check_square
 from ..errors import InputError
 from ..estimators.consistency import Checks
+from ..estimators.estimate_value import Estimate
 from ..estimators.fit.flat_transforms import space_of
 from ..estimators.fit.likelihood import Likelihood
 from ..estimators.fit.linear_checks import differs, disagreements
@@ -23,7 +24,7 @@ from ..estimators.fit.rival_states import why_unidentified
 from ..estimators.fit.search import Choice, Search
 from ..estimators.fit.terms import BellCounts, term_of
 from ..estimators.fit.uncertainty import MAX_RATIO_SIZE, Uncertainty, root_fidelity
-from ..estimators.linear_inversion import Estimate, is_hermitian
+from ..estimators.linear_inversion import is_hermitian
 from ..phase_space import amplitudes_from_density
 from ..records.rounds import Rounds
 from .provenance import Provenance

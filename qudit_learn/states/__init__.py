@@ -1,5 +1,6 @@
 """`State`, file loading, and ready-made families of states. docs/states.md gives each one's route to ρ*."""
 
+from .families.chains import aklt_state, cluster_state, ghz_state
 from .families.equilibrium import eigenstate_mixture, gibbs_state, grid_hamiltonian
 from .families.evolution import time_evolved
 from .families.oscillator import cat_state, coherent_state, fock_state, gkp_state, squeezed_state
@@ -10,10 +11,13 @@ from .state import State as State
 from .state import exact_amplitudes as exact_amplitudes
 
 __all__ = [
+    "aklt_state",
     "cat_state",
+    "cluster_state",
     "coherent_state",
     "eigenstate_mixture",
     "fock_state",
+    "ghz_state",
     "gibbs_state",
     "gkp_state",
     "grid_hamiltonian",

@@ -15,15 +15,19 @@ from qiskit.circuit.classical import expr
 from .._feedback import notice
 from .._limits import MAX_D, MAX_QUBITS, check_dimensions, check_integer, is_power_of_two, qubits_per_qudit
 from ..circuits import conjugate
+from ..circuits.clifford_form import qubit_stabilisers
 from ..circuits.delays import check_fixed_delays, with_placeholders
 from ..circuits.flattening import DISSOLVED, flatten
+from ..circuits.qudit_circuit import QuditCircuit, compiled, stabiliser_group
 from ..errors import InputError
+from ..phase_space.stabiliser_group import StabiliserGroup
 from ..qasm import PHYSICAL, SCRATCH
 from .encoding import occupied_rows
 from .exact_state import reduced_factor
 from .sources import Source
 
 _MAX_CHECKED_QUBITS = 24
+_QUICK_WORK = 2**25  # gates × amplitudes
 # Keys of a preparation's metadata: the physical qubit of each wire, and its place in the user's circuit.
 LAYOUT, WIRES = "qudit_learn_layout", "qudit_learn_wires"
 _PASSIVE = ("barrier", "delay")
@@ -32,9 +36,23 @@ _PASSIVE = ("barrier", "delay")
 class CircuitSource(Source):
     """`circuit` holds standard gates only, with the system on its first n·m qubits."""
 
-    def __init__(self, d: int, n: int, circuit: QuantumCircuit) -> None:
+    def __init__(self, d: int, n: int, circuit: QuantumCircuit, written: QuditCircuit | None = None) -> None:
         super().__init__(d, n)
-        self._circuit = circuit
+        self._circuit, self._written = circuit, written
+
+    @property
+    def is_quick(self) -> bool:
+        return len(self._circuit.data) * 2 ** max(self._circuit.num_qubits, 12) <= _QUICK_WORK
+
+    def stabiliser_group(self) -> StabiliserGroup | None:
+        group = None if self._written is None else stabiliser_group(self._written)
+        if (
+            group is None
+            and is_power_of_two(self.d)
+            and self._circuit.num_qubits == self.n * qubits_per_qudit(self.d)
+        ):
+            return qubit_stabilisers(self._circuit)
+        return group
 
     @cached_property
     def _factor(self) -> np.ndarray:
@@ -48,7 +66,8 @@ class CircuitSource(Source):
         self.factor()
 
     def conjugate(self) -> Source:
-        return CircuitSource(self.d, self.n, flatten(conjugate(self._circuit)))
+        written = None if self._written is None else self._written.conjugate()
+        return CircuitSource(self.d, self.n, flatten(conjugate(self._circuit)), written)
 
     def preparation(self) -> QuantumCircuit:
         return self._circuit.copy()
@@ -90,9 +109,29 @@ def _description(value: object) -> object:
     ]
 
 
-def circuit_source(
-    circuit: QuantumCircuit, d: int | None, n: int, qubits: Sequence[int] | None
+def _from_qudit_circuit(
+    circuit: QuditCircuit, d: int | None, n: int, qubits: Sequence[int] | None
 ) -> CircuitSource:
+    if d not in (None, circuit.d) or n not in (1, circuit.n) or qubits is not None:
+        raise InputError(
+            f"This QuditCircuit has d = {circuit.d}, n = {circuit.n}. Leave out d, n and qubits. To trace some qudits "
+            "out, pass circuit.to_qiskit() with them."
+        )
+    gates = compiled(circuit, unused=range(circuit.n), exact=False)
+    return CircuitSource(circuit.d, circuit.n, flatten(gates), circuit.copy())
+
+
+def circuit_source(
+    circuit: QuantumCircuit | QuditCircuit,
+    d: int | None,
+    n: int,
+    qubits: Sequence[int] | None,
+    *,
+    within_levels: bool = False,
+) -> CircuitSource:
+    """`within_levels` means that it is known to leave the levels from d up empty."""
+    if isinstance(circuit, QuditCircuit):
+        return _from_qudit_circuit(circuit, d, n, qubits)
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(
             f"Expected a QuantumCircuit, not a {type(circuit).__name__}. For a file, use State.load."
@@ -114,7 +153,7 @@ def circuit_source(
             "Name the physical qubits you mean with qubits= (--qubits)."
         )
     source = CircuitSource(d, n, _trim(flatten(circuit), system))
-    if is_power_of_two(d):
+    if within_levels or is_power_of_two(d):
         return source
     if source.preparation().num_qubits <= _MAX_CHECKED_QUBITS:
         source.factor()  # raises if there is weight on levels ≥ d

@@ -16,6 +16,7 @@ def stored_state(path: Path, d: int, n: int, name: str) -> State:
         return named(State.load(path, d, n), name)
     from ..qasm.circuit_files import load_qpy
     from ..qasm.lost_units import with_units
+    from .circuit_source import circuit_source
 
     circuit = with_units(load_qpy(path), path)
-    return named(State.from_circuit(circuit, d, n, qubits=range(n * qubits_per_qudit(d))), name)
+    return State(circuit_source(circuit, d, n, range(n * qubits_per_qudit(d)), within_levels=True), name)

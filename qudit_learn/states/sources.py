@@ -20,6 +20,8 @@ from .encoding import encode
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
+    from ..phase_space.stabiliser_group import StabiliserGroup
+
 
 def significant_columns(vectors: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Scale orthonormal columns by √weight, largest first, dropping those that are only rounding error."""
@@ -66,6 +68,15 @@ class Source(ABC):
         check_map(self.d, self.n)
         return amplitudes_from_density(self.matrix(), self.d, self.n)
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether `factor` takes well under a second."""
+        return self.d**self.n <= 512
+
+    def stabiliser_group(self) -> StabiliserGroup | None:
+        """If its gates show it to be a stabiliser state, of these qudits or of their qubits."""
+        return None
+
     def check_exact(self) -> None:  # noqa: B027
         """Raise now, before any shot is spent, if the exact state is out of reach."""
 
@@ -90,6 +101,10 @@ class VectorSource(Source):
 
     def factor(self) -> np.ndarray:
         return self._vector[:, None]
+
+    @property
+    def is_quick(self) -> bool:
+        return True
 
     def conjugate(self) -> Source:
         return VectorSource(self.d, self.n, self._vector.conj())
@@ -143,24 +158,28 @@ class MatrixSource(Source):
 
 
 class RegroupedSource(Source):
-    """Another source's qudits as one."""
+    """Another source's qubits, as qudits of another size."""
 
-    def __init__(self, inner: Source, circuit: Callable[[], QuantumCircuit]) -> None:
-        super().__init__(inner.d**inner.n, 1)
-        self._inner, self._circuit = inner, circuit
+    def __init__(self, inner: Source, circuit: Callable[[], QuantumCircuit], d: int, n: int) -> None:
+        super().__init__(d, n)
+        self.inner, self._circuit = inner, circuit
 
     def factor(self) -> np.ndarray:
-        return self._inner.factor()
+        return self.inner.factor()
+
+    @property
+    def is_quick(self) -> bool:
+        return self.inner.is_quick
 
     def preparation(self) -> QuantumCircuit:
         return self._circuit()
 
     def conjugate(self) -> Source:
-        inner = self._inner.conjugate()
-        return RegroupedSource(inner, inner.preparation)
+        inner = self.inner.conjugate()
+        return RegroupedSource(inner, inner.preparation, self.d, self.n)
 
     def description(self) -> str:
-        return self._inner.description()
+        return self.inner.description()
 
     def serialise(self) -> tuple[str, bytes]:
-        return self._inner.serialise()
+        return self.inner.serialise()

@@ -28,6 +28,8 @@ from .sources import RegroupedSource, Source
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
+    from ..circuits.qudit_circuit import QuditCircuit
+
 
 class State:
     """A state ρ of n qudits of dimension d. Make one with a `from_…` method or with `load`.
@@ -46,14 +48,19 @@ class State:
 
     @classmethod
     def from_circuit(
-        cls, circuit: QuantumCircuit, d: int | None = None, n: int = 1, *, qubits: Sequence[int] | None = None
+        cls,
+        circuit: QuantumCircuit | QuditCircuit,
+        d: int | None = None,
+        n: int = 1,
+        *,
+        qubits: Sequence[int] | None = None,
     ) -> State:
         """The state that `circuit` prepares from |0…0⟩, averaged over any mid-circuit outcomes.
 
         Final measurements are dropped with a notice. A transpiled circuit is read through its layout.
 
         Args:
-            circuit: The preparation. It is not changed.
+            circuit: The preparation. It is not changed. A `QuditCircuit` has its own d and n.
             d: By default, 2 to the number of qubits in a qudit.
             n: The number of qudits.
             qubits: The system, from its lowest bit up. The other qubits are traced out.
@@ -184,7 +191,7 @@ def state_layout(state: State) -> list[int] | None:
     """The physical qubit of each of the preparation's qubits, if it was transpiled or written on physical ones."""
     from .circuit_source import LAYOUT, CircuitSource
 
-    source = state._source
+    source = state._source.inner if isinstance(state._source, RegroupedSource) else state._source
     return source.preparation().metadata.get(LAYOUT) if isinstance(source, CircuitSource) else None
 
 
@@ -210,9 +217,10 @@ def named(state: State, name: str) -> State:
     return State(state._source, name, state._circuit)
 
 
-def as_one_qudit(state: State) -> State:
-    """The same qubits read as a single qudit, where d is a power of two."""
-    return State(RegroupedSource(state._source, state.to_circuit), state._name)
+def regrouped(state: State, d: int) -> State:
+    """The same qubits read as qudits of this dimension. Both are powers of two, unless they are equal."""
+    n = state.num_qubits // qubits_per_qudit(d)
+    return State(RegroupedSource(state._source, state.to_circuit, d, n), state._name)
 
 
 def check_vector_size(d: int, n: int) -> None:
@@ -226,7 +234,7 @@ def as_state(value: Any, d: int, n: int) -> State:
         return value
     if isinstance(value, str | os.PathLike):
         return State.load(value, d, n)
-    if hasattr(value, "qregs"):
+    if hasattr(value, "qregs") or hasattr(value, "to_qiskit"):
         return State.from_circuit(value, d, n)
     return (State.from_vector if is_vector(check_array("target", value)) else State.from_density_matrix)(
         value, d, n

@@ -9,7 +9,9 @@ from qiskit import QuantumCircuit
 from ..._feedback import notice
 from ..._limits import qubits_per_qudit
 from ...circuits.bell import constructions
+from ...circuits.components import links
 from ...errors import InputError
+from ...records.rounds import data_role, is_data
 from ...states.state import drawn_signal, is_conjugate_of
 from ..base import BasisRequest, BellRequest, HypothesisRequest, Request, SignalsRequest
 from ..profile import Profile
@@ -24,6 +26,10 @@ from .seating import Seat, Seating
 
 _MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
 _MIN_SHOTS_PER_SETTING = 64
+
+
+def _couplings(circuit: QuantumCircuit) -> tuple[int, list[tuple[int, int]]]:
+    return circuit.num_qubits, links(circuit, range(circuit.num_qubits))
 
 
 @dataclass(frozen=True)
@@ -50,10 +56,28 @@ class Arranger:
         """One for each way to build the measurement."""
         request, noisy = self.request, self.compiler.noisy
         if isinstance(request, BasisRequest):
-            return [build_workload(request, noisy=noisy)]
+            return [self._with_flat_others(build_workload(request, noisy=noisy))]
         dynamic, failure = bool(self.profile.dynamic), self.profile.failure_probability
         measurements = constructions(request.state.d, dynamic=dynamic, failure_probability=failure)
-        return [build_workload(request, measurement, noisy) for measurement in measurements]
+        return [self._with_flat_others(build_workload(request, each, noisy)) for each in measurements]
+
+    def _with_flat_others(self, workload: Workload) -> Workload:
+        """The further states are the user's too, so they are simplified no more than the first."""
+        written = workload.tasks[0].preparations
+        roles = [data_role(index + 1) for index in range(len(self.request.others))]
+        flat = {role: self.compiler.flat(written[role]) for role in roles}
+        return replace(
+            workload, tasks=[replace(task, preparations=task.preparations | flat) for task in workload.tasks]
+        )
+
+    def _routed_alike(self, task: Task) -> Task:
+        """A further state that has the first one's gates gets its swaps too, so that a scan has even noise."""
+        alike = {
+            role: self.compiler.anywhere(circuit, self._n)
+            for role, circuit in task.preparations.items()
+            if is_data(role) and role != "data" and _couplings(circuit) == _couplings(self._flat[0])
+        }
+        return replace(task, preparations=task.preparations | alike)
 
     @property
     def _written(self) -> list[QuantumCircuit]:
@@ -146,7 +170,7 @@ class Arranger:
             task = max(
                 workload.tasks, key=lambda task: task.measurement.size(lambda step: len(step.qubits) > 1)
             )
-            alone = task.with_data(*routed)
+            alone = self._routed_alike(task).with_data(*routed)
             try:
                 placement = place_freely(
                     task.with_data(*self._flat),

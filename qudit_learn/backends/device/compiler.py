@@ -14,8 +14,9 @@ from ..._limits import check_shots, qubits_per_qudit
 from ...circuits.assembly import prepare_and_measure
 from ...errors import InputError
 from ...estimators.calibration import reference_noise
+from ...records.rounds import is_data
 from ...states import maximally_mixed
-from ..base import BasisRequest, BellRequest, HypothesisRequest, Request, SignalsRequest
+from ..base import BasisRequest, BellRequest, HypothesisRequest, LocalRequest, Request, SignalsRequest
 from ..cost import RoundCost
 from ..noisy_gates import NoisyGates, rewritten
 from ..profile import Profile
@@ -249,7 +250,7 @@ class Compiler:
             if not self._is_native:
                 target = self.chip.restricted(qubits)
                 pieces = {
-                    role: (self._copies.retarget if role == "data" else retarget)(piece, target)
+                    role: (self._copies.retarget if is_data(role) else retarget)(piece, target)
                     for role, piece in pieces.items()
                 }
             built[routed] = {
@@ -278,7 +279,12 @@ def _blank(request: Request, n: int) -> Request:
     """The same kind of measurement, on n unentangled qudits."""
     state = maximally_mixed(request.state.d, n=n)
     if isinstance(request, BasisRequest):
-        return BasisRequest(state=state, bases=request.bases[:1, :n], shots=1, purpose="")
+        return BasisRequest(
+            state=state,
+            bases=request.bases[:1, :n] * (not isinstance(request, LocalRequest)),
+            shots=1,
+            purpose="",
+        )
     return BellRequest(state=state, partner=state, shots=1, purpose="")
 
 

@@ -18,8 +18,11 @@ from qiskit.transpiler import CouplingMap, PassManager, Target, generate_preset_
 from qiskit.transpiler.passes import SabreSwap
 
 from ...circuits.assembly import prepare_and_measure
+from ...records.rounds import is_data
+from ..noisy_gates import translate_keeping
 from .chip import Chip
 from .clock import on_clock
+from .paths import LONG_PATH, good_paths, path_order
 from .shapes import MAX_SHAPES, Edges, Shape, graph_of, largest_region, matches, shapes
 from .task_parts import Part, structure
 
@@ -208,7 +211,7 @@ class Router:
         self._part, self._chip, self._data = part, chip, part.preparations["data"]
         self._measurement = translate(part.measurement)
         self._others = {
-            role: translate(on_clock(circuit, chip))
+            role: circuit if is_data(role) else translate(on_clock(circuit, chip))
             for role, circuit in part.preparations.items()
             if role != "data"
         }
@@ -238,10 +241,29 @@ class Router:
             forms.append(on_sites(forms[0], np.roll(np.arange(2 * size), size).tolist(), 2 * size))
         return min((self._leading_to(routing, form, shape) for form in forms), key=two_qubit_gates)
 
+    def _further_state(self, role: str, routing: _Routing, shape: Shape, ends: list[int]) -> QuantumCircuit:
+        """On the sites of the first state, with swaps only where its gates do not fit there."""
+        circuit, graph = self._others[role], shape.graph()
+        if circuit.num_qubits <= len(ends) and all(
+            graph.has_edge(ends[i], ends[j]) for i, j in links_of(circuit)
+        ):
+            return on_sites(circuit, ends[: circuit.num_qubits], len(shape.home))
+        return self._leading_to(
+            routing,
+            circuit,
+            shape,
+            lambda each: translate_keeping(each, lambda step: step.name != "swap", translate),
+        )
+
     def _routed(
         self, shape: Shape, routing: _Routing, data: QuantumCircuit, ends: list[int] | None
     ) -> Routed:
-        others = {role: self._reference(role, routing, shape) for role in self._others}
+        others = {
+            role: self._further_state(role, routing, shape, ends or [])
+            if is_data(role)
+            else self._reference(role, routing, shape)
+            for role in self._others
+        }
         return Routed(
             shape,
             routing.circuit,
@@ -289,11 +311,25 @@ class Router:
                 )
         return np.array(orders).reshape(-1, width)
 
+    def _along_a_path(self) -> Routed | None:
+        """For a long chain whose measurement needs no swap either. Random growth rarely finds so long a path."""
+        part, size = self._part, self._data.num_qubits
+        if size < LONG_PATH or part.width != size or self._measurement.num_qubits > part.size:
+            return None
+        order = path_order(size, {*links_of(self._data), *links_of(self._measurement)})
+        if order is None or not len(paths := good_paths(self._chip, size)):
+            return None
+        shape = Shape(tuple(itertools.pairwise(range(size))), tuple(paths[0].tolist()))
+        return self._from_sites(shape, [np.argsort(order).tolist()])
+
     def _rigid(self) -> Iterator[Routed]:
         part, links = self._part, links_of(self._data)
         if not links and self._data.num_qubits == part.size:  # any order of the sites will do
             for shape in shapes(self._chip, part.width):
                 yield self._from_sites(shape, [], _shortlist(self._measurement, shape, part.qudits)[:1])
+            return
+        if (along := self._along_a_path()) is not None:
+            yield along
             return
         for spare in _SPARE_SITES:
             found = False

@@ -10,6 +10,7 @@ import numpy as np
 import rustworkx as rx
 
 from .chip import Chip
+from .paths import LONG_PATH, good_paths, path_order
 
 Edges = tuple[tuple[int, int], ...]
 MAX_SHAPES = 4
@@ -38,6 +39,8 @@ def matches(host: rx.PyGraph, pattern: rx.PyGraph, most: int) -> list[list[int]]
 
 @lru_cache(maxsize=128)
 def embeddings(chip: Chip, size: int, edges: Edges) -> np.ndarray:
+    if size >= LONG_PATH and len(edges) == size - 1 and (order := path_order(size, edges)):
+        return good_paths(chip, size)[:, np.argsort(order)]
     return np.array(matches(chip.graph, graph_of(size, edges), _MAX_EMBEDDINGS), dtype=int).reshape(-1, size)
 
 

@@ -10,12 +10,12 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import StatePreparation
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, Operator
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SetStatevector
 
 from ..._feedback import Advance
 from ..._limits import MAX_SIMULATOR_BYTES
+from ...circuits.clifford_form import as_clifford
 from ...circuits.flattening import flatten
 from ...errors import BackendError, InputError
 from ...files.bitstrings import bits_from_integers
@@ -24,7 +24,6 @@ MAX_STATEVECTOR_QUBITS = int(math.log2(MAX_SIMULATOR_BYTES / 16))
 QUICK_STATEVECTOR_QUBITS = 22
 _SHOTS_PER_STEP = 5_000  # where Aer works shot by shot, so that progress shows and Ctrl-C is heard
 _SECONDS_PER_RUN, _SECONDS_PER_GATE, _SECONDS_PER_AMPLITUDE = 3e-3, 3e-7, 5e-10
-_CLIFFORD_GATES = {"id", "x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "cx", "cy", "cz", "swap"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +129,7 @@ def noiseless_simulation(circuit: QuantumCircuit, num_bits: int) -> Simulation:
     if width > QUICK_STATEVECTOR_QUBITS and not any(
         isinstance(s.operation, StatePreparation) for s in circuit.data
     ):
-        if (clifford := _as_clifford(flatten(circuit))) is not None:
+        if (clifford := as_clifford(flatten(circuit))) is not None:
             return lowered("stabilizer", clifford, True)
         chain, memory = _as_chain(flatten(circuit, _native_gates("matrix_product_state")))
         if memory <= min(MAX_SIMULATOR_BYTES // 32, 2**width // 64):
@@ -179,33 +178,6 @@ def _with_initial_state(circuit: QuantumCircuit) -> QuantumCircuit:
         SetStatevector(tensor.transpose(np.argsort([-k for k in order[::-1]])).ravel()), loaded.qubits
     )
     return loaded.compose(rest, copy=False)
-
-
-def _as_clifford(circuit: QuantumCircuit) -> QuantumCircuit | None:
-    """The circuit in the stabiliser method's gates, if it is Clifford however it is spelled."""
-    out = circuit.copy_empty_like()
-    known: dict[bytes, QuantumCircuit] = {}
-    for step in circuit.data:
-        if step.name in _CLIFFORD_GATES or step.name in ("measure", "reset", "barrier", "delay", "store"):
-            out._append(step)
-        elif step.is_control_flow():
-            blocks = [_as_clifford(block) for block in step.operation.blocks]
-            if any(block is None for block in blocks):
-                return None
-            out.append(step.operation.replace_blocks(blocks), step.qubits, step.clbits)
-        elif step.qubits:
-            if len(step.qubits) > 3 or step.is_parameterized():
-                return None
-            try:
-                operator = Operator(step.operation)
-                if (key := operator.data.tobytes()) not in known:
-                    known[key] = Clifford.from_operator(operator).to_circuit()
-                    if not operator.equiv(known[key], rtol=0, atol=1e-10):
-                        return None
-            except QiskitError:
-                return None
-            out.compose(known[key], step.qubits, inplace=True)
-    return out
 
 
 def _as_chain(circuit: QuantumCircuit) -> tuple[QuantumCircuit, float]:

@@ -16,10 +16,13 @@ from .aer import QUICK_STATEVECTOR_QUBITS, is_dynamic, noiseless_simulation
 from .fused_gates import GateList, Noise
 from .matrix_product import MAX_BOND, Chain
 from .method import ByGroup, ByPart, Load, Method
-from .trajectories import MAX_QUBITS, Trajectories
+from .sweep_order import Sweep
+from .trajectories import Trajectories
 
 _ALWAYS_WHOLE = 12  # qubits: up to here, one run of Aer is quicker than several
 _ALWAYS_STATEVECTOR = 18
+_SECONDS_FOR_A_TRIAL = 3  # of a matrix-product state
+_NARROW_SWEEP = 10
 _MANY_SETTINGS, _CHEAP_SYNTHESIS = (
     24,
     10,
@@ -51,8 +54,8 @@ def by_part(
 def pauli_method(circuit: QuantumCircuit, num_bits: int, noise: Noise | None, load: Load) -> Method:
     """The quicker of statevectors and a matrix-product state, for a connected circuit."""
     gates, width = GateList.of(circuit, num_bits, noise), circuit.num_qubits
-    methods: list[Method] = [Trajectories(gates, load)] if width <= MAX_QUBITS else []
-    if width > _ALWAYS_STATEVECTOR:
+    methods: list[Method] = [Trajectories(gates, load)]
+    if width > _ALWAYS_STATEVECTOR and methods[0].seconds > _SECONDS_FOR_A_TRIAL:
         methods.append(Chain(gates, load))
     best = min(methods, key=lambda method: method.seconds)
     if best.seconds == np.inf:
@@ -69,12 +72,25 @@ def _to_basis() -> PassManager:
     return generate_preset_pass_manager(0, basis_gates=["cz", "rz", "sx", "x"], qubits_initially_zero=False)
 
 
+def _sweeps_well(circuit: QuantumCircuit, load: Load) -> bool:
+    """Whether it is wide, and yet few of its qubits are in use at once."""
+    width = circuit.num_qubits
+    if width <= _ALWAYS_WHOLE or not is_unitary(circuit):
+        return False
+    place = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+    gates = [[place[qubit] for qubit in step.qubits] for step in circuit.data if step.name != "barrier"]
+    peak = Sweep.of(gates, width).peak
+    return peak <= _NARROW_SWEEP and load.shots << peak + 2 < load.groups << width
+
+
 def noiseless_method(circuit: QuantumCircuit, num_bits: int, load: Load) -> Method:
     """Every method here is exact."""
 
     def choose(part: QuantumCircuit, bits: int, _: object) -> Method:
         many = load.groups > _MANY_SETTINGS and part.num_qubits <= _CHEAP_SYNTHESIS and part.num_parameters
         if (many or (load.drawn and part.num_qubits <= QUICK_STATEVECTOR_QUBITS)) and is_unitary(part):
+            return pauli_method(_to_basis().run(flatten(part)), bits, None, load)
+        if _sweeps_well(part, load):
             return pauli_method(_to_basis().run(flatten(part)), bits, None, load)
         try:
             return _on_aer(part, bits, load)

@@ -12,9 +12,11 @@ from ..._feedback import Advance
 from ..bindings import Bindings, relabel
 from .fused_gates import Block, Errors, Gate, GateList, fuse
 from .method import Load, Method, members_of
+from .sweep_order import Sweep
 
 MAX_QUBITS = 26
 _BLOCK_QUBITS = 5
+_NEVER_SWEPT = 10
 _AMPLITUDES_AT_ONCE = 2**21
 _SHOTS_AT_ONCE = 2**16
 _SECONDS_PER_AMPLITUDE = 2.5e-9  # for each block
@@ -112,15 +114,28 @@ class _Cluster:
 
 
 class Trajectories(Method):
+    """`seconds` is infinite if too many qubits would be in use at once."""
+
     def __init__(self, gates: GateList, load: Load) -> None:
-        self._gates = gates
-        self._steps = [step for segment in gates.segments for step in fuse(segment, _BLOCK_QUBITS)]
+        self._gates, self._width, segments = gates, gates.width, gates.segments
+        histories = min(load.shots, load.groups + load.shots * gates.error_chance)
+        if gates.width > _NEVER_SWEPT:
+            flat = [gate for segment in segments for gate in segment]
+            sweep = Sweep.of([gate.qubits for gate in flat], gates.width)
+            # Once qubits are measured on the way, hardly any two shots share a statevector.
+            if gates.width > MAX_QUBITS or load.shots << sweep.peak + 2 < histories * 2**gates.width:
+                segments = [[flat[position] for position in stage] for stage in sweep.stages]
+                self._width, histories = max(sweep.peak, _BLOCK_QUBITS) + 1, load.shots
+        self._swept = segments is not gates.segments
+        if self._width > MAX_QUBITS:
+            self.seconds = np.inf
+            return
+        self._steps = [step for segment in segments for step in fuse(segment, _BLOCK_QUBITS)]
         self._last = dict.fromkeys(range(gates.width), -1)
         for index, step in enumerate(self._steps):
             self._last.update(dict.fromkeys(step.qubits, index))
-        histories = min(load.shots, load.groups + load.shots * gates.error_chance)
         blocks = sum(len(step.qubits) > 1 for step in self._steps)
-        self.seconds = histories * 2**gates.width * blocks * _SECONDS_PER_AMPLITUDE
+        self.seconds = histories * 2**self._width * blocks * _SECONDS_PER_AMPLITUDE
 
     def sample(self, bindings: Bindings, rng: np.random.Generator, advance: Advance) -> np.ndarray:
         names = self._gates.names
@@ -144,9 +159,9 @@ class Trajectories(Method):
 
     def _batches(self, group: np.ndarray, errors: list[Errors]) -> list[np.ndarray]:
         """Few enough distinct histories to fit in memory, each with all the shots that share it."""
-        room = max(1, _AMPLITUDES_AT_ONCE >> self._gates.width)
-        if room >= len(group):
-            return [np.arange(len(group))]
+        room = max(1, _AMPLITUDES_AT_ONCE >> self._width)
+        if room >= len(group) or self._swept:
+            return np.array_split(np.arange(len(group)), -(-len(group) // room))
         history, salts = group.copy(), np.random.default_rng(0)
         for each in errors:  # a hash: a collision would only make a batch larger
             np.add.at(history, each.shots, (each.sites * _CODES + each.codes) * salts.integers(2**62))

@@ -19,17 +19,20 @@ from ..._limits import (
 )
 from ...errors import InputError
 from ...phase_space.grid import grid_positions
+from ...phase_space.qudit_operator import QuditOperator
 from ..encoding import dimensions_for_size
 from ..state import State, named
 
-NOT_REAL = (
+_NOT_REAL = (
     "The Hamiltonian is not real, so {consequence}. A magnetic field, or a Pauli term with an odd number of Ys, "
     "breaks time reversal. Build the State from its own circuit or matrix instead, which is conjugated directly."
 )
 
 
-def real_matrix(hamiltonian: Any, d: int | None, n: int, consequence: str) -> tuple[np.ndarray, int, int]:
-    """The Hamiltonian as a real symmetric array, with its d and n."""
+def hermitian_matrix(hamiltonian: Any, d: int | None, n: int) -> tuple[np.ndarray, int, int]:
+    """The Hamiltonian as an array, with its d and n."""
+    if isinstance(hamiltonian, QuditOperator) and d in (None, hamiltonian.d) and n == 1:
+        d, n = hamiltonian.d, hamiltonian.n
     if qubits := getattr(hamiltonian, "num_qubits", None):
         check_matrix_size("A Hamiltonian", 2, qubits)
     matrix = check_square("The Hamiltonian", hamiltonian)
@@ -37,12 +40,16 @@ def real_matrix(hamiltonian: Any, d: int | None, n: int, consequence: str) -> tu
     check_matrix_size("A Hamiltonian", d, n)
     if len(matrix) != d**n:
         raise InputError(f"The Hamiltonian must be {d**n}×{d**n} for d = {d}, n = {n}. Drop the levels ≥ d.")
-    tolerance = 1e-10 * np.abs(matrix).max()
-    if np.abs(matrix - matrix.conj().T).max() > tolerance:
+    if np.abs(matrix - matrix.conj().T).max() > 1e-10 * np.abs(matrix).max():
         raise InputError("The Hamiltonian is not Hermitian. If that is rounding error, pass (H + H†)/2.")
-    if np.abs(matrix.imag).max() > tolerance:
-        raise InputError(NOT_REAL.format(consequence=consequence))
-    return (matrix.real + matrix.real.T) / 2, d, n
+    return (matrix + matrix.conj().T) / 2, d, n
+
+
+def _real_matrix(hamiltonian: Any, d: int | None, n: int, consequence: str) -> tuple[np.ndarray, int, int]:
+    matrix, d, n = hermitian_matrix(hamiltonian, d, n)
+    if np.abs(matrix.imag).max() > 1e-10 * np.abs(matrix).max():
+        raise InputError(_NOT_REAL.format(consequence=consequence))
+    return matrix.real, d, n
 
 
 def grid_hamiltonian(
@@ -83,14 +90,14 @@ def _mixture(vectors: np.ndarray, weights: np.ndarray, d: int, n: int, name: str
 
 
 def gibbs_state(hamiltonian: Any, beta: float, *, d: int | None = None, n: int = 1) -> State:
-    """exp(−βH)/Z, for a real matrix or Qiskit operator H. β may be `math.inf`, for the ground space.
+    """exp(−βH)/Z, for a real H: a matrix, a `QuditOperator` or a Qiskit operator. β may be `math.inf`, for the ground space.
 
     Raises:
         InputError: H is not real and symmetric, or β is negative.
     """
     cold = isinstance(beta, float) and beta == math.inf
     beta = beta if cold else check_real("beta", beta, 0)
-    matrix, d, n = real_matrix(hamiltonian, d, n, "its Gibbs state is not its own conjugate")
+    matrix, d, n = _real_matrix(hamiltonian, d, n, "its Gibbs state is not its own conjugate")
     energies, vectors = np.linalg.eigh(matrix)
     gaps = energies - energies[0]
     weights = 1.0 * (gaps <= 1e-10 * np.abs(energies).max()) if cold else np.exp(-beta * gaps)
@@ -103,7 +110,7 @@ def eigenstate_mixture(hamiltonian: Any, weights: Any, *, d: int | None = None, 
     Raises:
         InputError: H is not real and symmetric, or the weights are not probabilities that sum to 1.
     """
-    matrix, d, n = real_matrix(hamiltonian, d, n, "its eigenstates are not their own conjugates")
+    matrix, d, n = _real_matrix(hamiltonian, d, n, "its eigenstates are not their own conjugates")
     given = check_array("weights", weights)
     valid = given.ndim == 1 and len(given) <= len(matrix) and not given.imag.any() and (given.real >= 0).all()
     if not valid or abs(given.sum() - 1) > 1e-6:

@@ -1,4 +1,4 @@
-"""Evolution under a real Hamiltonian, where running time backwards gives the conjugate."""
+"""Evolution under a Hamiltonian, as a Trotter circuit."""
 
 from typing import Any
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._limits import MAX_GATES, check_integer, check_real, is_power_of_two, qubits_per_qudit
 from ...errors import InputError
+from ...phase_space.operator_forms import check_hermitian
+from ...phase_space.qudit_operator import QuditOperator
 from ..encoding import encoded_indices
-from ..state import State, check_state, named
-from .equilibrium import NOT_REAL, real_matrix
-
-_CONSEQUENCE = "reversing time does not give ρ*"
+from ..state import State, check_state
+from .equilibrium import hermitian_matrix
 
 
 def time_evolved(
@@ -23,25 +23,27 @@ def time_evolved(
     d: int | None = None,
     n: int | None = None,
 ) -> State:
-    """exp(−iHt) on a real state, as a Trotter circuit. The same call with −t gives exactly its conjugate.
+    """exp(−iHt) on any state, as a Trotter circuit. The state is what the circuit prepares, Trotter error included.
 
-    The state is what the circuit prepares, Trotter error included.
+    If H and the initial state are real, the same call with −t gives exactly its conjugate.
 
     Args:
-        hamiltonian: A `SparsePauliOp`, split term by term at any width, or a matrix, split into its diagonal and
-            the rest. For `grid_hamiltonian` those are the potential and, between Fourier gates, the kinetic energy.
+        hamiltonian: A `QuditOperator`, whose terms on the same qudits make one gate, or a `SparsePauliOp`, split
+            term by term. Both work at any width. A matrix is split into its diagonal and the rest. For
+            `grid_hamiltonian` those are the potential and, between Fourier gates, the kinetic energy.
         time: t.
-        initial: A real state. By default |0⟩.
+        initial: By default |0…0⟩.
         steps, order: The number of Trotter steps, and their order, 1 or 2.
-        d, n: By default those of `initial`, or else one qudit of the Hamiltonian's size.
+        d, n: By default those of `initial` or of a `QuditOperator`, or else one qudit of the Hamiltonian's size.
 
     Raises:
-        InputError: the Hamiltonian or the initial state is not real, or the two differ in size.
+        InputError: the Hamiltonian is not Hermitian, or it and the initial state differ in size.
     """
     from qiskit import QuantumCircuit
     from qiskit.quantum_info import SparsePauliOp
 
-    from ...circuits.trotter import matrix_terms, pauli_terms, product_formula
+    from ...circuits.trotter import local_terms, matrix_terms, pauli_terms, product_formula
+    from ..circuit_source import circuit_source
 
     time, steps = check_real("time", time), check_integer("steps", steps, 1, MAX_GATES)
     order = check_integer("order", order, 1, 2)
@@ -50,16 +52,25 @@ def time_evolved(
         if d not in (None, initial.d) or n not in (None, initial.n):
             raise InputError(f"The initial state has d = {initial.d}, n = {initial.n}. Leave d and n out.")
         d, n = initial.d, initial.n
-        _check_real_state(initial)
-    n = 1 if n is None else n
-    if isinstance(hamiltonian, SparsePauliOp):
+    if isinstance(hamiltonian, QuditOperator):
+        own = hamiltonian.d, hamiltonian.n
+        if d not in (None, own[0]) and not (
+            is_power_of_two(check_integer("d", d, 2)) and is_power_of_two(own[0])
+        ):
+            raise InputError(
+                f"The Hamiltonian has d = {own[0]}, but the state has d = {d}. Give both the same."
+            )
+        check_hermitian(hamiltonian, "The Hamiltonian")
+        terms, width = local_terms(hamiltonian), own[1] * qubits_per_qudit(own[0])
+        d, n = d or own[0], n or max(1, width // qubits_per_qudit(d or own[0]))
+    elif isinstance(hamiltonian, SparsePauliOp):
         if d is not None and not is_power_of_two(check_integer("d", d, 2)):
             raise InputError(
-                f"Pauli terms would leave the levels below d = {d}. Give the Hamiltonian as a matrix."
+                f"Pauli terms would leave the levels below d = {d}. Give the Hamiltonian as a matrix or a QuditOperator."
             )
-        terms, width = pauli_terms(_real_paulis(hamiltonian)), hamiltonian.num_qubits
+        terms, width = pauli_terms(_checked_paulis(hamiltonian)), hamiltonian.num_qubits
     else:
-        matrix, d, n = real_matrix(hamiltonian, d, n, _CONSEQUENCE)
+        matrix, d, n = hermitian_matrix(hamiltonian, d, 1 if n is None else n)
         terms, width = matrix_terms(matrix, d, n, encoded_indices(d, n)), n * qubits_per_qudit(d)
     if initial is not None and initial.num_qubits != width:
         raise InputError(
@@ -67,33 +78,14 @@ def time_evolved(
         )
     circuit = QuantumCircuit(width) if initial is None else initial.to_circuit()
     circuit.compose(product_formula(terms, width, time, steps, order), range(width), inplace=True)
-    return named(State.from_circuit(circuit, d, n, qubits=range(width)), f"evolved to t = {time:g}")
+    source = circuit_source(circuit, d, 1 if n is None else n, range(width), within_levels=True)
+    return State(source, f"evolved to t = {time:g}")
 
 
-def _real_paulis(hamiltonian: Any) -> Any:
+def _checked_paulis(hamiltonian: Any) -> Any:
     if hamiltonian.coeffs.dtype == object or not np.isfinite(hamiltonian.coeffs).all():
         raise InputError("The Hamiltonian's coefficients must be finite numbers. Assign its parameters.")
     merged = hamiltonian.simplify(atol=1e-12 * np.abs(hamiltonian.coeffs).max(), rtol=0)
     if np.abs(merged.coeffs.imag).max() > 1e-10 * np.abs(merged.coeffs).max():
         raise InputError("The Hamiltonian is not Hermitian: every Pauli term needs a real coefficient.")
-    if ((merged.paulis.x & merged.paulis.z).sum(axis=1) % 2).any():
-        raise InputError(NOT_REAL.format(consequence=_CONSEQUENCE))
     return merged
-
-
-def _check_real_state(state: State) -> None:
-    try:
-        factor = state._source.factor()
-    except InputError:  # too wide to simulate, so judge it by its gates
-        steps = state.to_circuit().data
-        real = all(
-            not step.is_control_flow() and (step.matrix is None or not step.matrix.imag.any())
-            for step in steps
-        )
-    else:  # Tr ρ² − Tr ρρ* is half of ‖ρ − ρ*‖²
-        real = np.linalg.norm(factor.conj().T @ factor) ** 2 - np.linalg.norm(factor.T @ factor) ** 2 < 1e-10
-    if not real:
-        raise InputError(
-            f"The initial state is not real, so {_CONSEQUENCE}. Prepare it with real gates such as H, RY and CX, or "
-            "use State.from_circuit, which conjugates gate by gate."
-        )

@@ -162,9 +162,6 @@ def test_a_wide_evolution_needs_no_matrix():
     start.h(range(60))
     h = SparsePauliOp.from_sparse_list([("ZZ", [k, k + 1], 1.0) for k in range(59)], 60)
     assert states.time_evolved(h, 0.3, initial=ql.State.from_circuit(start, 2, 60), steps=1).n == 60
-    start.s(7)
-    with pytest.raises(ql.InputError, match="initial state is not real"):
-        states.time_evolved(h, 0.3, initial=ql.State.from_circuit(start, 2, 60))
 
 
 @pytest.mark.parametrize(("d", "background"), [(5, 0), (6, 0.3), (8, 0.7)])
@@ -269,10 +266,8 @@ Y = np.array([[0, -1j], [1j, 0]])
         (lambda: states.gibbs_state(SparsePauliOp("Z" * 40), 1), "limit"),
         (lambda: states.eigenstate_mixture(np.eye(3), [0.5, 0.6]), "sum to 1"),
         (lambda: states.grid_hamiltonian(4, lambda x: 1j * x), "real"),
-        (lambda: states.time_evolved(Y, 1), "reversing time does not give"),
-        (lambda: states.time_evolved(SparsePauliOp("XY"), 1), "odd number of Ys"),
+        (lambda: states.time_evolved(SparsePauliOp("iXY"), 1), "not Hermitian"),
         (lambda: states.time_evolved(SparsePauliOp("XX"), 1, d=3), "as a matrix"),
-        (lambda: states.time_evolved(np.eye(3), 1, initial=states.random_state(3, seed=0)), "not real"),
         (lambda: states.sensor_photon(8, 2, length=2), "from -2 up to"),
         (lambda: states.sensor_photon(8, 1, background=1.1), "between 0 and 1"),
         (lambda: states.coherent_state(8, 3j), "between -2.507 and 2.507"),

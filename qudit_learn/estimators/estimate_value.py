@@ -1,0 +1,49 @@
+"""One number with its errors."""
+
+import math
+from dataclasses import dataclass, field
+
+from .._display import bound_text, complex_text
+
+_DISTRUST = "(not to be trusted: the data contradict the model)"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value, real where the quantity is, with one standard deviation and a bound that holds with probability 1 − δ.
+
+    With a format, as in f"{estimate:.3f}", it shows value ± `std_error`. With none, it shows value ± `error_bound`.
+    `caveats` and `consistent` are those of the result that it came from.
+    """
+
+    value: complex
+    error_bound: float
+    caveats: tuple[str, ...] = field(default=(), compare=False)
+    consistent: bool = field(default=True, compare=False)
+    std_error: float = field(default=math.nan, compare=False)
+
+    def __str__(self) -> str:
+        value = complex_text(self.value) if isinstance(self.value, complex) else f"{self.value:.4f}"
+        text = f"{value} ± {bound_text(self.error_bound)}"
+        if not self.consistent:
+            return f"{text} {_DISTRUST}"
+        return f"{text} (with caveats)" if self.caveats else text
+
+    def __format__(self, spec: str) -> str:
+        if not spec:
+            return str(self)
+        error = self.error_bound if math.isnan(self.std_error) else self.std_error
+        value = (
+            f"({self.value:{spec}})".replace("j", "i")
+            if isinstance(self.value, complex)
+            else f"{self.value:{spec}}"
+        )
+        return f"{value} ± {format(error, spec).strip().lstrip('+')}" + f" {_DISTRUST}" * (
+            not self.consistent
+        )
+
+    def __complex__(self) -> complex:
+        return complex(self.value)
+
+    def __float__(self) -> float:
+        return float(self.value)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Expectation values of sums of products: their settings, their calibration and their errors."""

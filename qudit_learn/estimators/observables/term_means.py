@@ -1,0 +1,159 @@
+"""From the outcomes of each setting to the observables, with the covariances of its terms and calibration's noise."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._limits import CHUNK
+from ...records.basis_record import BasisRecord
+from .confusion import Confusion
+from .grouping import Grouping
+from .term_table import TermTable
+
+_RANGE_FACTOR = 1.5  # on Bernstein's term for outcomes too rare to have been seen
+
+
+class SettingReader:
+    """The terms of one setting, as functions of an outcome. Only the observables in `rows` have any of them."""
+
+    def __init__(
+        self, table: TermTable, grouping: Grouping, setting: int, confusion: Confusion | None = None
+    ) -> None:
+        self.terms, bases = grouping.members[setting], grouping.settings[setting]
+        weights = table.weights[:, self.terms].tocsr()
+        self.rows = np.flatnonzero(np.diff(weights.indptr))
+        self.weights = weights[self.rows]
+        length = int((table.which[self.terms] > 0).sum(axis=1).max(initial=1))
+        self._qudits, which = table.qudits[self.terms, :length], table.which[self.terms, :length]
+        keys, slots = np.unique(
+            self._qudits.astype(np.int64) * len(table.factors) + which, return_inverse=True
+        )
+        self._slots, (qudit, factor) = slots.reshape(which.shape), np.divmod(keys, len(table.factors))
+        turns = grouping.unitaries[bases[qudit]]
+        values = ((turns @ table.factors[factor]) * turns.conj()).sum(axis=2)
+        values = values if np.abs(values.imag).max(initial=0) > 1e-12 else values.real
+        # By (draw of the calibration, slot, outcome), and the weight of each (draw, qudit, outcome).
+        self._values, self._kept = values[None], np.ones((1, table.n, table.d))
+        self.lost = np.zeros(len(self.terms), dtype=bool)
+        if confusion is not None:
+            cells = confusion.cells(bases)
+            inverse = confusion.inverse[:, cells]
+            self._kept = np.maximum(inverse.sum(axis=2), 1e-3)
+            self._values = np.einsum("sj,bsji->bsi", values, inverse[:, qudit]) / self._kept[:, qudit]
+            self.lost = (confusion.lost[cells[qudit]] & (factor > 0))[self._slots].any(axis=1)
+
+    @cached_property
+    def ranges(self) -> np.ndarray:
+        """At most how far apart two shots' values of each observable can be."""
+        return (
+            2 * abs(self.weights) @ np.abs(self._values[0]).max(axis=1, initial=0)[self._slots].prod(axis=1)
+        )
+
+    def _factors(self, outcomes: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+        """A few outcomes at a time: the level and the value of each factor, by (term, factor, outcome)."""
+        step = max(1, CHUNK // max(self._slots.size, 1))
+        for start in range(0, len(outcomes), step):
+            levels = np.ascontiguousarray(outcomes[start : start + step].T)[self._qudits]
+            yield slice(start, start + step), levels, self._values[0][self._slots[..., None], levels]
+
+    def shares(self, outcomes: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Each outcome's weight in a mean. Some levels leak more than others when they are read."""
+        logs = np.log(self._kept[0])[np.arange(outcomes.shape[1]), outcomes].sum(axis=1)
+        weights = counts * np.exp(logs - logs.max())
+        return weights / weights.sum()
+
+    def read(self, outcomes: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each term's mean, and each observable's deviation from its own, by (row, outcome)."""
+        means, values = np.zeros(len(self.terms), dtype=complex), np.empty((len(self.rows), len(outcomes)))
+        for some, _, factors in self._factors(outcomes):
+            products = factors.prod(axis=1)
+            means += products @ shares[some]
+            values[:, some] = (self.weights @ products).real
+        return means, values - (self.weights @ means).real[:, None]
+
+    def redrawn(self, outcomes: np.ndarray, shares: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+        """To first order, how far each further draw of the calibration moves each observable, by (row, draw)."""
+        d = self._values.shape[2]
+        slopes = np.zeros((*self._slots.shape, d), dtype=self._values.dtype)
+        for some, levels, factors in self._factors(outcomes):
+            others = np.ones_like(factors)
+            others[:, 1:] = np.cumprod(factors[:, :-1], axis=1)
+            others[:, :-1] *= np.cumprod(factors[:, :0:-1], axis=1)[:, ::-1]
+            for level in range(d):
+                slopes[..., level] += (others * (levels == level)) @ shares[some]
+        changes, moved = (
+            self._values[1:] - self._values[0],
+            np.zeros((len(self.terms), len(self._values) - 1), dtype=complex),
+        )
+        for place, slots in enumerate(self._slots.T):
+            moved += np.einsum("ti,bti->tb", slopes[:, place], changes[:, slots])
+        tilts = np.stack([(deviations * shares) @ (outcomes == level) for level in range(d)], axis=-1)
+        return (self.weights @ moved).real + np.einsum(
+            "oki,bki->ob", tilts, np.log(self._kept[1:] / self._kept[0])
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """For one state, by observable but for `terms`. `reach` is the most that one shot can move a value."""
+
+    values: np.ndarray
+    terms: np.ndarray
+    shot_variance: np.ndarray
+    calibration_variance: np.ndarray
+    reach: np.ndarray
+    unknown: np.ndarray  # the norm of the terms that have no usable shots
+    leaked: int
+
+    def error_bound(self, count: int, delta: float) -> np.ndarray:
+        """Bernstein's inequality with the measured variance, for `count` values together."""
+        log = math.log(2 * count / delta)
+        spread = np.sqrt(2 * log * (self.shot_variance + self.calibration_variance))
+        return spread + _RANGE_FACTOR * log * self.reach + self.unknown
+
+
+def _distinct(outcomes: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray]:
+    if outcomes.shape[1] * math.log2(d) > 62:
+        return outcomes, np.ones(len(outcomes))
+    _, first, counts = np.unique(
+        outcomes @ d ** np.arange(outcomes.shape[1]), return_index=True, return_counts=True
+    )
+    return outcomes[first], counts
+
+
+def observable_means(
+    table: TermTable, grouping: Grouping, records: list[BasisRecord], confusion: Confusion | None
+) -> list[Means]:
+    """One for each record. A shot in which any qudit left the levels below d is discarded."""
+    count, draws = len(table.offsets), 0 if confusion is None else len(confusion.inverse) - 1
+    number = {setting.tobytes(): index for index, setting in enumerate(grouping.settings.astype(np.int64))}
+    rows = np.array([number[row.tobytes()] for row in records[0].bases[..., 1]])
+    readers = [SettingReader(table, grouping, index, confusion) for index in range(len(grouping.settings))]
+    found = []
+    for record in records:
+        inside = (record.outcomes < table.d).all(axis=1)
+        setting = rows[record.settings][inside]
+        edges = np.cumsum(np.bincount(setting, minlength=len(readers)))[:-1]
+        shots = np.split(record.outcomes[inside][np.argsort(setting, kind="stable")], edges)
+        terms, moved = np.zeros(len(table), dtype=complex), np.zeros((count, draws))
+        variance, reach, unknown = np.zeros((3, count))
+        for reader, own in zip(readers, grouping.settings.astype(np.int64), strict=True):
+            kept, norms = shots[number[own.tobytes()]], table.norms[reader.terms]
+            unusable = reader.lost | (len(kept) < 2)
+            unknown[reader.rows] += abs(reader.weights) @ (2 * norms * unusable)
+            if len(kept) < 2 or not len(reader.terms):
+                continue
+            outcomes, counts = _distinct(kept, table.d)
+            shares = reader.shares(outcomes, counts)
+            terms[reader.terms], deviations = reader.read(outcomes, shares)
+            variance[reader.rows] += deviations**2 @ (shares**2 / counts) * len(kept) / (len(kept) - 1)
+            reach[reader.rows] = np.maximum(reach[reader.rows], reader.ranges / len(kept))
+            if draws:
+                moved[reader.rows] += reader.redrawn(outcomes, shares, deviations)
+        values = table.offsets + (table.weights @ terms).real
+        calibration = moved.var(axis=1) if draws else np.zeros(count)
+        found.append(Means(values, terms, variance, calibration, reach, unknown, int((~inside).sum())))
+    return found

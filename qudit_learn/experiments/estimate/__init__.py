@@ -1,0 +1,1 @@
+"""`estimate`: expectation values of a model's observables."""

@@ -1,0 +1,195 @@
+"""The result of `estimate`."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._display import Displayed, Summary, error_digits
+from .._limits import check_array
+from ..errors import InputError
+from ..estimators.estimate_value import Estimate
+from ..files.text import PathLike, as_cell, exported
+from .provenance import Provenance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN_ROWS = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Expectations(Displayed):
+    """Estimates of Tr(Oρ). The arrays have the shape (states, observables), less an axis that was no list.
+
+    Index it as you would `values`, down to one entry, for an `Estimate`.
+    """
+
+    d: int
+    n: int
+    delta: float
+    protocol: str
+    names: tuple[str, ...]
+    provenance: Provenance
+    _numbers: np.ndarray  # values, standard errors and bounds, by (state, observable)
+    _leaked: np.ndarray
+    _axes: tuple[bool, bool]
+    _notes: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        self._numbers.flags.writeable = self._leaked.flags.writeable = False
+
+    def _shaped(self, array: np.ndarray) -> Any:
+        return array[tuple(slice(None) if is_list else 0 for is_list in self._axes[: array.ndim])]
+
+    @property
+    def values(self) -> Any:
+        return self._shaped(self._numbers[0])
+
+    @property
+    def std_errors(self) -> Any:
+        """One standard deviation of each value, from the shot noise of the data and of calibration."""
+        return self._shaped(self._numbers[1])
+
+    @property
+    def error_bound(self) -> Any:
+        """Bounds on the errors, which should all hold together with probability 1 − `delta`."""
+        return self._shaped(self._numbers[2])
+
+    @property
+    def leaked(self) -> Any:
+        """For each state, the shots that were discarded because a qudit was read at a level from d up."""
+        return self._shaped(self._leaked)
+
+    @property
+    def shots(self) -> int:
+        """Over all states, leaked ones included."""
+        return self.provenance.shots
+
+    @property
+    def copies(self) -> int:
+        """Every copy consumed. A pair counts as two."""
+        return self.provenance.copies
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        notes = list(self._notes)
+        if leaked := self.provenance.discarded:
+            notes.append(
+                f"{leaked:,} shots ({leaked / self.shots:.1%}) leaked to a level from d up on some qudit, and were "
+                "discarded. The values describe the part of the state that stayed within the qudits' levels."
+            )
+        return (*notes, *self.provenance.conditions.on_bounds(), *self.provenance._caveats())
+
+    def __getitem__(self, index: Any) -> Estimate:
+        value, error, bound = (
+            np.asarray(each)[index] for each in (self.values, self.std_errors, self.error_bound)
+        )
+        if np.ndim(value):
+            raise InputError(
+                f"Give an index for each axis of the shape {np.shape(self.values)}, or use values."
+            )
+        return Estimate(float(value), float(bound), self.caveats, std_error=float(error))
+
+    __iter__ = None
+
+    def __format__(self, spec: str) -> str:
+        """A single value formats as an `Estimate` does."""
+        return format(self[()], spec) if spec else str(self)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "state": k,
+                "observable": name,
+                "value": value,
+                "std_error": error,
+                "error_bound": bound,
+                "leaked": leaked,
+            }
+            for k, (own, leaked) in enumerate(
+                zip(self._numbers.transpose(1, 2, 0).tolist(), self._leaked.tolist(), strict=True)
+            )
+            for name, (value, error, bound) in zip(self.names, own, strict=True)
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain JSON values, with the arrays as nested lists."""
+        facts = {
+            "d": self.d,
+            "n": self.n,
+            "delta": self.delta,
+            "protocol": self.protocol,
+            "observables": list(self.names),
+        }
+        arrays = {
+            name: getattr(self, name).tolist() for name in ("values", "std_errors", "error_bound", "leaked")
+        }
+        return facts | arrays | self.provenance.to_dict() | {"caveats": list(self.caveats)}
+
+    def to_json(self, path: PathLike | None = None) -> str:
+        """Return `to_dict` as JSON text, and write it to `path` if one is given."""
+        return exported(json.dumps(self.to_dict(), allow_nan=False) + "\n", path)
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """Return one CSV row for each state and observable, and write them to `path` if one is given.
+
+        Each row ends with its `conditions` in a few words, and the first with the `caveats` in full.
+        """
+        rows, text = self._rows(), io.StringIO()
+        tags = "; ".join(self.provenance.conditions.tags + ["unfinished"] * (not self.provenance.complete))
+        writer = csv.DictWriter(text, [*rows[0], "conditions", "caveats"], lineterminator="\n")
+        writer.writeheader()
+        rows[0]["caveats"] = " ".join(self.caveats)
+        writer.writerows(row | {"observable": as_cell(row["observable"]), "conditions": tags} for row in rows)
+        return exported(text.getvalue(), path)
+
+    def _summary(self) -> Summary:
+        rows, table = self._rows(), [["state", "observable", "value", "standard error", "bound"]]
+        for row in rows[:_SHOWN_ROWS]:
+            digits = error_digits(row["std_error"] or row["error_bound"])
+            numbers = row["value"], row["std_error"], np.ceil(row["error_bound"] * 10**digits) / 10**digits
+            table.append([str(row["state"]), row["observable"], *(f"{each:z.{digits}f}" for each in numbers)])
+        lines = [
+            f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
+            f"{self.shots:,} shots, {self.copies:,} copies, {self.provenance.discarded:,} shots leaked",
+            f"Protocol: {self.protocol}",
+            self.provenance._promise("The bounds", self.delta),
+            *self.provenance._device_lines(),
+        ]
+        remarks = [f"The first {_SHOWN_ROWS} of {len(rows):,} values."] * (len(rows) > _SHOWN_ROWS)
+        return Summary(lines, [row[not self._axes[0] :] for row in table], remarks)
+
+    def plot(self, x: Any = None, *, xlabel: str | None = None, ax: Any = None) -> Figure:
+        """Draw the values with their standard errors: along the states if there are several, or else the observables.
+
+        Raises:
+            InputError: `x` does not have a real number for each of those.
+        """
+        from ..plots.expectation_plot import plot_expectations
+
+        values, errors = self._numbers[:2]
+        scan = len(values) > 1 or (self._axes[0] and len(self.names) == 1)
+        count, noun = (len(values), "state") if scan else (len(self.names), "observable")
+        places = np.arange(count) if x is None else check_array("x", x)
+        if places.shape != (count,) or places.imag.any():
+            raise InputError(
+                f"x must have a real number for each {noun}, {count} in all, not the shape {places.shape}."
+            )
+        return plot_expectations(
+            places.real,
+            *((values.T, errors.T) if scan else (values, errors)),
+            curves=self.names if scan else (),
+            ticks=self.names if x is None and not scan else (),
+            xlabel=(noun if x is None else "") if xlabel is None else xlabel,
+            title=f"d = {self.d}, n = {self.n}\n{self.provenance.origin}",
+            ax=ax,
+        )
+
+    def __repr__(self) -> str:
+        return f"Expectations(d={self.d}, n={self.n}, shape={np.shape(self.values)}, shots={self.shots})"
