@@ -29,6 +29,7 @@ Rank = Annotated[int | None, Option(help="The rank to fit. By default, it is cho
 Seed = Annotated[int | None, Option(help="Fixes everything that runs locally.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
 Plot = Annotated[Path | None, Option(help="Save a plot to this .png, .pdf or .svg file.")]
+Csv = Annotated[Path | None, Option(help="Write every row to this CSV file.")]
 Workers = Annotated[int | None, Option(help="Local processes. By default, one for each core.")]
 
 
@@ -141,5 +142,5 @@ class Output:
 
 @dataclass(kw_only=True)
 class TableOutput(Output):
-    csv: Annotated[Path | None, Option(help="Write every row to this CSV file.")] = None
+    csv: Csv = None
     top: Annotated[int, Option(min=1, help="How many rows the table shows.")] = 12

@@ -88,7 +88,7 @@ def coarsened(operator: QuditOperator, d: int) -> QuditOperator:
 
     @cache
     def joined(factors: Product) -> Scaled:
-        matrices = [np.eye(operator.d)] * count
+        matrices: list[Any] = [np.eye(operator.d)] * count
         for place, factor in factors:
             matrices[place] = factor.matrix
         return scaled(reduce(np.kron, matrices[::-1])[:d, :d], _ROUNDING)
@@ -209,19 +209,28 @@ def check_hermitian(operator: QuditOperator, name: str) -> None:
     probe = cache(
         lambda k: rng.standard_normal((2, _PROBES, 2 * operator.d)).view(complex) / (2 * operator.d) ** 0.5
     )
-    element = cache(lambda k, factor: ((probe(k)[0] @ factor.matrix) * probe(k)[1]).sum(axis=1))
-    overlap = cache(lambda k: (probe(k)[0] * probe(k)[1]).sum(axis=1))
-    total, scale, suspects = np.zeros(_PROBES, dtype=complex), np.zeros(_PROBES), []
+
+    @cache
+    def log_element(k: int, factor: Factor) -> np.ndarray:
+        """As a logarithm, since the product along a long string leaves the range of floats."""
+        bra, ket = probe(k)
+        return np.log((bra @ factor.matrix * ket).sum(axis=1) / (bra * ket).sum(axis=1))
+
+    def cancel(logs: list[np.ndarray]) -> bool:
+        values = np.exp(logs - np.real(logs).max(axis=0))
+        return bool((np.abs(values.sum(axis=0)) <= 1e-9 * np.abs(values).sum(axis=0)).all())
+
+    left, suspects = [], []
     for support, products in by_support(rest).items():
-        values = np.zeros((1 + len(products), _PROBES), dtype=complex)
-        for row, (key, value) in enumerate(products.items()):
-            values[row] = (
-                (abs(value) > floor) * value * math.prod(element(*each) / overlap(each[0]) for each in key)
-            )
-        if (np.abs(values.sum(axis=0)) > 1e-9 * np.abs(values).sum(axis=0)).any():
-            total, scale = total + values.sum(axis=0), scale + np.abs(values).sum(axis=0)
+        logs = [
+            sum((log_element(*each) for each in key), np.full(_PROBES, np.log(complex(value))))
+            for key, value in products.items()
+            if abs(value) > floor
+        ]
+        if logs and not cancel(logs):
+            left += logs
             suspects.append(support)
-    if (np.abs(total) > 1e-9 * scale).any():
+    if left and not cancel(left):
         where = f"its terms on qudit(s) {list(suspects[0])[:8]} lack" if suspects[0] else "its constant lacks"
         raise InputError(
             f"{name} is not Hermitian: {where} a Hermitian conjugate. Add the conjugate, or give the Hermitian and "

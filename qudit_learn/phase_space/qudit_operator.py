@@ -191,7 +191,7 @@ class QuditOperator:
         return self * -1
 
     def __sub__(self, other: "QuditOperator | complex") -> Self:
-        return self + -other
+        return self + -self._with(self._products_of(other))
 
     def __rsub__(self, other: complex) -> Self:
         return -self + other
@@ -205,7 +205,9 @@ class QuditOperator:
     __rmul__ = __mul__
 
     def __truediv__(self, number: complex) -> Self:
-        return self * (1 / _coefficient(number, "An operator's divisor"))
+        if not (divisor := _coefficient(number, "An operator's divisor")):
+            raise InputError("An operator's divisor must not be 0.")
+        return self * (1 / divisor)
 
     def __matmul__(self, other: "QuditOperator") -> Self:
         theirs = self._products_of(other)

@@ -10,6 +10,12 @@ from .points import Points, half_turns
 _SPARE_GENERATORS = 40  # random elements then fail to generate the group once in 2⁴⁰
 
 
+def _product(left: np.ndarray, right: np.ndarray, d: int) -> np.ndarray:
+    """Modulo d. NumPy multiplies floats far faster than integers, and exactly while the sums are small."""
+    kind = float if len(right) * d * d < 2**53 else np.int64
+    return (left.astype(kind) @ right.astype(kind)).astype(np.int64) % d
+
+
 @dataclass(eq=False)
 class StabiliserGroup:
     """Generator i is e^{iπ·s[i]/d} X^q[i] Z^p[i]. The gates change it in place, as they would change the state."""
@@ -60,11 +66,12 @@ class StabiliserGroup:
     def sample(self, count: int, rng: np.random.Generator) -> dict[Shifts, complex]:
         """That many distinct elements other than the identity, or all of them, as multiples of displacements."""
         d, n = self.d, self.q.shape[1]
-        powers = rng.integers(d, size=(count * (_SPARE_GENERATORS if d**n < 2 * count else 2), len(self.s)))
-        passing = self.p @ self.q.T % d  # Z^p X^q = ω^{p·q} X^q Z^p
+        draws = count * _SPARE_GENERATORS if d**n < 4 * count else 2 * count + _SPARE_GENERATORS
+        powers = rng.integers(d, size=(draws, len(self.s)))
+        passing = _product(self.p, self.q.T, d)  # Z^p X^q = ω^{p·q} X^q Z^p
         s = powers @ (self.s % (2 * d)) + (powers * (powers - 1)) @ passing.diagonal()
-        s += 2 * (powers @ np.triu(passing, 1) * powers).sum(axis=1)
-        q, p = powers @ self.q % d, powers @ self.p % d
+        s += 2 * (_product(powers, np.triu(passing, 1), d) * powers).sum(axis=1)
+        q, p = _product(powers, self.q, d), _product(powers, self.p, d)
         rows = np.sort(np.unique(np.hstack([q, p]), axis=0, return_index=True)[1])
         rows = rows[(q[rows] | p[rows]).any(axis=1)][:count]
         phases = half_turns(s - (q * p).sum(axis=1), d)

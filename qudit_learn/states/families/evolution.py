@@ -62,7 +62,8 @@ def time_evolved(
             )
         check_hermitian(hamiltonian, "The Hamiltonian")
         terms, width = local_terms(hamiltonian), own[1] * qubits_per_qudit(own[0])
-        d, n = d or own[0], n or max(1, width // qubits_per_qudit(d or own[0]))
+        d = own[0] if d is None else d
+        n = max(1, width // qubits_per_qudit(d)) if n is None else n
     elif isinstance(hamiltonian, SparsePauliOp):
         if d is not None and not is_power_of_two(check_integer("d", d, 2)):
             raise InputError(
