@@ -10,6 +10,8 @@ NAMES = [
     "sign_cost",
     "state_fit",
     "coverage",
+    "observables",
+    "error_bars",
     "tomography",
     "self_checks",
     "whose_noise",

@@ -24,6 +24,10 @@ TASKS = [
     "shadow",
     "challenge",
     "reconstruct",
+    "estimate",
+    "QuditCircuit",
+    "QuditOperator",
+    "spin_matrices",
     "fit_state",
     "local_points",
     "analyze",
@@ -48,6 +52,9 @@ assert_type(ql.shadow(state, shots=9, dry_run=True), ql.Forecast)
 assert_type(ql.analyze(ql.bell_sample(state, shots=9)), ql.Amplitudes)
 assert_type(ql.challenge(4, n=[2, 5], shots=9, noise_scale=3), ql.Challenge)
 assert_type(ql.reconstruct(state, copies=900, rank=1), ql.StateFit)
+assert_type(ql.estimate([state], ['XX'], shots=9), ql.Expectations)
+assert_type(ql.estimate(state, 'XX', dry_run=True), ql.Forecast)
+ql.estimate(state, 'XX', shot=9)  # error
 ql.learn(state, twirlng=False)  # error
 ql.detect(state, shots=9, max_qpu_seconds="60")  # error
 ql.plan(3, epsilon=0.2, pair_per_shot=2)  # error

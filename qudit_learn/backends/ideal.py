@@ -35,7 +35,7 @@ class IdealBackend(Backend):
 
     def prepare(self, request: Request) -> Prepared:
         """With no noise there is nothing to calibrate, so no reference is measured."""
-        sample: Callable[..., Any]
+        samplers: list[Callable[[np.random.Generator], Any]]
         if isinstance(request, SignalsRequest):
             copies = request.copies(request.shots)
             cost = RoundCost(
@@ -47,7 +47,7 @@ class IdealBackend(Backend):
             for source in map(source_of, states):
                 if not isinstance(source, SignalSource):
                     source.check_exact()
-            sample = _sample_own_bases if isinstance(request, LocalRequest) else _sample_bases
+            sample: Any = _sample_own_bases if isinstance(request, LocalRequest) else _sample_bases
             samplers = [partial(sample, replace(request, state=state)) for state in states]
         else:
             assert isinstance(request, BellRequest)

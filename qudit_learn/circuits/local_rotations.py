@@ -69,7 +69,7 @@ def _parametrised(unitaries: np.ndarray, bases: np.ndarray, m: int) -> LocalRota
     forms = [_two_qubit_layers(each) if m == 2 else (each[None, None],) * 2 for each in unitaries]
     general = np.array([_euler_angles(layers) for layers, _ in forms])
     products = [None if product is None else _euler_angles(product) for _, product in forms]
-    circuit, values = QuantumCircuit(bases.shape[1] * m), {}
+    circuit, values = QuantumCircuit(bases.shape[1] * m), dict[str, np.ndarray]()
     for k, column in enumerate(bases[..., 1].T):
         used, which = np.unique(column, return_inverse=True)
         if all(np.array_equal(unitaries[index], np.eye(2**m)) for index in used):
@@ -95,7 +95,7 @@ def local_rotations(table: np.ndarray, bases: np.ndarray) -> Iterator[LocalRotat
         return
     settings, group = np.unique(bases[..., 1], axis=0, return_inverse=True)
     for index, setting in enumerate(settings):
-        rows, circuit, values = np.flatnonzero(group.ravel() == index), QuantumCircuit(len(setting) * m), {}
+        rows, circuit, values = np.flatnonzero(group.ravel() == index), QuantumCircuit(len(setting) * m), dict[str, np.ndarray]()
         for k, unitary in enumerate(unitaries[setting]):
             if not np.array_equal(unitary, np.eye(2**m)):
                 circuit.append(UnitaryGate(unitary, check_input=False), range(k * m, (k + 1) * m))

@@ -32,9 +32,9 @@ def readable(name: str) -> str:
     return name.encode(errors="replace").decode()
 
 
-def as_cell(value: Any) -> Any:
+def as_cell(name: str) -> str:
     """A spreadsheet would run a name that looks like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+    return f"'{name}" if name.startswith(tuple("=+-@\t\r")) else name
 
 
 def check_file(path: PathLike, limit: int) -> Path:

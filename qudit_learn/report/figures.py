@@ -18,6 +18,7 @@ from ..records import BellRecord
 from ..records.folder import Manifest, RunFolder
 from ..results.amplitudes import Amplitudes
 from ..results.challenge_result import Challenge
+from ..results.expectations import Expectations
 from ..results.provenance import Provenance
 from ..results.state_fit import StateFit
 from ..states import State
@@ -33,6 +34,9 @@ def figures(result: Any, first: Any, provenance: Provenance, state: State | None
     if isinstance(result, Challenge):
         whole = False  # its record mixes the signals
         yield _figure("The copies needed, and the share of the signals found.", result.plot, panels=2)
+    elif isinstance(result, Expectations):
+        whole = False
+        yield _figure("The values, with their standard errors.", result.plot)
     elif isinstance(result, StateFit):
         yield _figure("The fitted density matrix, and its spectrum.", result.plot, panels=3)
     elif isinstance(result, Amplitudes):

@@ -78,6 +78,7 @@ def _body(run: RunFolder, manifest: Manifest) -> Iterator[str]:
     provenance = Provenance.of_run(rounds, manifest, run) if rounds else None
     if provenance:
         result = stored_result(run, for_analysis(manifest))
+        provenance = result.provenance
         summary = amplitude_summary(result, top=20) if isinstance(result, Amplitudes) else summary_of(result)
         yield _section("Result", summary.html())
         yield _section("Caveats", html_list(result.caveats) or "<p>None.</p>")
@@ -105,7 +106,11 @@ def _body(run: RunFolder, manifest: Manifest) -> Iterator[str]:
 
 
 def _listed(values: dict[str, Any]) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in values.items() if value is not None)
+    return ", ".join(
+        f"{name} = {value}"
+        for name, value in values.items()
+        if value is not None and not isinstance(value, dict)
+    )
 
 
 def _facts(manifest: Manifest, provenance: Provenance | None) -> dict[str, str]:

@@ -22,7 +22,7 @@ from .._limits import MAX_CELLS, as_list, check_choice, check_integer, check_sho
 from ..backends.profile import BackendOptions, make_profile, read_profile
 from ..backends.resolve import resolve_backend, resolve_simulator
 from ..errors import BackendError, InputError
-from ..files.text import PathLike, as_path, exported, write_text
+from ..files.text import PathLike, as_cell, as_path, exported, write_text
 from ..records.folder import RunFolder
 from ..states.state import State, check_state, stored_form
 from .executors import default_executor
@@ -70,11 +70,6 @@ _OPTIONS = {
 }
 
 
-def _as_plain_text(name: str) -> str:
-    """A spreadsheet would run a name that looks like a formula."""
-    return f"'{name}" if name.startswith(tuple("=+-@\t\r")) else name
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Displayed):
     """One row for each cell, in the order of the grid. `row["cell"]` names its run folder under `folder/cells`."""
@@ -89,7 +84,7 @@ class Sweep(Displayed):
         buffer = io.StringIO()
         writer = csv.DictWriter(buffer, list(self.rows[0]), lineterminator="\n")
         writer.writeheader()
-        writer.writerows(row | {"state": _as_plain_text(row["state"])} for row in self.rows)
+        writer.writerows(row | {"state": as_cell(row["state"])} for row in self.rows)
         return exported(buffer.getvalue(), path)
 
     def _summary(self) -> Summary:

@@ -16,13 +16,14 @@ from .aer import QUICK_STATEVECTOR_QUBITS, is_dynamic, noiseless_simulation
 from .fused_gates import GateList, Noise
 from .matrix_product import MAX_BOND, Chain
 from .method import ByGroup, ByPart, Load, Method
+from .small_statevector import SmallStatevector
 from .sweep_order import Sweep
 from .trajectories import Trajectories
 
 _ALWAYS_WHOLE = 12  # qubits: up to here, one run of Aer is quicker than several
 _ALWAYS_STATEVECTOR = 18
 _SECONDS_FOR_A_TRIAL = 3  # of a matrix-product state
-_NARROW_SWEEP = 10
+_NARROW_SWEEP, _FEW_GATES = 10, 300
 _MANY_SETTINGS, _CHEAP_SYNTHESIS = (
     24,
     10,
@@ -72,6 +73,20 @@ def _to_basis() -> PassManager:
     return generate_preset_pass_manager(0, basis_gates=["cz", "rz", "sx", "x"], qubits_initially_zero=False)
 
 
+def _is_small(circuit: QuantumCircuit) -> bool:
+    """With settings, and few gates on few qubits."""
+    return (
+        circuit.num_parameters > 0
+        and circuit.num_qubits <= _CHEAP_SYNTHESIS
+        and len(circuit.data) <= _FEW_GATES
+        and all(
+            step.name in ("barrier", "measure") or (step.is_standard_gate() and 0 < len(step.qubits) <= 2)
+            for step in circuit.data
+        )
+        and is_unitary(circuit)
+    )
+
+
 def _sweeps_well(circuit: QuantumCircuit, load: Load) -> bool:
     """Whether it is wide, and yet few of its qubits are in use at once."""
     width = circuit.num_qubits
@@ -90,6 +105,8 @@ def noiseless_method(circuit: QuantumCircuit, num_bits: int, load: Load) -> Meth
         many = load.groups > _MANY_SETTINGS and part.num_qubits <= _CHEAP_SYNTHESIS and part.num_parameters
         if (many or (load.drawn and part.num_qubits <= QUICK_STATEVECTOR_QUBITS)) and is_unitary(part):
             return pauli_method(_to_basis().run(flatten(part)), bits, None, load)
+        if _is_small(part):
+            return SmallStatevector(GateList.of(part, bits, None))
         if _sweeps_well(part, load):
             return pauli_method(_to_basis().run(flatten(part)), bits, None, load)
         try:

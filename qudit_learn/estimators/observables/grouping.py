@@ -66,7 +66,7 @@ class Grouper:
     @cached_property
     def _rivals(self) -> list[np.ndarray]:
         """For each slot, those that it rules out."""
-        starts, stops = (np.searchsorted(self._qudit, self._qudit, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        starts, stops = (np.searchsorted(self._qudit, self._qudit, side) for side in ("left", "right"))
         return [
             start + np.flatnonzero(self._clashes[factor, self._factor[start:stop]])
             for factor, start, stop in zip(self._factor, starts, stops, strict=True)

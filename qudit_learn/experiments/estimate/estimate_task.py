@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...estimators.bounds import radius
 from ...estimators.observables.grouping import MAX_SETTINGS, Grouper
 from ...estimators.observables.term_table import TermTable
+from ...files.text import readable
 from ...phase_space.operator_forms import shifts_of
 from ...results.expectations import Expectations
 from ...states.state import State, check_state, regrouped
@@ -34,10 +35,6 @@ def _in_displacements(observables: Observables) -> TermTable | None:
         with suppress(InputError):
             return TermTable.of_shifts(first.d, first.n, list(map(shifts_of, observables.operators)))
     return None
-
-
-def _designs(table: TermTable, most: int, factors: list[np.ndarray], noisy: bool) -> Iterator[Design]:
-    return (Design.of(table, each, factors, noisy=noisy) for each in Grouper(table).candidates(most))
 
 
 def _worst_error(design: Design, shares: np.ndarray, shots: int) -> np.ndarray:
@@ -65,16 +62,23 @@ def _plan(
     backend: Backend,
 ) -> tuple[TermTable, dict[str, Any] | None]:
     """The terms, and how to measure them with single copies, or None for pairs."""
-    table, designs = TermTable.of_operators(observables.operators), []
+    table, designs = TermTable.of_operators(observables.operators), list[Design]()
     most, scales = min(MAX_SETTINGS, shots // (2 * table.d if calibrated else 2)), scales_of(table)
+    factors = [] if protocol == "conjugate" else example_factors(states)
+
+    def tried(terms: TermTable) -> Iterator[Design]:
+        for grouping in Grouper(terms).candidates(most):
+            yield Design.of(
+                terms, grouping, factors, noisy=backend.may_be_noisy, in_step=observables.unsampled
+            )
+
     if protocol != "conjugate" or not len(table):
-        factors = example_factors(states)
-        designs += _designs(table, most, factors, backend.may_be_noisy)
+        designs += tried(table)
     # A few settings in the factors' own eigenbases cannot be beaten.
     few = designs and min(len(each.grouping.settings) for each in designs) <= table.d + 1
     expanded = None if few else _in_displacements(observables)
     if expanded is not None and protocol != "conjugate" and len(expanded.factors) < len(table.factors):
-        designs += _designs(expanded, most, factors, backend.may_be_noisy)
+        designs += tried(expanded)
     if not designs:
         if expanded is not None and protocol != "single_copy":
             return expanded, None
@@ -118,6 +122,7 @@ def estimate(
     *,
     shots: int | None = None,
     protocol: str = "auto",
+    names: Sequence[str] | None = None,
     delta: float = 0.05,
     mitigate: bool | None = None,
     **options: Unpack[RunOptions],
@@ -132,6 +137,7 @@ def estimate(
         protocol: "single_copy" measures terms that commute qudit by qudit together. "conjugate" spends half of the
             shots on pairs, to find the large terms, and takes the others as 0. "auto" takes pairs only where they
             should give smaller errors, which needs hundreds of terms that do not commute.
+        names: What to call each observable in tables and plots.
         delta: The probability that any of the bounds fails.
         mitigate: Calibrate the measurement's noise. It is on by default wherever noise is known.
 
@@ -146,7 +152,7 @@ def estimate(
         True
     """
     many_states = isinstance(state, list | tuple | Iterator | np.ndarray)
-    states = as_list("state", state) if many_states else [state]
+    states: list[Any] = as_list("state", state) if many_states else [state]
     check_integer("The number of states", len(states), 1, MAX_STATES)
     first = check_state("Each state" if many_states else "state", states[0])
     states = [check_state(f"State {index}", each, first) for index, each in enumerate(states)]
@@ -160,6 +166,12 @@ def estimate(
         check_fraction("delta", delta),
     )
     given, many_observables = listed(observables)
+    if names is not None and len(names := [readable(str(name)) for name in as_list("names", names)]) != len(
+        given
+    ):
+        raise InputError(
+            f"names has {len(names)} entries, for {len(given)} observable(s). Give one for each."
+        )
     options["seed"] = seed = resolve_seed(options.get("seed"))
     parsed = Observables.of(given, first, shots, np.random.default_rng(seed))
     setup = Setup(**options)
@@ -175,7 +187,11 @@ def estimate(
         equal_shots=backend.is_device,
         order=sorted(range(len(states)), key=lambda k: k != leader),
         axes=(many_states, many_observables),
-        observables={"terms": table.to_json(), "names": parsed.names, "unsampled": parsed.unsampled},
+        observables={
+            "terms": table.to_json(),
+            "names": parsed.names if names is None else names,
+            "unsampled": parsed.unsampled,
+        },
         plan=plan,
     )
     return setup.run(chosen, {state_role(index): each for index, each in enumerate(states)}, free)

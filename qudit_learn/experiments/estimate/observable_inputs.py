@@ -21,7 +21,7 @@ from ...states.state import State, exact_amplitudes, name_of, regrouped, source_
 
 MAX_ROTATED_D = 256
 _MAX_TARGET_QUBITS, _MAX_DENSE_TARGET = 1_000, 2_048
-_SHOTS_PER_STABILISER, _STABILISERS = 32, (16, 400)
+_SHOTS_PER_STABILISER, _STABILISERS = 16, (16, 600)
 
 
 def listed(observables: Any) -> tuple[list[Any], bool]:

@@ -21,7 +21,7 @@ _MAX_WORK = 3 * 10**7
 _SIMULATED_STATES = 3
 # Of each variance, the share that is taken from the maximally mixed state, with no noise and with some.
 _MIXED_SHARES = 0.01, 0.15
-_TOLERATED_VARIANCE, _MAX_ROWS, _LEAST_SHOTS_IN_A_ROW = 1.03, 32, 32
+_TOLERATED_VARIANCE, _MAX_ROWS, _LEAST_SHOTS_IN_A_ROW = 1.03, 32, 8
 
 
 def example_factors(states: Sequence[State]) -> list[np.ndarray]:
@@ -44,21 +44,33 @@ class Design:
 
     @classmethod
     def of(
-        cls, table: TermTable, grouping: Grouping, factors: Sequence[np.ndarray], *, noisy: bool
+        cls,
+        table: TermTable,
+        grouping: Grouping,
+        factors: Sequence[np.ndarray],
+        *,
+        noisy: bool,
+        in_step: Sequence[float] = (),
     ) -> "Design":
+        """The observables that are `in_step` are fidelities, whose terms noise flips together."""
         count = len(grouping.settings)
         measured = np.flatnonzero(grouping.home >= 0)
         homes = csc_array((np.ones(len(measured)), (measured, grouping.home[measured])), (len(table), count))
         variances = csc_array(table.mixed_variances @ homes)
+        if any(in_step):
+            together = np.array(in_step, dtype=bool)[:, None]
+            variances = csc_array(variances * ~together + (abs(table.weights) @ homes).power(2) * together)
         work = sum(len(each) * (table.which.size + count * table.n * each.shape[1]) for each in factors)
         if factors and work <= _MAX_WORK:
             share, outcomes = _MIXED_SHARES[noisy], digits(np.arange(len(factors[0])), table.d, table.n)
-            variances = (variances * share).tolil()
+            columns = []
             for setting, bases in enumerate(grouping.settings):
                 reader = SettingReader(table, grouping, setting)
                 chances = [probabilities_after(grouping.unitaries[bases], factor) for factor in factors]
                 own = np.mean([reader.read(outcomes, each)[1] ** 2 @ each for each in chances], axis=0)
-                variances[reader.rows, setting] += (1 - share) * own[:, None]
+                columns.append((own, reader.rows, np.full(len(own), setting)))
+            values, *places = map(np.concatenate, zip(*columns, strict=True))
+            variances = share * variances + (1 - share) * csc_array((values, places), variances.shape)
         return cls(table, grouping, csc_array(variances))
 
     def spreads(self, scales: np.ndarray) -> np.ndarray:
