@@ -7,6 +7,7 @@ import numpy as np
 
 from ..phase_space import amplitudes_from_density, density_from_amplitudes
 from ..phase_space.wigner import wigner_function
+from .amplitude_noise import AmplitudeNoise
 from .estimate_value import Estimate
 from .squares import Estimates
 
@@ -23,6 +24,11 @@ def nearest_density_matrix(matrix: np.ndarray) -> np.ndarray:
     weights, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
     shift = ((np.cumsum(weights[::-1]) - 1) / np.arange(1, len(weights) + 1)).max()
     return (vectors * np.maximum(weights - shift, 0)) @ vectors.conj().T
+
+
+def _mixed_fidelity(linear: np.ndarray, target: np.ndarray) -> float:
+    overlaps = np.linalg.eigvalsh(target.conj().T @ nearest_density_matrix(linear) @ target)
+    return min(float(np.sqrt(np.maximum(overlaps, 0)).sum()) ** 2, 1.0)
 
 
 class Reconstruction:
@@ -47,7 +53,7 @@ class Reconstruction:
     def linear(self) -> np.ndarray:
         return density_from_amplitudes(self.values)
 
-    def purity(self) -> Estimate:
+    def purity(self, noise: AmplitudeNoise) -> Estimate:
         kept = self.values != 0
         most = min(
             1.0, float(((np.abs(self.values) + self.bounds)[kept] ** 2).sum()) / self.size + self.hidden
@@ -58,27 +64,40 @@ class Reconstruction:
             if self.seen > _ONE
             else ()
         )
-        return Estimate(value, max(most - value, value - self.least), clipped)
+        bound = max(most - value, value - self.least)
+        return Estimate(value, bound, clipped, std_error=min(noise.purity(), bound))
 
-    def expectation(self, operator: np.ndarray) -> Estimate:
-        weights = amplitudes_from_density(operator.conj().T, self.d, self.n).conj() / self.size
+    def _weights(self, operator: np.ndarray) -> np.ndarray:
+        return amplitudes_from_density(operator.conj().T, self.d, self.n).conj() / self.size
+
+    def expectation(self, operator: np.ndarray, noise: AmplitudeNoise) -> Estimate:
+        weights = self._weights(operator)
         value = complex((weights * self.values).sum())
         traceless = float(np.linalg.norm(weights.ravel()[1:])) * math.sqrt(self.size)
         origin = abs(weights.flat[0]) * self.bounds.flat[0]
         bound = min(float((np.abs(weights) * self.bounds).sum()), traceless * self.distance + origin)
-        return Estimate(value.real if is_hermitian(operator) else value, bound)
+        if is_hermitian(operator):
+            return Estimate(value.real, bound, std_error=min(noise.linear(weights), bound))
+        # Opposite points are dropped together, so each part is taken with its own Hermitian operator.
+        parts = (operator + operator.conj().T) / 2, (operator - operator.conj().T) / 2j
+        error = math.hypot(*(noise.linear(self._weights(part)) for part in parts))
+        return Estimate(value, bound, std_error=min(error, bound))
 
-    def fidelity(self, target: np.ndarray) -> Estimate:
+    def fidelity(self, target: np.ndarray, noise: AmplitudeNoise) -> Estimate:
         """`target` is a factor A of the target state A A†."""
         if target.shape[1] == 1:
-            overlap = self.expectation(target @ target.conj().T)
+            overlap = self.expectation(target @ target.conj().T, noise)
+            error = overlap.std_error
             value, bound = min(max(overlap.value.real, 0.0), 1.0), overlap.error_bound
         else:
-            overlaps = np.linalg.eigvalsh(target.conj().T @ nearest_density_matrix(self.linear) @ target)
-            value = min(float(np.sqrt(np.maximum(overlaps, 0)).sum()) ** 2, 1.0)
+            value = _mixed_fidelity(self.linear, target)
+            error = noise.scatter(
+                lambda values: _mixed_fidelity(density_from_amplitudes(values), target), self.values
+            )
             # Fidelity moves by at most the sine of the Bures angle, which the trace norm bounds.
             bound = math.sqrt(math.sqrt(self.size) * self.distance)
-        return Estimate(value, min(bound, max(value, 1 - value)))
+        bound = min(bound, max(value, 1 - value))
+        return Estimate(value, bound, std_error=min(error, bound))
 
     def wigner(self) -> Estimates:
         values = wigner_function(self.linear, self.d, self.n)

@@ -55,9 +55,15 @@ def median_of_means(samples: np.ndarray, variance: float, delta: float, groups: 
     """Chebyshev's inequality holds each group's mean, and the median is as close as the majority of them."""
     means = np.array([part.mean() for part in np.array_split(samples, groups)])
     radius = math.sqrt(variance / (len(samples) // groups) / _group_failure(groups, delta))
+    # The median of one or two means is their mean. That of more scatters more, by up to π/2 in variance.
+    loss = math.pi / 2 * groups / (groups + 0.5) if groups > 2 else 1
+    # One more shot, of the largest variance, stands for outcomes too rare to have been seen.
+    spread = (len(samples) * float(samples.var()) + variance) / len(samples)
+    error = math.sqrt(loss * spread / len(samples))
     if np.isrealobj(samples):
-        return Estimate(float(np.median(means)), radius)
-    return Estimate(complex(np.median(means.real), np.median(means.imag)), math.sqrt(2) * radius)
+        return Estimate(float(np.median(means)), radius, std_error=error)
+    median = complex(np.median(means.real), np.median(means.imag))
+    return Estimate(median, math.sqrt(2) * radius, std_error=error)
 
 
 def exact_variance(matrix: np.ndarray, amplitudes: np.ndarray) -> float:

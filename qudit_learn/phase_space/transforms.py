@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import CHUNK, check_dimensions, check_map
+from .._limits import CHUNK, check_array, check_dimensions, check_map
 from ..errors import InputError
 from .operators import displacement_entries
 from .points import Points, half_turns
@@ -25,10 +25,12 @@ def _for_each_qudit(tensor: np.ndarray, step: Callable[[np.ndarray], np.ndarray]
     return tensor
 
 
-def amplitudes_from_density(matrix: np.ndarray, d: int, n: int = 1) -> np.ndarray:
+def amplitudes_from_density(matrix: Any, d: int, n: int = 1) -> np.ndarray:
     """y(q, p) = Tr(D(q, p) ρ) at every point, by FFT. The matrix may be any operator."""
     d, n = check_dimensions(d, n)
     check_map(d, n)
+    if type(matrix) is not np.ndarray:  # an array may be large, and is not copied
+        matrix = check_array("The matrix", matrix)
     if np.shape(matrix) != (d**n, d**n):
         raise InputError(f"d = {d}, n = {n} needs a {d**n}×{d**n} matrix, not shape {np.shape(matrix)}.")
     j = np.arange(d)

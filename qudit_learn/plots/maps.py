@@ -11,6 +11,7 @@ from .._limits import check_map
 from ..errors import InputError
 from ..estimators.squares import histogram
 from ..phase_space.transforms import check_full_map
+from ..phase_space.wigner import mode_wigner
 from ..records import BellRecord
 from .canvas import GREY, as_grid, lowest_index, new_axes, plain, show_grid
 
@@ -92,3 +93,16 @@ def plot_wigner(values: np.ndarray, *, centred: bool = True, title: str = "", ax
     values = check_full_map(values).real
     peak, names = np.abs(values).max(), ("x", "k") if len(values) % 2 else ("2x", "2k")
     return _draw(values, names, "$W(x,k)$", centred, title, ax, cmap="RdBu", vmin=-peak, vmax=peak)[0]
+
+
+def plot_mode_wigner(density: np.ndarray, *, title: str = "", ax: Any = None) -> Figure:
+    """Draw the Wigner function of one qudit as a mode, over x and p, red where it is negative."""
+    axis, values = mode_wigner(density)
+    figure, (axes, *_) = new_axes(ax)
+    peak, half = np.abs(values).max(), (axis[1] - axis[0]) / 2
+    edges = (axis[0] - half, axis[-1] + half)
+    image = axes.imshow(values.T, origin="lower", extent=edges + edges, cmap="RdBu", vmin=-peak, vmax=peak)
+    figure.colorbar(image, ax=axes, label="$W(x,p)$")
+    axes.set(xlabel="$x$", ylabel="$p$")
+    axes.set_title(plain(title), fontsize="medium", wrap=True)
+    return figure

@@ -10,14 +10,18 @@ import numpy as np
 
 from .._display import Displayed, Summary
 from .._feedback import notice
-from .._limits import check_integer, check_square
+from .._limits import check_integer
 from ..errors import InputError
+from ..estimators.amplitude_noise import AmplitudeNoise
 from ..estimators.calibration import typical_model_error
+from ..estimators.chosen_expectation import chosen_expectation
 from ..estimators.estimate_value import Estimate
 from ..estimators.linear_inversion import Reconstruction, nearest_density_matrix
 from ..estimators.squares import Estimates
 from ..files.text import PathLike, exported
+from ..phase_space.operator_forms import as_matrix, as_operator
 from ..phase_space.points import Point, Points
+from ..phase_space.wigner import check_mode
 from ..records import BellRecord
 from ..records.rounds import Rounds
 from ..states import State, exact_amplitudes
@@ -25,7 +29,7 @@ from ..states.state import check_state
 from .amplitude_table import AmplitudeTable, as_text
 from .provenance import Provenance
 from .state_fit import StateFit, fit_rounds
-from .state_quantities import linear_inversion, target_factor, unreliability
+from .state_quantities import target_factor, unreliability, usable_amplitudes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -139,7 +143,10 @@ class Amplitudes(Displayed):
 
     def _qualified(self, estimate: Estimate) -> Estimate:
         notes = [*self.caveats, *estimate.caveats]
-        if not (found := self._reconstruction(needs_signs=self.signed, warn=False)).reliable:
+        if (
+            self.chosen is None
+            and not (found := self._reconstruction(needs_signs=self.signed, warn=False)).reliable
+        ):
             notes.append(unreliability(found))
         return replace(estimate, caveats=tuple(notes), consistent=self.consistent)
 
@@ -157,14 +164,22 @@ class Amplitudes(Displayed):
 
     __iter__ = None  # indexing by points must not be mistaken for a sequence
 
+    def _usable(self, *, needs_signs: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        return usable_amplitudes(
+            self.values, self.error_bound, self.unresolved & self.signed, needs_signs=needs_signs
+        )
+
+    def _noise(self, *, needs_signs: bool = True) -> AmplitudeNoise:
+        values, _ = self._usable(needs_signs=needs_signs)
+        lost = self.flagged & (self.values == 0)
+        return AmplitudeNoise(self.measured[0], self.chosen, values, self.squares, self.damping, lost)
+
     def _reconstruction(self, *, needs_signs: bool = True, warn: bool = True) -> Reconstruction:
         if self.chosen is not None or (needs_signs and not self.signed):
             raise InputError(
                 "This needs the full map with its signs. Learn again with signs=True and no points."
             )
-        found = linear_inversion(
-            self.values, self.error_bound, self.unresolved & self.signed, needs_signs=needs_signs
-        )
+        found = Reconstruction(*self._usable(needs_signs=needs_signs))
         if warn and not found.reliable:
             notice(unreliability(found))
         if warn and self.findings:
@@ -188,7 +203,7 @@ class Amplitudes(Displayed):
         """The physical state nearest to d^{−n} Σ y D†, in the Frobenius norm.
 
         Raises:
-            InputError: the result has chosen points only, or no signs. The same goes for the methods below.
+            InputError: the result has chosen points only, or no signs. The same goes for `fidelity` and `wigner`.
         """
         return nearest_density_matrix(self._reconstruction().linear)
 
@@ -198,18 +213,31 @@ class Amplitudes(Displayed):
         return self._reconstruction(warn=False).distance
 
     def expectation(self, operator: Any) -> Estimate:
-        """Tr(Oρ), for any d^n × d^n matrix or Qiskit operator."""
-        matrix = check_square("The operator", operator, self.d**self.n)
-        return self._qualified(self._reconstruction().expectation(matrix))
+        """Tr(Oρ), for a `QuditOperator`, a Pauli label, a Qiskit operator or any d^n × d^n matrix.
+
+        Chosen points will do, at any width, if they or their negatives include every displacement in O.
+
+        Raises:
+            InputError: the result has no signs, or lacks some points, which the error names.
+        """
+        if self.chosen is None:
+            matrix = as_matrix(operator, self.d, self.n)
+            return self._qualified(self._reconstruction().expectation(matrix, self._noise()))
+        if not self.signed:
+            raise InputError("This needs the signs of the amplitudes. Learn again with signs=True.")
+        terms = as_operator(operator, self.d, self.n)
+        if self.findings:
+            notice(self.findings[0])
+        return self._qualified(chosen_expectation(terms, self.chosen, self._usable()[1], self._noise()))
 
     def fidelity(self, target: Any) -> Estimate:
         """(Tr√(√σ ρ √σ))², where σ is a `State`, or anything that makes one. Only a pure σ gets a tight bound."""
         factor = target_factor(target, self.d, self.n)
-        return self._qualified(self._reconstruction().fidelity(factor))
+        return self._qualified(self._reconstruction().fidelity(factor, self._noise()))
 
     def purity(self) -> Estimate:
         """Tr ρ² = d^{−n} Σ|y|². It needs no signs."""
-        return self._qualified(self._reconstruction(needs_signs=False).purity())
+        return self._qualified(self._reconstruction(needs_signs=False).purity(self._noise(needs_signs=False)))
 
     def wigner(self) -> Estimates:
         """The discrete Wigner function, with the conventions of `phase_space.wigner_function`."""
@@ -303,10 +331,18 @@ class Amplitudes(Displayed):
             self.values, self.error_bound, exact, signed=self.signed, title=self._title, ax=ax
         )
 
-    def plot_wigner(self, *, centred: bool = True, ax: Any = None) -> Figure:
-        """Draw `wigner()`."""
-        from ..plots import plot_wigner
+    def plot_wigner(self, *, centred: bool = True, quadratures: bool = False, ax: Any = None) -> Figure:
+        """Draw `wigner()`.
 
+        Args:
+            centred: Put the origin of the discrete grid in the middle.
+            quadratures: Read one qudit as a mode on `phase_space.grid_positions`, and draw W(x, p) with ħ = 1.
+        """
+        from ..plots.maps import plot_mode_wigner, plot_wigner
+
+        if quadratures:
+            check_mode(self.d, self.n)
+            return plot_mode_wigner(self._reconstruction().linear, title=self._title, ax=ax)
         return plot_wigner(self.wigner().values, centred=centred, title=self._title, ax=ax)
 
     def plot_damping(self, *, centred: bool = True, ax: Any = None) -> Figure:

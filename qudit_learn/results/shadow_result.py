@@ -18,6 +18,7 @@ from ..estimators.shadow_means import (
     transition_samples,
 )
 from ..phase_space import Clifford
+from ..phase_space.operator_forms import as_matrix
 from ..records.basis_record import BasisRecord
 from ..records.rounds import Rounds
 from .provenance import Provenance
@@ -72,15 +73,16 @@ class Shadow(Displayed):
             estimate.value + (trace.real if np.isrealobj(samples) else trace) / d,
             estimate.error_bound + 1e-12 * abs(trace),
             self.caveats,
+            std_error=estimate.std_error,
         )
 
     def expectation(self, matrix: Any, *, delta: float = 0.05, groups: int | None = None) -> Estimate:
-        """Tr(Oρ) for any d×d matrix, by the median of the means of `groups` groups of shots.
+        """Tr(Oρ) for a `QuditOperator` or any d×d matrix, by the median of the means of `groups` groups of shots.
 
         Raises:
             InputError: the matrix is not d×d, or δ is out of range.
         """
-        matrix = check_square("The matrix", matrix, self.d)
+        matrix = as_matrix(matrix, self.d, 1, "The matrix")
         trace = complex(matrix.trace())
         table = matrix_table(matrix, self._record.bases) - trace / self.d
         table = table.real if is_hermitian(matrix) else table

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._display import Displayed, Summary
 from .._feedback import notice, progress
-from .._limits import check_integer, check_square
+from .._limits import check_integer
 from ..errors import InputError
 from ..estimators.consistency import Checks
 from ..estimators.estimate_value import Estimate
@@ -25,7 +25,10 @@ from ..estimators.fit.search import Choice, Search
 from ..estimators.fit.terms import BellCounts, term_of
 from ..estimators.fit.uncertainty import MAX_RATIO_SIZE, Uncertainty, root_fidelity
 from ..estimators.linear_inversion import is_hermitian
-from ..phase_space import amplitudes_from_density
+from ..estimators.squares import Estimates
+from ..phase_space import amplitudes_from_density, wigner_function
+from ..phase_space.operator_forms import as_matrix
+from ..phase_space.wigner import check_mode
 from ..records.rounds import Rounds
 from .provenance import Provenance
 from .state_quantities import target_factor
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
 
 MIN_P_VALUE = 1e-3
 _SHOWN_EIGENVALUES = 6
+_LEAST_MODE_D = 8  # a smaller grid holds little more than the vacuum
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -163,11 +167,24 @@ class StateFit(Displayed):
         return self._choice.best.density.copy()
 
     def _estimate(
-        self, value: complex, bound: float, widest: float, slope: float, own: Sequence[str] = ()
+        self,
+        quantity: Callable[[np.ndarray], complex],
+        value: complex,
+        bound: float,
+        widest: float,
+        slope: float,
+        own: Sequence[str] = (),
     ) -> Estimate:
         """`slope` is how fast the quantity can follow the state, and `own` are findings about it alone."""
+        error = (
+            widest / math.sqrt(3)
+            if self._unidentified
+            else self._uncertainty.std_error(quantity, min(bound, widest))
+        )
         bound = widest if self._unidentified else min(bound + slope * self._systematic, widest)
-        return Estimate(value, float(bound), (*own, *self._limits), self.consistent and not own)
+        return Estimate(
+            value, float(bound), (*own, *self._limits), self.consistent and not own, float(min(error, bound))
+        )
 
     def _mean(self, matrix: np.ndarray, name: str, slope: float) -> tuple[float, list[str]]:
         """The bound on Tr(Oρ), from its real and imaginary parts, and whether the single copies alone disagree."""
@@ -186,12 +203,19 @@ class StateFit(Displayed):
         return math.hypot(*bounds), own
 
     def expectation(self, operator: Any) -> Estimate:
-        """Tr(Oρ), for any d^n × d^n matrix or Qiskit operator."""
-        matrix = check_square("The operator", operator, self.d**self.n)
+        """Tr(Oρ), for a `QuditOperator`, a Pauli label, a Qiskit operator or any d^n × d^n matrix."""
+        matrix = as_matrix(operator, self.d, self.n)
         value = complex(np.vdot(self._choice.best.density, matrix))
         widest = float(np.linalg.norm(matrix - value * np.eye(len(matrix)), 2))
         bound, own = self._mean(matrix, "this expectation", widest)
-        return self._estimate(value.real if is_hermitian(matrix) else value, bound, widest, widest, own)
+        return self._estimate(
+            lambda density: complex(np.vdot(density, matrix)),
+            value.real if is_hermitian(matrix) else value,
+            bound,
+            widest,
+            widest,
+            own,
+        )
 
     def fidelity(self, target: Any = None) -> Estimate:
         """(Tr√(√σ ρ √σ))², where σ is a `State`, or anything that makes one. A mixed σ gets a wider interval.
@@ -208,12 +232,34 @@ class StateFit(Displayed):
         else:
             ends = np.clip(math.acos(root) + np.array([-1, 1]) * self._uncertainty.angle, 0, np.pi / 2)
             bound, own = float(np.abs(np.cos(ends) ** 2 - root**2).max()), []
-        return self._estimate(root**2, bound, max(root**2, 1 - root**2), 1, own)
+        return self._estimate(
+            lambda density: root_fidelity(density, factor) ** 2,
+            root**2,
+            bound,
+            max(root**2, 1 - root**2),
+            1,
+            own,
+        )
 
     def purity(self) -> Estimate:
         """Tr ρ²."""
         value = min(float(np.linalg.norm(self._choice.best.density) ** 2), 1.0)
-        return self._estimate(value, self._uncertainty.purity, max(1 - value, value - self.d**-self.n), 2)
+        widest = max(1 - value, value - self.d**-self.n)
+        return self._estimate(
+            lambda density: np.vdot(density, density).real, value, self._uncertainty.purity, widest, 2
+        )
+
+    def wigner(self) -> Estimates:
+        """The discrete Wigner function, with the conventions of `phase_space.wigner_function`.
+
+        Its intervals all follow from one, on the Bures angle to the true state, and so hold together.
+        """
+        values = wigner_function(self._choice.best.density, self.d, self.n)
+        angle = math.pi / 2 if self._unidentified else min(self._uncertainty.angle, math.pi / 2)
+        # Each value is the mean of an operator of norm 1/side^n, and the trace distance is at most sin(angle).
+        bound = 2 * min(math.sin(angle) + self._systematic, 1) / len(values) ** self.n
+        notes = (*self._limits, "The intervals are statistical, and not proven bounds.")
+        return Estimates(values, np.broadcast_to(bound, values.shape), notes)
 
     @cached_property
     def _fidelity_to_meant(self) -> Estimate | None:
@@ -261,10 +307,29 @@ class StateFit(Displayed):
         """Draw the density matrix's real and imaginary parts and its spectrum, on up to three axes."""
         from ..plots.density_plot import plot_density
 
-        title = f"Fitted state: d = {self.d}, n = {self.n}, rank {self.rank}, {self.provenance.origin}"
-        if self._unidentified:
-            title += "\nThe data cannot identify the state"
-        return plot_density(self._choice.best.density, self._spectrum, title=title, ax=ax)
+        return plot_density(self._choice.best.density, self._spectrum, title=self._title(", "), ax=ax)
+
+    def plot_wigner(self, *, centred: bool = True, quadratures: bool | None = None, ax: Any = None) -> Figure:
+        """Draw the fitted state's Wigner function.
+
+        Args:
+            centred: Put the origin of the discrete grid in the middle.
+            quadratures: Read one qudit as a mode on `phase_space.grid_positions`, and draw W(x, p) with ħ = 1.
+                False draws `wigner()`. By default it is on for one qudit with d ≥ 8.
+        """
+        from ..plots.maps import plot_mode_wigner, plot_wigner
+
+        density, title = self._choice.best.density, self._title("\n")
+        if quadratures or (quadratures is None and self.n == 1 and self.d >= _LEAST_MODE_D):
+            check_mode(self.d, self.n)
+            return plot_mode_wigner(density, title=title, ax=ax)
+        return plot_wigner(wigner_function(density, self.d, self.n), centred=centred, title=title, ax=ax)
+
+    def _title(self, separator: str) -> str:
+        title = (
+            f"Fitted state: d = {self.d}, n = {self.n}, rank {self.rank}{separator}{self.provenance.origin}"
+        )
+        return f"{title}\nThe data cannot identify the state" if self._unidentified else title
 
     def __repr__(self) -> str:
         return f"StateFit(d={self.d}, n={self.n}, rank={self.rank}, copies={self.copies})"

@@ -9,14 +9,14 @@ from ..estimators.linear_inversion import Reconstruction
 from ..states.state import as_state, source_of
 
 
-def linear_inversion(
+def usable_amplitudes(
     values: np.ndarray, bounds: np.ndarray, unresolved: np.ndarray, *, needs_signs: bool
-) -> Reconstruction:
-    """An unresolved point's bound has been widened by 2|y|, to cover both signs."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Values and bounds. An unresolved point's bound has been widened by 2|y|, to cover both signs."""
     open_size = np.where(unresolved, np.abs(values), 0)
     if needs_signs:  # with its sign open, a point is best taken as 0
-        return Reconstruction(np.where(unresolved, 0, values), bounds - open_size)
-    return Reconstruction(values, bounds - 2 * open_size)
+        return np.where(unresolved, 0, values), bounds - open_size
+    return values, bounds - 2 * open_size
 
 
 def unreliability(found: Reconstruction) -> str:

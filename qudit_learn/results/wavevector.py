@@ -1,5 +1,7 @@
 """A photon's wavevector from its learned amplitudes."""
 
+import math
+
 import numpy as np
 
 from .._limits import CHUNK, check_positive
@@ -56,15 +58,40 @@ def estimate_wavevector(result: Amplitudes, *, length: float = 1.0) -> Estimate:
     spread = np.abs(cycles[allowed > 0] - best).max()
     # The two ends of the range are the same state, so a fit at one end also allows the other.
     spread = d if allowed[0] else spread + 0.5 / _STEPS_PER_CYCLE
-    return Estimate(float(best / length), float(spread / length), result.caveats, result.consistent)
+    weights = np.zeros(result.values.shape, dtype=complex)
+    (weights[:, 0] if result.chosen is None else weights)[usable] = (
+        _direction(best, shifts, bounds) * points.signs[usable]
+    )
+    # Near a whole number of cycles, the waves on both sides of it fit about as well, which no slope would show.
+    # So each wave counts by its likelihood, with the misfit in units of the noise that moves the fit.
+    excess = np.maximum(misfit - misfit[cycles == best], 0)
+    odds = allowed * np.exp(-excess / (2 * max(result._noise().linear(weights) ** 2, 1e-30)))
+    variance = odds @ (cycles - best) ** 2 / odds.sum() + _STEPS_PER_CYCLE**-2 / 12
+    error = min(math.sqrt(variance), spread)
+    return Estimate(
+        float(best / length), float(spread / length), result.caveats, result.consistent, float(error / length)
+    )
+
+
+def _waves(cycles: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """y(q, 0) for each wave. The second part wraps round the array."""
+    turns = 2j * np.pi * cycles[:, None]
+    return np.exp(turns * shifts) * (1 - shifts + shifts * np.exp(-turns))
+
+
+def _direction(best: float, shifts: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """The weights w for which the fit follows Re Σ w·δy, with the visibility free. Their norm in the misfit is 1."""
+    step = 1 / _STEPS_PER_CYCLE  # to one side, since the slope is 0 at a whole number of cycles
+    below, wave, above = _waves(best + np.array([0, step / 2, step]), shifts) / bounds
+    size = max(np.vdot(wave, wave).real, 1e-30)
+    change = above - below
+    change -= wave * np.vdot(wave, change).real / size
+    return change.conj() / bounds / max(np.linalg.norm(change), 1e-30)
 
 
 def _compare(cycles: np.ndarray, shifts: np.ndarray, values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """For each wave: its weighted misfit, and whether some visibility puts it within every bound."""
-    turns = 2j * np.pi * cycles[:, None]
-    waves = np.exp(turns * shifts) * (
-        1 - shifts + shifts * np.exp(-turns)
-    )  # the second part wraps round the array
+    waves = _waves(cycles, shifts)
     sizes, overlaps = np.maximum(np.abs(waves) ** 2, 1e-30), (waves.conj() * values).real
     room = overlaps**2 - sizes * (np.abs(values) ** 2 - bounds**2)
     low, high = ((overlaps + sign * np.sqrt(np.maximum(room, 0))) / sizes for sign in (-1, 1))

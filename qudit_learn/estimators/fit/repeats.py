@@ -85,11 +85,16 @@ class Repeats:
         q, p = space.levels[list(divmod(flat, space.size))]
         return Points(space.d, q[None], p[None]).to_list()[0], float(gap)
 
+    def _errors(self, quantity: Callable[[np.ndarray], complex]) -> list[complex]:
+        value = quantity(self._best.density)
+        return [quantity(Model(refit.factor, refit.background).density) - value for refit, _ in self._repeats]
+
+    def rms(self, quantity: Callable[[np.ndarray], complex]) -> float:
+        """About the fitted value, so that the fit's bias counts."""
+        return math.sqrt(np.mean(np.abs(self._errors(quantity)) ** 2))
+
     def reach(self, quantity: Callable[[np.ndarray], complex]) -> float:
         """The size that the error of one more repeat would stay under."""
-        value = quantity(self._best.density)
-        errors = [
-            quantity(Model(refit.factor, refit.background).density) - value for refit, _ in self._repeats
-        ]
+        errors = self._errors(quantity)
         quantile = -scipy.special.stdtrit(len(errors) - 1, self._delta / 2) * math.sqrt(1 + 1 / len(errors))
         return float(abs(np.mean(errors)) + quantile * np.std(errors, ddof=1))

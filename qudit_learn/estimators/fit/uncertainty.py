@@ -1,6 +1,7 @@
 """The intervals of a fit. Each is the widest of three, which fail in different places. See docs/methods.md."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from .terms import Counts
 
 MAX_RATIO_SIZE = 512  # past this, a descent over states of every rank takes many minutes
 _ANGLE_MARGIN = 1.3  # on the squared Bures angle, whose repeats run low for a mixed state
+_INTERVAL_SLACK = 2  # an interval up to this much wider than a normal one is no sign of a hidden error
 
 
 def root_fidelity(density: np.ndarray, factor: np.ndarray) -> float:
@@ -65,6 +67,10 @@ class Uncertainty:
         ):  # it is about as precise, and needs no model
             return max(bound, unbiased)
         return bound
+
+    def std_error(self, quantity: Callable[[np.ndarray], complex], bound: float) -> float:
+        """The repeats know only the fitted state. A far wider interval shows what that state leaves out."""
+        return max(self.repeats.rms(quantity), bound / (_INTERVAL_SLACK * self._sigmas))
 
     def scatter(self, operator: np.ndarray) -> float:
         """Of the fitted mean, by the repeats."""
