@@ -10,7 +10,6 @@ from qudit_learn.backends.base import BellRequest
 from qudit_learn.backends.device.schedule import with_idle_time
 from qudit_learn.backends.resolve import resolve_backend
 
-from .release import seconds
 from .timing import timed
 
 
@@ -81,18 +80,7 @@ def rehearsal() -> None:
     print(f"χ² test of equal outcomes: p = {', '.join(f'{p:.2f}' for p in p_values)}")
 
 
-def against_the_release() -> None:
-    setup = "import qudit_learn as ql; state = ql.State.load('circuits/qutrit.qasm', 3)"
-    for pairs in ("1", "'auto'"):
-        work = f"ql.learn(state, backend='fake_fez', pairs_per_shot={pairs}, seed=1)"
-        now, then = (seconds(setup, work, released=released) for released in (False, True))
-        print(
-            f"A qutrit on fake_fez, pairs_per_shot={pairs}: {now:.1f} s, {now / then:.2f}× release 0.1.0's time"
-        )
-
-
 def main() -> None:
-    against_the_release()
     calibration()
     tiling()
     rehearsal()

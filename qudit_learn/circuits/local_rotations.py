@@ -95,7 +95,11 @@ def local_rotations(table: np.ndarray, bases: np.ndarray) -> Iterator[LocalRotat
         return
     settings, group = np.unique(bases[..., 1], axis=0, return_inverse=True)
     for index, setting in enumerate(settings):
-        rows, circuit, values = np.flatnonzero(group.ravel() == index), QuantumCircuit(len(setting) * m), dict[str, np.ndarray]()
+        rows, circuit, values = (
+            np.flatnonzero(group.ravel() == index),
+            QuantumCircuit(len(setting) * m),
+            dict[str, np.ndarray](),
+        )
         for k, unitary in enumerate(unitaries[setting]):
             if not np.array_equal(unitary, np.eye(2**m)):
                 circuit.append(UnitaryGate(unitary, check_input=False), range(k * m, (k + 1) * m))

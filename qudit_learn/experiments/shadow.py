@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
-from .._limits import check_integer, check_map, check_shots, check_square
+from .._limits import check_integer, check_map, check_shots
 from ..backends.base import BasisRequest, Request
 from ..backends.cost import RoundCost
 from ..errors import InputError
@@ -13,6 +13,7 @@ from ..estimators.shadow_means import (
     exact_variance,
 )
 from ..phase_space.bases import all_bases, prime_factors
+from ..phase_space.operator_forms import as_matrix
 from ..records.basis_record import BasisRecord
 from ..results.provenance import Provenance
 from ..results.shadow_result import Shadow
@@ -106,4 +107,4 @@ def shadow_variance(matrix: Any, state: State) -> float:
     """
     d = check_integer("d", _check_prime_qudit(state).d, 2, _MAX_VARIANCE_D)
     check_map(d, 1)
-    return exact_variance(check_square("The matrix", matrix, d), exact_amplitudes(state))
+    return exact_variance(as_matrix(matrix, d, 1, "The matrix"), exact_amplitudes(state))
