@@ -68,12 +68,18 @@ class Request(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BellRequest(Request):
-    """Measure state ⊗ partner in the Bell basis."""
+    """Measure state ⊗ partner in the Bell basis.
+
+    With `reflected`, the measurement first sends the partner's level j to −j. `control` also measures state ⊗ state,
+    with the same measurement on the same qubits, as the round's last role of data.
+    """
 
     partner: State
+    reflected: bool = False
+    control: bool = False
 
     def copies(self, shots: int) -> int:
-        return 2 * shots * (1 + len(self.others))
+        return 2 * shots * (1 + len(self.others) + self.control)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

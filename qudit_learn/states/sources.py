@@ -165,7 +165,8 @@ class RegroupedSource(Source):
         self.inner, self._circuit = inner, circuit
 
     def factor(self) -> np.ndarray:
-        return self.inner.factor()
+        factor, inner = self.inner.factor(), self.inner
+        return factor if len(factor) == self.d**self.n else encode(factor, inner.d, inner.n)
 
     @property
     def is_quick(self) -> bool:

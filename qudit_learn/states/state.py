@@ -218,7 +218,7 @@ def named(state: State, name: str) -> State:
 
 
 def regrouped(state: State, d: int) -> State:
-    """The same qubits read as qudits of this dimension. Both are powers of two, unless they are equal."""
+    """The same qubits read as qudits of this dimension. It is the state's own, or a power of two."""
     n = state.num_qubits // qubits_per_qudit(d)
     return State(RegroupedSource(state._source, state.to_circuit, d, n), state._name)
 
