@@ -51,14 +51,13 @@ class IdealBackend(Backend):
             samplers = [partial(sample, replace(request, state=state)) for state in states]
         else:
             assert isinstance(request, BellRequest)
-            partners = request.partner, *(state.conjugate() for state in request.others)
-            samplers = [
-                partial(_bell_sampler(*pair), request.shots) for pair in zip(states, partners, strict=True)
-            ]
+            pairs = [(request.state, request.partner), *((each, each.conjugate()) for each in request.others)]
+            pairs += [(request.state, request.state)] * request.control
+            samplers = [partial(_bell_sampler(*pair, request.reflected), request.shots) for pair in pairs]
         cost = RoundCost(
             purpose=request.purpose,
             shots=request.shots,
-            circuits=request.settings * len(states),
+            circuits=request.settings * len(samplers),
             copies=request.copies(request.shots),
         )
         return Prepared(
@@ -116,19 +115,24 @@ def _sample_own_bases(request: LocalRequest, rng: np.random.Generator) -> BasisR
     )
 
 
-def _bell_sampler(state: State, partner: State) -> Callable[[int, np.random.Generator], BellRecord]:
+def _bell_sampler(
+    state: State, partner: State, reflected: bool = False
+) -> Callable[[int, np.random.Generator], BellRecord]:
+    """Reflecting the partner turns each D into D†, and so conjugates its amplitudes."""
     d, n = state.d, state.n
     if isinstance(source_of(state), SignalSource) or isinstance(source_of(partner), SignalSource):
         sources = source_of(state), source_of(partner).conjugate()
         support = next(source.support for source in sources if isinstance(source, SignalSource))
-        return partial(
-            _sample_sparse, support, sources[0].amplitudes(support) * sources[1].amplitudes(support)
-        )
+        ours, theirs = (source.amplitudes(support) for source in sources)
+        return partial(_sample_sparse, support, ours * (theirs.conj() if reflected else theirs))
     if not (fits_map(d, n) and d ** (2 * n) <= _SMALL_MAP):
         first, second = source_of(state).factor(), source_of(partner).factor()
         if not fits_map(d, n) or first.shape[1] * second.shape[1] == 1:
+            if reflected and d > 2:
+                axes = tuple(range(n))
+                second = np.roll(np.flip(second.reshape((d,) * n + (-1,)), axes), 1, axes).reshape(d**n, -1)
             return partial(_sample_factors, first, second, d, n)
-    cumulative = np.cumsum(_bell_probabilities(state, partner))
+    cumulative = np.cumsum(_bell_probabilities(state, partner, reflected))
 
     def sample(shots: int, rng: np.random.Generator) -> BellRecord:
         levels = digits(draw(cumulative, shots, rng), d, 2 * n)[:, ::-1]
@@ -165,10 +169,10 @@ def draw_from_rows(weights: np.ndarray, rows: np.ndarray, rng: np.random.Generat
     return np.clip(np.searchsorted(cumulative, targets, side="right") - rows * width, 0, width - 1)
 
 
-def _bell_probabilities(state: State, partner: State) -> np.ndarray:
+def _bell_probabilities(state: State, partner: State, reflected: bool = False) -> np.ndarray:
     """P indexed [b…, a…]: the inverse transform of E[ω^{ap−bq}] = y_ρ(q, p)·y_{partner*}(q, p)."""
-    n = state.n
-    moments = exact_amplitudes(state) * exact_amplitudes(partner.conjugate())
+    n, theirs = state.n, exact_amplitudes(partner.conjugate())
+    moments = exact_amplitudes(state) * (theirs.conj() if reflected else theirs)
     spectrum = scipy.fft.fftn(scipy.fft.ifftn(moments, axes=range(n)), axes=range(n, 2 * n), norm="forward")
     return np.maximum(spectrum.real, 0)
 
