@@ -51,7 +51,9 @@ class SamplerBackend(DirectBackend):
         info: dict[str, Any] = {"twirl": self._twirl(request).value} if self.may_be_noisy else {}
         if seats is not None:
             info["qubits"] = seats.copies
-            if isinstance(request, BellRequest) and is_conjugate_of(request.partner, request.state):
+            if isinstance(request, BellRequest) and (
+                request.partner is request.state or is_conjugate_of(request.partner, request.state)
+            ):
                 check_equal_noise(self._sampler, states["data"], seats)
         circuits = [self._circuits(task, states, seats) for task in workload.tasks]
         return replace(workload, recipe=workload.recipe.with_info(**info)), circuits

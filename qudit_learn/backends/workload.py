@@ -15,6 +15,7 @@ from ..circuits.bell import BellMeasurement, plain_measurement
 from ..circuits.local_rotations import local_rotations
 from ..circuits.mixtures import entangled_pair
 from ..circuits.reference import bell_reference, framed_reference, frames, with_frame
+from ..circuits.reflection import reflected_measurement, reflected_reference, reflection_shift
 from ..phase_space.bases import with_equal_forms
 from ..records import Decoder
 from ..records.recipe import Recipe
@@ -51,10 +52,14 @@ class Task:
     def is_drawn(self) -> bool:
         return any(self.draws.values())
 
+    def with_role(self, role: str, *copies: QuantumCircuit) -> "Task":
+        """A single circuit stands for the whole preparation."""
+        whole = copies[0] if len(copies) == 1 else side_by_side(copies[0], copies[1], self.size // 2)
+        return replace(self, preparations=self.preparations | {role: whole})
+
     def with_data(self, *copies: QuantumCircuit) -> "Task":
-        """With other circuits for the same state. A single one stands for the whole preparation."""
-        data = copies[0] if len(copies) == 1 else side_by_side(copies[0], copies[1], self.size // 2)
-        return replace(self, preparations=self.preparations | {"data": data}, copies=list(copies))
+        """With other circuits for the same state."""
+        return replace(self.with_role("data", *copies), copies=list(copies))
 
     def counts(self, shots: int) -> np.ndarray:
         return np.array(self.shots or [shots] * len(self.settings))
@@ -131,6 +136,16 @@ def _copy(state: State, number: int, noisy: NoisyGates | None = None) -> Copy:
     return _prepared(state, noisy) if signal is None else Draws([signal], number)
 
 
+def runs_as_draws(request: Request) -> bool:
+    """Not where a copy's circuit has to serve again, for a control or for a later round on its qubits."""
+    reused = isinstance(request, BellRequest) and (request.reflected or request.control)
+    return not reused and drawn_signal(request.state) is not None
+
+
+def control_role(request: Request) -> str:
+    return data_role(1 + len(request.others))
+
+
 def _circuit_of(copy: Copy) -> QuantumCircuit:
     return copy.circuit if isinstance(copy, Draws) else copy
 
@@ -142,24 +157,24 @@ def _draws_of(copies: dict[str, list[Copy]]) -> dict[str, list[Draws]]:
 def _mixed(request: Request, number: int) -> Copy:
     """Drawn only beside a drawn state: a job with draws needs a binding for every shot."""
     d, n = request.state.d, request.state.n
-    return (
-        entangled_pair(d, n)
-        if drawn_signal(request.state) is None
-        else _copy(maximally_mixed(d, n=n), number)
-    )
+    return _copy(maximally_mixed(d, n=n), number) if runs_as_draws(request) else entangled_pair(d, n)
 
 
 def _pairs(request: Request, noisy: NoisyGates | None) -> dict[str, list[Copy]]:
     """The two copies of each role but the references."""
     if isinstance(request, BellRequest):
-        first = _copy(request.state, 0, noisy)
+        first = _copy(request.state, 0, noisy) if runs_as_draws(request) else _prepared(request.state, noisy)
         if noisy and not isinstance(first, Draws) and is_conjugate_of(request.partner, request.state):
             pairs = {"data": [first, noisy.conjugate(first)]}
+        elif request.reflected or request.control:
+            pairs = {"data": [first, _prepared(request.partner, noisy)]}
         else:
             pairs = {"data": [first, _copy(request.partner, 1, noisy)]}
         for index, state in enumerate(request.others, 1):
             circuit = _prepared(state, noisy)
             pairs[data_role(index)] = [circuit, (noisy or NoisyGates()).conjugate(circuit)]
+        if request.control:
+            pairs[control_role(request)] = [first, first]
         if request.against_mixed:
             pairs["mixed"] = [_mixed(request, 0), _mixed(request, 1)]
         return pairs
@@ -199,18 +214,24 @@ def build_workload(
     }
     pooled = frames(d) if request.calibrate else frames(d)[:1]
     framed, settings = len(pooled) > 1, pooled * request.settings
+    reflected = isinstance(request, BellRequest) and request.reflected
+    circuit = with_frame(measurement.circuit, d) if framed else measurement.circuit
     if request.calibrate:
-        preparations["reference"] = on_each_pair(framed_reference(d) if framed else bell_reference(d), m, n)
+        reference = framed_reference(d) if framed else bell_reference(d)
+        preparations["reference"] = on_each_pair(
+            reflected_reference(reference, d) if reflected else reference, m, n
+        )
     recipe = Recipe(
         kind="bell",
         d=d,
         n=n,
         decoder=measurement.decoder,
         frames=[(frame.mirrored, frame.a, frame.b, frame.cycle) for frame in settings],
+        shift=reflection_shift(d) * reflected,
         info=request.info | {"construction": measurement.construction},
     )
     task = Task(
-        measurement=on_each_pair(with_frame(measurement.circuit, d) if framed else measurement.circuit, m, n),
+        measurement=on_each_pair(reflected_measurement(circuit, d) if reflected else circuit, m, n),
         preparations=preparations,
         size=2 * state.num_qubits,
         settings=[frame.values(d) for frame in settings],

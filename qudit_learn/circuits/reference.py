@@ -8,6 +8,7 @@ from qiskit.circuit import Parameter
 
 from .._limits import is_power_of_two, qubits_per_qudit
 from .mixtures import entangled_pair
+from .reflection import reverse_levels
 
 _MIRROR, _CLOCK, _SHIFT = Parameter("mirror"), Parameter("clock"), Parameter("shift")
 _CYCLE = Parameter("cycle_up"), Parameter("cycle_down")
@@ -90,11 +91,4 @@ def bell_reference(d: int) -> QuantumCircuit:
         circuit.cx([0, 0, 1], [2, 3, 3])
         circuit.x(3)
         return circuit
-    circuit, second = entangled_pair(d), list(range(m, 2 * m))
-    circuit.x(second)
-    # The second qudit holds 2^m − 1 − k, so add d modulo 2^m, one increment for each bit of d.
-    for low in (bit for bit in range(m) if d >> bit & 1):
-        for top in range(m - 1, low, -1):
-            circuit.mcx(second[low:top], second[top])
-        circuit.x(second[low])
-    return circuit
+    return entangled_pair(d).compose(reverse_levels(d), range(m, 2 * m))

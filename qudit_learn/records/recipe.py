@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from .basis_record import BasisRecord
 from .bell_record import BellRecord
 from .decoder import Decoder
-from .rounds import Round
+from .rounds import Round, is_data
 
 CALIBRATION_ROLES = ("reference", "folded")
 
@@ -29,6 +29,7 @@ class Recipe(BaseModel):
         frames: For each setting of a Bell round, whether outcomes were mirrored to (−2−a, −b), the
             reference state's own (a, b), and a number that was added to every a. All are undone here.
         bases: For single copies, the basis of each setting, task after task.
+        shift: Added to every a of the data, to complete a reflection of the partner.
     """
 
     kind: Literal["bell", "bases"]
@@ -37,6 +38,7 @@ class Recipe(BaseModel):
     decoder: Decoder
     frames: list[tuple[bool, int, int, int]] = []
     bases: list[list[list[int]]] = []
+    shift: int = 0
     info: dict[str, Any] = {}
 
     def with_info(self, **info: Any) -> "Recipe":
@@ -63,13 +65,13 @@ class Recipe(BaseModel):
 
     def _bell_record(self, settings: list[np.ndarray], role: str) -> tuple[BellRecord, np.ndarray]:
         """With the number of shots kept, by (tile, setting)."""
-        parts = []
+        parts, shift = [], self.shift * is_data(role)
         for bits, (mirrored, *reference, cycle) in zip(settings, self.frames, strict=True):
             levels = self.decoder(bits.reshape(-1, bits.shape[-1]))
-            if mirrored or cycle or role in CALIBRATION_ROLES:
+            if mirrored or cycle or shift or role in CALIBRATION_ROLES:
                 plain = np.array([-2, 0])[:, None, None] - levels if mirrored else levels
                 offset = np.array(reference)[:, None, None] * (role in CALIBRATION_ROLES)
-                offset[0] += cycle
+                offset[0] += cycle - shift
                 levels = np.where(levels < self.d, (plain - offset) % self.d, self.d)
             parts.append(levels.reshape(2, *bits.shape[:2], self.n))
         a, b = np.concatenate(parts, axis=2)

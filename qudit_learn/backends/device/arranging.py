@@ -12,17 +12,19 @@ from ...circuits.bell import constructions
 from ...circuits.components import links
 from ...errors import InputError
 from ...records.rounds import data_role, is_data
-from ...states.state import drawn_signal, is_conjugate_of
+from ...states.state import is_conjugate_of
 from ..base import BasisRequest, BellRequest, HypothesisRequest, Request, SignalsRequest
 from ..profile import Profile
-from ..workload import Task, Workload, build_workload
+from ..workload import Task, Workload, build_workload, control_role, runs_as_draws
 from .copies import CopyCompiler
 from .fixed_placement import partner_beside, place_around
 from .free_placement import place_freely, seating_of
 from .layout import given_layouts, own_layout, seat_copy
 from .placement import Placement
-from .routing import NoRoom
+from .routing import NoRoom, check_room, links_of
 from .seating import Seat, Seating
+from .shapes import largest_region
+from .task_parts import split_task
 
 _MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
 _MIN_SHOTS_PER_SETTING = 64
@@ -88,6 +90,8 @@ class Arranger:
         first = self.compiler.flat(self._written[0])
         if self._mirrors:
             return [first, self.compiler.conjugate(first)]
+        if self._alike:
+            return [first, first]
         return [first, *map(self.compiler.flat, self._written[1:])]
 
     @property
@@ -95,9 +99,48 @@ class Arranger:
         """Whether the second copy can be made from the first, gate by gate."""
         request = self.request
         own = isinstance(request, BellRequest) and is_conjugate_of(request.partner, request.state)
-        return own and drawn_signal(request.state) is None
+        return own and not runs_as_draws(request)
+
+    @property
+    def _alike(self) -> bool:
+        """Whether the second copy is the first one's circuit again."""
+        request = self.request
+        same = isinstance(request, BellRequest) and request.partner is request.state
+        return same and not runs_as_draws(request) and not isinstance(request, HypothesisRequest)
+
+    @property
+    def _has_control(self) -> bool:
+        return isinstance(self.request, BellRequest) and self.request.control
+
+    @property
+    def _needs_twins(self) -> bool:
+        """Whether state ⊗ state runs on these seats too: as the control, or in the round after a reflected one."""
+        return self._has_control or (isinstance(self.request, BellRequest) and self.request.reflected)
+
+    def _twins(self, seating: Seating) -> list[QuantumCircuit] | None:
+        """What prepares state ⊗ state on these seats, if anything at hand does."""
+        if seating.twins or seating.alike:
+            return seating.twins or seating.copies
+        first, graph = seating.copies[0], self._chip.graph
+        if len(seating.copies) < 2:
+            return None
+        links = links_of(first)
+        if first.num_qubits == seating.copies[1].num_qubits and all(
+            graph.has_edge(seat.copies[1][i], seat.copies[1][j]) for seat in seating.seats for i, j in links
+        ):
+            return [first, first]
+        return [first, self.compiler.conjugate(seating.copies[1])] if self._mirrors else None
+
+    def _labelled(self, seating: Seating) -> Seating:
+        """A seating whose second copy has just been made for this request."""
+        if not isinstance(self.request, BellRequest):
+            return seating
+        seating = replace(seating, alike=self._alike)
+        return replace(seating, twins=self._twins(seating) or []) if self._needs_twins else seating
 
     def _second(self, first: QuantumCircuit) -> QuantumCircuit:
+        if self._alike:
+            return first
         if self._mirrors:
             return self._flat[1] if first is self._flat[0] else self.compiler.conjugate(first)
         return self.compiler.anywhere(self._flat[1], self._n)
@@ -151,9 +194,24 @@ class Arranger:
         for flat, qubits in zip(self._flat, layouts, strict=False):
             taken = {qubit for each in (*layouts, *(ends for _, ends in seated)) for qubit in each}
             seated.append(seat_copy(self.compiler, flat, qubits, taken))
-        return Seating(
+        seating = Seating(
             [circuit for circuit, _ in seated], [Seat([qubits for _, qubits in seated])], chosen=True
         )
+        return self._labelled(seating) if len(seated) > 1 else seating
+
+    def _check_room(self) -> None:
+        """Before any routing, which is slow for a wide state and knows of one copy only."""
+        refusals = []
+        for task in (workload.tasks[0] for workload in self._workloads):
+            if task.preparations["data"].num_qubits <= largest_region(self._chip):
+                return
+            try:
+                for part in split_task(task.with_data(*self._flat), self._n, self._m):
+                    check_room(part, self._chip)
+                return
+            except NoRoom as refusal:
+                refusals.append(refusal)
+        raise max(refusals, key=lambda refusal: refusal.qudits)
 
     def _freely(self) -> Arrangement:
         request, wanted = self.request, self.profile.pairs_per_shot
@@ -161,7 +219,8 @@ class Arranger:
         most = max(1, request.shots * settings // _MIN_SHOTS_PER_TILE) if wanted == "auto" else wanted
         # A challenge's signals are ours and are not calibrated, so the fewest gates in all are best.
         ours = isinstance(request, SignalsRequest)
-        routed = self._flat
+        routed, twin_role = self._flat, control_role(request) if self._needs_twins else None
+        self._check_room()
         if not ours:
             first = self.compiler.anywhere(self._flat[0], self._n)
             routed = [first, self._second(first)] if len(self._flat) > 1 else [first]
@@ -170,10 +229,13 @@ class Arranger:
             task = max(
                 workload.tasks, key=lambda task: task.measurement.size(lambda step: len(step.qubits) > 1)
             )
-            alone = self._routed_alike(task).with_data(*routed)
+            alone, together = self._routed_alike(task).with_data(*routed), task.with_data(*self._flat)
+            if twin_role:
+                alone = alone.with_role(twin_role, routed[0], routed[0])
+                together = together.with_role(twin_role, self._flat[0], self._flat[0])
             try:
                 placement = place_freely(
-                    task.with_data(*self._flat),
+                    together,
                     None if ours else alone,
                     self._n,
                     self._m,
@@ -187,7 +249,9 @@ class Arranger:
         if not found:
             raise max(refusals, key=lambda refusal: refusal.qudits)
         workload, alone, placement = max(found, key=lambda each: self._merit(each[2]))
-        seating = seating_of(placement, alone, len(placement.sites))
+        seating = self._labelled(seating_of(placement, alone, len(placement.sites), twin_role))
+        asked = workload.tasks[0].preparations
+        alone = replace(alone, preparations={role: alone.preparations[role] for role in asked})
         if len(workload.tasks) == 1:
             return Arrangement(replace(workload, tasks=[alone]), [placement], seating)
         arrangement = self._around(seating)  # every pattern of bases measures the same qubits
@@ -229,6 +293,13 @@ class Arranger:
         """The seating that comes back has only the seats with room, and gains a partner's if it had none."""
         request, seats, copies = self.request, seating.seats, seating.copies[: len(self._written)]
         stranger = isinstance(request, HypothesisRequest)
+        if self._alike and seating.alike is False:  # the seated partner is another state
+            twins = self._twins(seating)
+            copies, stranger = twins or copies, twins is None
+        elif self._mirrors and seating.alike:
+            stranger = True
+        if stranger and seating.charged is not None and not isinstance(request, HypothesisRequest):
+            return None
         if stranger or (len(copies) < len(self._written) and seating.charged is None):
             copies = [copies[0], self._second(copies[0])]
             seats = self._with_partners(seats, copies[1])
@@ -240,14 +311,18 @@ class Arranger:
                 )
                 for seat in seats
             ]
-        options = [self._on_seats(workload, copies, seats) for workload in self._workloads]
+        control = None
+        if self._has_control:
+            now = seating if copies == seating.copies else Seating(copies, seats)
+            control = self._twins(now) or [self._flat[0]] * 2
+        options = [self._on_seats(workload, copies, seats, control) for workload in self._workloads]
         if not (fitting := list(filter(None, options))):
             return None
         workload, placements, kept = max(
             fitting, key=lambda option: (len(option[2]), self._merit(option[1][0]))
         )
         if not stranger and len(copies) > len(seating.copies):
-            seating = replace(seating, copies=copies, seats=[seats[index] for index in kept])
+            seating = self._labelled(replace(seating, copies=copies, seats=[seats[index] for index in kept]))
         elif len(kept) < len(seating.seats):
             firsts = [seats[index].copies[0] for index in kept]
             seating = replace(seating, seats=[seat for seat in seating.seats if seat.copies[0] in firsts])
@@ -264,7 +339,12 @@ class Arranger:
             ]
             taken = {qubit for each in others for qubit in each}
             if second := partner_beside(
-                seat.copies[0], circuit, self._size, self._chip, taken, like_first=self._mirrors
+                seat.copies[0],
+                circuit,
+                self._size,
+                self._chip,
+                taken,
+                like_first=self._mirrors or self._alike,
             ):
                 placed.append(
                     Seat([seat.copies[0], second], [qubit for qubit in seat.spare if qubit not in second])
@@ -272,9 +352,15 @@ class Arranger:
         return placed
 
     def _on_seats(
-        self, workload: Workload, copies: list[QuantumCircuit], seats: list[Seat]
+        self,
+        workload: Workload,
+        copies: list[QuantumCircuit],
+        seats: list[Seat],
+        control: list[QuantumCircuit] | None,
     ) -> tuple[Workload, list[Placement], list[int]] | None:
         tasks: list[Task] = [task.with_data(*copies) for task in workload.tasks]
+        if control:
+            tasks = [task.with_role(control_role(self.request), *control) for task in tasks]
         found = [place_around(task, self._n, self._m, seats, self._chip) for task in tasks]
         if None in found or len({tuple(each[1]) for each in found if each}) > 1:
             return None

@@ -16,6 +16,8 @@ from ...errors import InputError
 from ...estimators.calibration import reference_noise
 from ...records.rounds import is_data
 from ...states import maximally_mixed
+from ...states.sources import RegroupedSource
+from ...states.state import source_of
 from ..base import BasisRequest, BellRequest, HypothesisRequest, LocalRequest, Request, SignalsRequest
 from ..cost import RoundCost
 from ..noisy_gates import NoisyGates, rewritten
@@ -71,9 +73,12 @@ class Compiler:
                     ).arrange(None)
                 return self._program(request, Arranger(request, self.profile, self._copies).arrange(seating))
         except NoRoom as refusal:
-            advice = f"The largest n that fits is {refusal.qudits}." if refusal.qudits else "Use a smaller d."
+            source = source_of(state)
+            own = source.inner if isinstance(source, RegroupedSource) else source  # as the user gave it
+            fits = refusal.qudits * own.n // state.n
+            advice = f"The largest n that fits is {fits}." if fits else "Use a smaller d."
             raise InputError(
-                f"d = {state.d}, n = {state.n} needs more connected working qubits than {chip.name} has. {advice}"
+                f"d = {own.d}, n = {own.n} needs more connected working qubits than {chip.name} has. {advice}"
             ) from None
         except QiskitError as error:
             raise InputError(f"The circuit cannot be compiled for {chip.name}: {error}") from error

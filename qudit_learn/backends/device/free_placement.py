@@ -71,10 +71,10 @@ def place_freely(
     return max(placements, key=merit)
 
 
-def seating_of(placement: Placement, task: Task, tiles: int) -> Seating:
-    """`task` has each copy routed alone."""
+def seating_of(placement: Placement, task: Task, tiles: int, twin_role: str | None = None) -> Seating:
+    """`task` has each copy routed alone. Interleaved copies keep the circuit of `twin_role` too."""
     if any(routed.interleaved for routed in placement.routed[0]):
-        return _joint_seating(placement, task, tiles)
+        return _joint_seating(placement, task, tiles, twin_role)
     size, first = task.size // len(task.copies), task.copies[0].num_qubits
     total = task.preparations["data"].num_qubits
     copies = [list(range(total))]
@@ -102,7 +102,7 @@ def _only(circuit: QuantumCircuit, wires: list[int]) -> QuantumCircuit:
     return split(circuit, [int(wire not in wires) for wire in range(circuit.num_qubits)], 2)[0][0]
 
 
-def _joint_seating(placement: Placement, task: Task, tiles: int) -> Seating:
+def _joint_seating(placement: Placement, task: Task, tiles: int, twin_role: str | None) -> Seating:
     """All parts as one circuit, in which every site that does not end with a system's qubit is an ancilla."""
     wires, count = [], task.size
     for part, routed in zip(placement.parts, placement.routed[0], strict=True):
@@ -118,12 +118,19 @@ def _joint_seating(placement: Placement, task: Task, tiles: int) -> Seating:
             ]
         )
         count += len(others)
-    joint = QuantumCircuit(count)
-    for index, (part, routed) in enumerate(zip(placement.parts, placement.routed[0], strict=True)):
-        data = routed.preparations["data"]
-        named = data.assign_parameters({each: parameter(part.names[each.name]) for each in data.parameters})
-        add_part(joint, named, wires[index], f"part{index}_")
+
+    def joined(role: str) -> QuantumCircuit:
+        whole = QuantumCircuit(count)
+        for index, (part, routed) in enumerate(zip(placement.parts, placement.routed[0], strict=True)):
+            piece = routed.preparations[role]
+            named = piece.assign_parameters(
+                {each: parameter(part.names[each.name]) for each in piece.parameters}
+            )
+            add_part(whole, named, wires[index], f"part{index}_")
+        return whole
+
+    joint = joined("data")
     order = np.argsort(np.concatenate(wires))
     seats = [Seat([np.concatenate(sites)[order].tolist()]) for sites in placement.sites[:tiles]]
     added = two_qubit_gates(joint) - two_qubit_gates(task.preparations["data"])
-    return Seating([joint], seats, charged=max(added, 0))
+    return Seating([joint], seats, charged=max(added, 0), twins=[joined(twin_role)] if twin_role else [])

@@ -110,6 +110,10 @@ def translate(circuit: QuantumCircuit, level: int = 2, basis: tuple[str, ...] = 
     return translated
 
 
+def _spell_out_swaps(circuit: QuantumCircuit) -> QuantumCircuit:
+    return translate_keeping(circuit, lambda step: step.name != "swap", translate)
+
+
 def retarget(circuit: QuantumCircuit, target: Target, level: int = 1) -> QuantumCircuit:
     options = {"layout_method": "trivial", "routing_method": "none", "qubits_initially_zero": False}
     return generate_preset_pass_manager(level, target=target, seed_transpiler=0, **options).run(circuit)
@@ -202,12 +206,16 @@ def _least_spread(
     return choices[np.argsort(spans, kind="stable")]
 
 
+def check_room(part: Part, chip: Chip) -> None:
+    if (room := largest_region(chip)) < part.width:
+        raise NoRoom(part.qudits * room // part.width)
+
+
 class Router:
     """The ways to route one part. Its "data" preparation is the user's, and has been simplified already."""
 
     def __init__(self, part: Part, chip: Chip) -> None:
-        if (room := largest_region(chip)) < part.width:
-            raise NoRoom(part.qudits * room // part.width)
+        check_room(part, chip)
         self._part, self._chip, self._data = part, chip, part.preparations["data"]
         self._measurement = translate(part.measurement)
         self._others = {
@@ -241,25 +249,27 @@ class Router:
             forms.append(on_sites(forms[0], np.roll(np.arange(2 * size), size).tolist(), 2 * size))
         return min((self._leading_to(routing, form, shape) for form in forms), key=two_qubit_gates)
 
-    def _further_state(self, role: str, routing: _Routing, shape: Shape, ends: list[int]) -> QuantumCircuit:
+    def _further_state(
+        self, role: str, routing: _Routing, shape: Shape, ends: list[int], simplify: Simplify
+    ) -> QuantumCircuit:
         """On the sites of the first state, with swaps only where its gates do not fit there."""
         circuit, graph = self._others[role], shape.graph()
         if circuit.num_qubits <= len(ends) and all(
             graph.has_edge(ends[i], ends[j]) for i, j in links_of(circuit)
         ):
             return on_sites(circuit, ends[: circuit.num_qubits], len(shape.home))
-        return self._leading_to(
-            routing,
-            circuit,
-            shape,
-            lambda each: translate_keeping(each, lambda step: step.name != "swap", translate),
-        )
+        return self._leading_to(routing, circuit, shape, simplify)
 
     def _routed(
-        self, shape: Shape, routing: _Routing, data: QuantumCircuit, ends: list[int] | None
+        self,
+        shape: Shape,
+        routing: _Routing,
+        data: QuantumCircuit,
+        ends: list[int] | None,
+        simplify: Simplify = _spell_out_swaps,
     ) -> Routed:
         others = {
-            role: self._further_state(role, routing, shape, ends or [])
+            role: self._further_state(role, routing, shape, ends or [], simplify)
             if is_data(role)
             else self._reference(role, routing, shape)
             for role in self._others
@@ -372,4 +382,4 @@ class Router:
             ]
         pairs = [(routing, self._leading_to(routing, data, shape, simplify)) for routing in routings]
         best = min(pairs, key=lambda pair: two_qubit_gates(pair[0].circuit) + two_qubit_gates(pair[1]))
-        return self._routed(shape, *best, None)
+        return self._routed(shape, *best, None, simplify)

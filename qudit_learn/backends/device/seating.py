@@ -1,6 +1,7 @@
 """Where a run's copies sit on the chip. They keep those qubits, and their gates, in every round."""
 
 import io
+import itertools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +30,8 @@ class Seating:
 
     If `charged` gates were added to interleave two copies, one circuit holds both, as a task's "data" does.
     `chosen` means that the user chose the qubits. `moved` tells why they are not those of earlier jobs.
+    `alike` tells whether the second copy is the very state of the first, where that is known. If it is not,
+    `twins` may hold circuits that stand in for `copies`, on the same seats, and prepare that state twice.
     """
 
     copies: list[QuantumCircuit]
@@ -36,10 +39,12 @@ class Seating:
     charged: int | None = None
     chosen: bool = False
     moved: str | None = None
+    alike: bool | None = None
+    twins: list[QuantumCircuit] = field(default_factory=list)
 
     def fault(self, seat: Seat, chip: Chip) -> str | None:
         """What of this tile has stopped working."""
-        for circuit, qubits in zip(self.copies, seat.copies, strict=True):
+        for circuit, qubits in zip((*self.copies, *self.twins), itertools.cycle(seat.copies)):
             for qubit in (each for each in qubits if not chip.graph.has_node(each)):
                 return f"Qubit {qubit}"
             for i, j in (
@@ -72,8 +77,10 @@ class Usher:
         if seating.moved and seating.moved != (self._saved and self._saved.moved):
             notice(seating.moved)
         if folder is not None and seating is not self._saved:
-            circuits, buffer = [circuit.copy() for circuit in seating.copies], io.BytesIO()
-            facts: dict[str, Any] = {name: value for name, value in vars(seating).items() if name != "copies"}
+            circuits, buffer = [circuit.copy() for circuit in (*seating.copies, *seating.twins)], io.BytesIO()
+            facts: dict[str, Any] = {
+                name: value for name, value in vars(seating).items() if name not in ("copies", "twins")
+            }
             circuits[0].metadata = facts | {"seats": [vars(seat) for seat in seating.seats]}
             qpy.dump(circuits, buffer)
             folder.write_bytes(_FILE, buffer.getvalue())
@@ -86,4 +93,7 @@ class Usher:
                 circuits = qpy.load(stream)
                 facts = circuits[0].metadata
                 seats = [Seat(**seat) for seat in facts["seats"]]
-                self._saved = self._seating = Seating(circuits, **facts | {"seats": seats})
+                count = len(seats[0].copies)
+                self._saved = self._seating = Seating(
+                    circuits[:count], twins=circuits[count:], **facts | {"seats": seats}
+                )

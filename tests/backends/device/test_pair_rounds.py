@@ -1,0 +1,103 @@
+"""Reflected partners, the control, and a second round of state ⊗ state on the first one's qubits."""
+
+import numpy as np
+import pytest
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap
+
+import qudit_learn as ql
+from qudit_learn.backends.base import BellRequest, Turn
+from qudit_learn.backends.device import routing
+from qudit_learn.backends.device.local_device import LocalDevice
+from qudit_learn.backends.direct import AerBackend
+from qudit_learn.backends.profile import Profile
+from qudit_learn.records.folder import RunFolder
+from qudit_learn.states.state import regrouped
+
+SHOTS = 6000
+
+
+def quiet_line(size, **options):
+    device = GenericBackendV2(
+        size, ["cz", "rz", "sx", "x"], coupling_map=CouplingMap.from_line(size), noise_info=False
+    )
+    return LocalDevice(device, Profile(backend="", **options))
+
+
+def random_vector(size, seed=0):
+    vector = np.random.default_rng(seed).normal(size=(size, 2)) @ [1, 1j]
+    return vector / np.linalg.norm(vector)
+
+
+def bell_probabilities(first, second, d, n):
+    """By [a…, b…], from |Φ(a, b)⟩ ∝ Σ_j ω^{bj}|j+a⟩|−j⟩."""
+    first, second = (each.reshape((d,) * n).T for each in (first, second))
+    second = second[np.ix_(*[-np.arange(d) % d] * n)]
+    rows = [np.fft.fftn(np.roll(first, np.negative(a), range(n)) * second) for a in np.ndindex(first.shape)]
+    return abs(np.ravel(rows)) ** 2 / d**n
+
+
+def assert_follows(record, probabilities):
+    assert record.discarded == 0
+    outcomes = np.hstack([record.a, record.b]).T
+    index = np.ravel_multi_index(tuple(outcomes), (record.d,) * len(outcomes))
+    counts, mean = np.bincount(index, minlength=len(probabilities)), record.shots * probabilities
+    assert (abs(counts - mean) <= 5 * np.sqrt(mean) + 3 * (mean > 1e-9)).all()
+
+
+def measure(backend, folder=None, **request):
+    prepared = backend.prepare(BellRequest(shots=SHOTS, purpose="", **request))
+    return prepared.run(Turn(np.random.default_rng(1), 0, folder, True))
+
+
+@pytest.mark.parametrize("d", [2, 3, 4, 5, 6, 8])
+def test_the_partner_is_reflected_and_the_reference_is_not(d):
+    vector = random_vector(d)
+    state, reflected = ql.State.from_vector(vector, d), vector[-np.arange(d) % d]
+    found = measure(
+        AerBackend(Profile(backend="aer")),
+        state=state,
+        partner=state.conjugate(),
+        reflected=True,
+        control=True,
+        calibrate=True,
+    ).records
+    assert_follows(found["data"], bell_probabilities(vector, reflected.conj(), d, 1))
+    assert_follows(found["data1"], bell_probabilities(vector, reflected, d, 1))
+    for role in ("reference", "folded"):
+        assert not found[role].a.any() and not found[role].b.any()
+
+
+@pytest.mark.parametrize("seats", ["side by side", "interleaved", "one list", "two lists"])
+@pytest.mark.parametrize("d", [3, 4])
+def test_the_second_round_has_the_state_twice_on_the_same_qubits(d, seats, monkeypatch, tmp_path):
+    if seats == "interleaved":
+        monkeypatch.setattr(routing.Router, "side_by_side", lambda self: [])
+    layout = {"one list": [1, 2], "two lists": [[0, 1], [2, 4]]}.get(seats)
+    vector = random_vector(d)
+    state, reflected = ql.State.from_vector(vector, d), vector[-np.arange(d) % d]
+    asked = {"state": state, "partner": state.conjugate(), "reflected": True}
+    backend = quiet_line(6, layout=layout)
+    folder = RunFolder(tmp_path)
+    first = measure(backend, folder, **asked)
+    assert_follows(first.data, bell_probabilities(vector, reflected.conj(), d, 1))
+
+    resumed, qubits, padded = (
+        quiet_line(6, layout=layout),
+        regrouped(state, 2),
+        np.append(vector, [0] * (4 - d)),
+    )
+    resumed.reopen(folder)
+    second = measure(resumed, folder, state=qubits, partner=qubits, follow_up=True)
+    assert_follows(second.data, bell_probabilities(padded, padded, 2, 2))
+    assert second.info["qubits"] == first.info["qubits"] and "moved" not in second.info
+
+    again = measure(resumed, **asked, control=True, follow_up=True).records
+    assert_follows(again["data"], bell_probabilities(vector, reflected.conj(), d, 1))
+    assert_follows(again["data1"], bell_probabilities(vector, reflected, d, 1))
+
+
+def test_a_refusal_counts_the_users_own_qudits():
+    qubits = regrouped(ql.states.ghz_state(3, n=5), 2)
+    with pytest.raises(ql.InputError, match=r"d = 3, n = 5 .* largest n that fits is 3\."):
+        measure(quiet_line(13), state=qubits, partner=qubits)
