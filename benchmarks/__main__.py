@@ -12,6 +12,8 @@ NAMES = [
     "coverage",
     "observables",
     "error_bars",
+    "two_copies",
+    "wide_placement",
     "tomography",
     "self_checks",
     "whose_noise",

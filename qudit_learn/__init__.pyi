@@ -15,6 +15,7 @@ from .experiments.analysis import analyze as analyze
 from .experiments.bell_sampling import bell_circuit as bell_circuit
 from .experiments.bell_sampling import bell_sample as bell_sample
 from .experiments.challenge import challenge as challenge
+from .experiments.characterize import characterize as characterize
 from .experiments.detect.detect_task import detect as detect
 from .experiments.estimate.estimate_task import estimate as estimate
 from .experiments.learn.learn_task import learn as learn
@@ -38,7 +39,10 @@ from .results.expectations import Expectations as Expectations
 from .results.fit_from_counts import fit_state as fit_state
 from .results.forecast import Forecast as Forecast
 from .results.pending import Pending as Pending
+from .results.properties import Properties as Properties
 from .results.shadow_result import Shadow as Shadow
+from .results.stabilizer_list import Stabilizer as Stabilizer
+from .results.stabilizer_list import Stabilizers as Stabilizers
 from .results.state_fit import StateFit as StateFit
 from .results.wavevector import estimate_wavevector as estimate_wavevector
 from .states import State as State

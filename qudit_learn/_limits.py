@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+from collections import Counter
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -163,9 +164,14 @@ def as_list(name: str, values: Any) -> list[Any]:
 
 
 def check_qudits(qudits: Any, n: int) -> list[int]:
-    chosen = [check_integer("A qudit's number", k, 0, n - 1) for k in as_list("qudits", qudits)]
-    if len(set(chosen)) < len(chosen):
-        raise InputError("qudits lists one twice. Give each once.")
+    chosen = [check_integer("A qudit's number", k) for k in as_list("qudits", qudits)]
+    for k, count in Counter(chosen).items():
+        if not 0 <= k < n:
+            raise InputError(
+                f"There is no qudit {k}: a qudit's number must be at least 0 and at most {n - 1}."
+            )
+        if count > 1:
+            raise InputError(f"qudits lists qudit {k} twice. Give each once.")
     return chosen
 
 

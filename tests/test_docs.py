@@ -11,7 +11,7 @@ from tools import write_reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"), key=lambda path: int(path.name.split("_")[0]))
 
 
 def text_of(path):
@@ -83,7 +83,7 @@ def test_the_papers_table_names_real_code_and_tests():
     assert len(files) > 15 and [name for name in files if not (ROOT / "qudit_learn" / name).exists()] == []
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name[0])
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name.split("_")[0])
 def test_tutorials_are_stored_with_clean_outputs_and_use_public_names(path):
     cells = code_cells(path)
     outputs = [output for cell in cells for output in cell.outputs]

@@ -25,6 +25,7 @@ TASKS = [
     "challenge",
     "reconstruct",
     "estimate",
+    "characterize",
     "QuditCircuit",
     "QuditOperator",
     "spin_matrices",

@@ -13,7 +13,8 @@ class Estimate:
     """A value, real where the quantity is, with one standard deviation and a bound that holds with probability 1 − δ.
 
     With a format, as in f"{estimate:.3f}", it shows value ± `std_error`. With none, it shows value ± `error_bound`.
-    `caveats` and `consistent` are those of the result that it came from.
+    `caveats` and `consistent` are those of the result that it came from. An entropy or a magic past what the shots
+    resolve has a `value` of NaN, and a `lower_bound` in its place.
     """
 
     value: complex
@@ -21,8 +22,11 @@ class Estimate:
     caveats: tuple[str, ...] = field(default=(), compare=False)
     consistent: bool = field(default=True, compare=False)
     std_error: float = field(default=math.nan, compare=False)
+    lower_bound: float | None = None
 
     def __str__(self) -> str:
+        if self.lower_bound is not None:
+            return format(self, ".4f")
         value = complex_text(self.value) if isinstance(self.value, complex) else f"{self.value:.4f}"
         text = f"{value} ± {bound_text(self.error_bound)}"
         if not self.consistent:
@@ -32,6 +36,8 @@ class Estimate:
     def __format__(self, spec: str) -> str:
         if not spec:
             return str(self)
+        if self.lower_bound is not None:
+            return f"at least {self.lower_bound:{spec}} (past what the shots resolve)"
         error = self.error_bound if math.isnan(self.std_error) else self.std_error
         value = (
             f"({self.value:{spec}})".replace("j", "i")

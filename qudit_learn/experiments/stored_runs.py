@@ -23,6 +23,7 @@ from ..results.detection import Detection
 from ..results.expectations import Expectations
 from ..results.forecast import Confirm
 from ..results.pending import Pending, resume_command
+from ..results.properties import Properties
 from ..results.provenance import Provenance
 from ..results.shadow_result import Shadow
 from ..results.state_fit import StateFit
@@ -31,7 +32,7 @@ from ..states.from_folder import stored_state
 from .protocol import Protocol
 from .runner import Run
 
-Analysis = Amplitudes | Challenge | Detection | Expectations | Shadow | StateFit
+Analysis = Amplitudes | Challenge | Detection | Expectations | Properties | Shadow | StateFit
 Result = Analysis | BellRecord
 
 

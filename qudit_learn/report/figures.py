@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from html import escape
 from typing import Any
@@ -19,6 +20,7 @@ from ..records.folder import Manifest, RunFolder
 from ..results.amplitudes import Amplitudes
 from ..results.challenge_result import Challenge
 from ..results.expectations import Expectations
+from ..results.properties import Properties
 from ..results.provenance import Provenance
 from ..results.state_fit import StateFit
 from ..states import State
@@ -37,6 +39,12 @@ def figures(result: Any, first: Any, provenance: Provenance, state: State | None
     elif isinstance(result, Expectations):
         whole = False
         yield _figure("The values, with their standard errors.", result.plot)
+    elif isinstance(result, Properties):
+        whole = False
+        with suppress(InputError):  # an unfinished run may have no purities yet
+            yield _figure(
+                "The entropy of each cut, and the mutual information.", result.plot, panels=1 + (result.n > 1)
+            )
     elif isinstance(result, StateFit):
         yield _figure("The fitted density matrix, and its spectrum.", result.plot, panels=3)
     elif isinstance(result, Amplitudes):

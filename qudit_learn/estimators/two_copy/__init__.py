@@ -1,0 +1,1 @@
+"""Purities, magic and stabilisers of a wide state, from Bell outcomes alone."""

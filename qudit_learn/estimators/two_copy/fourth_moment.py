@@ -1,0 +1,94 @@
+"""A = Σ|y|⁴/dⁿ of a pure state, as the mean of ω^{a·b′−b·a′} over distinct shots on ρ⊗Πρ*Π."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from ..._limits import CHUNK
+from ...phase_space.points import half_turns, modular_dot
+from ...records import BellRecord
+from .linearised import Linearised, blocks_of, jackknife_part, leaving_one_out
+
+MAX_TABLED_D = 16  # a qudit's table has d⁴ entries
+_MAX_MAP, _QUICK_MAP = 2**22, 2**14
+_GROUP = 8_192  # shots that are paired with each other, where the map is too large
+_SHOTS_FOR_SLOPES = 600
+_LEAST_DAMPING = 0.1
+
+
+def _codes(record: BellRecord) -> np.ndarray:
+    return record.a + record.d * record.b
+
+
+def _characters(d: int) -> np.ndarray:
+    b, a = np.divmod(np.arange(d * d), d)
+    return half_turns(2 * (np.outer(a, b) - np.outer(b, a)), d)
+
+
+def _dampings(record: BellRecord) -> np.ndarray:
+    """By (block left out, qudit, character)."""
+    size, codes = record.d**2, _codes(record) + record.d**2 * np.arange(record.n)
+    blocks = [codes[block] for block in blocks_of(record)]
+    counts = np.array([np.bincount(each.ravel(), minlength=size * record.n) for each in blocks])
+    shares = leaving_one_out(counts.reshape(len(blocks), -1, size), np.array(list(map(len, blocks))))
+    return shares @ _characters(record.d)
+
+
+def _calibrated_tables(once: BellRecord, folded: BellRecord) -> np.ndarray | None:
+    """Each qudit's kernel with the noise of both shots undone, without each block. None if the signal is lost."""
+    first, third, omega = _dampings(once), _dampings(folded), _characters(once.d)
+    if min(first.real.min(), third.real.min()) < max(_LEAST_DAMPING, 3 / max(folded.shots, 1) ** 0.5):
+        return None
+    inverse = (np.sqrt(third / first) / first)[..., None, :]
+    return (omega * inverse) @ (omega.conj() * inverse) @ omega.T / once.d**2
+
+
+def _kernel(first: np.ndarray, second: np.ndarray, d: int, tables: np.ndarray | None) -> np.ndarray:
+    """Its real part, for each row of codes in `first` with each in `second`."""
+    if tables is not None:
+        each = (table[mine][:, theirs] for table, mine, theirs in zip(tables, first.T, second.T, strict=True))
+        return reduce(np.multiply, each).real
+    (b, a), (other_b, other_a) = np.divmod(first, d), np.divmod(second, d)
+    exponents = modular_dot(np.hstack([a, -b]), np.hstack([other_b, other_a]), d)
+    return half_turns(2 * exponents, d).real if d > 2 else 1.0 - 2 * exponents
+
+
+def _row_means(codes: np.ndarray, d: int, tables: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """For each shot, the kernel's mean with the others of its group, and how many those are."""
+    shots, n = codes.shape
+    if d <= MAX_TABLED_D and 2 * n * math.log2(d) <= math.log2(min(_MAX_MAP, max(shots**2 // 8, _QUICK_MAP))):
+        tables = np.broadcast_to(_characters(d), (n, d * d, d * d)) if tables is None else tables
+        flat = np.ravel_multi_index(tuple(codes.T), (d * d,) * n)
+        sums = np.bincount(flat, minlength=d ** (2 * n)).astype(complex)
+        for table in tables:  # each turn brings the next qudit to the front
+            sums = (table @ sums.reshape(d * d, -1)).T
+        itself = tables[np.arange(n), codes, codes].prod(axis=1)
+        return (sums.ravel()[flat] - itself).real / (shots - 1), shots - 1
+    groups, means = math.ceil(shots / _GROUP), np.empty(shots)
+    for group in range(groups):
+        members, own = codes[group::groups], means[group::groups]
+        for start in range(0, len(members), step := max(1, CHUNK // len(members))):
+            block = _kernel(members[start : start + step], members, d, tables)
+            own[start : start + step] = (block.sum(axis=1) - block.diagonal(start)) / (len(members) - 1)
+    return means, shots // groups - 1
+
+
+def fourth_moment(record: BellRecord, references: Sequence[BellRecord] = ()) -> Linearised | None:
+    """Calibrated qudit by qudit if there are `references`. None if there are too few shots, or too noisy ones."""
+    tables = _calibrated_tables(*references) if references else None
+    if record.shots < 4 or (references and tables is None):
+        return None
+    codes, d, best = _codes(record), record.d, None if tables is None else tables[0]
+    means, partners = _row_means(codes, d, best)
+    some = codes[np.linspace(0, len(codes) - 1, min(len(codes), _SHOTS_FOR_SLOPES)).astype(int)]
+    # The scatter of the row means counts that of single pairs twice.
+    of_pairs = 2 * _kernel(some[::2], some[1::2], d, best).var() / partners
+    parts = {"pairs": np.array([math.sqrt(max(4 * means.var() - of_pairs, of_pairs) / len(codes))])}
+    if tables is not None:
+        sample = codes if d ** (2 * record.n) <= _QUICK_MAP else some
+        parts["pair references"] = jackknife_part(
+            np.array([_row_means(sample, d, each)[0].mean() for each in tables[1:]])
+        )
+    return Linearised(float(means.mean()), parts)

@@ -1,0 +1,74 @@
+"""What `Properties.stabilizers` finds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._display import Displayed, Summary
+from ..estimators.estimate_value import Estimate
+
+
+@dataclass(frozen=True)
+class Stabilizer:
+    """A displacement D(q, p) with |y| near 1. `square` estimates |y|². Two copies do not tell its phase."""
+
+    d: int
+    q: tuple[int, ...]
+    p: tuple[int, ...]
+    square: Estimate
+
+    @property
+    def label(self) -> str | None:
+        """For qubits, the Pauli label in Qiskit's order, with no sign."""
+        return (
+            "".join("IXZY"[q + 2 * p] for q, p in zip(self.q, self.p, strict=True))[::-1]
+            if self.d == 2
+            else None
+        )
+
+    def __str__(self) -> str:
+        factors = (
+            f"{letter}{k}" + f"^{power}" * (power > 1)
+            for k, powers in enumerate(zip(self.q, self.p, strict=True))
+            for letter, power in zip("XZ", powers, strict=True)
+            if power
+        )
+        return self.label or " ".join(factors)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stabilizers(Displayed, Sequence[Stabilizer]):
+    """The generators that were found, as a sequence. They are `complete` if they fix one state of the n qudits."""
+
+    n: int
+    _generators: tuple[Stabilizer, ...]
+    _qudits_fixed: float
+    _caveats: tuple[str, ...]
+
+    @property
+    def complete(self) -> bool:
+        return self._qudits_fixed == self.n
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return self._caveats
+
+    def __len__(self) -> int:
+        return len(self._generators)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._generators[index]
+
+    @property
+    def _headline(self) -> str:
+        found = f"Found {len(self)} of the {self.n} generators that a stabiliser state has"
+        if self._qudits_fixed != len(self):  # some have an order below d
+            found = f"Found {len(self)} generators, which together fix {self._qudits_fixed:.3g} of the {self.n} qudits"
+        return found if self.complete else f"{found}. The search can miss some, so there may be more"
+
+    def _summary(self) -> Summary:
+        rows = [[str(each), f"{each.square:.3f}"] for each in self]
+        return Summary([self._headline], [["generator", "|y|² ± standard error"], *rows] if rows else ())
+
+    def __repr__(self) -> str:
+        return f"Stabilizers({len(self)} found, n={self.n}, complete={self.complete})"
