@@ -1,4 +1,4 @@
-"""Timing the same program against release 0.1.0, which is unpacked from this clone's history."""
+"""Timing the same program against an earlier commit, which is unpacked from this clone's history."""
 
 import io
 import os
@@ -15,19 +15,23 @@ _TIMER = "import time\n{setup}\nstart = time.perf_counter()\n{work}\nprint(time.
 
 
 @cache
-def _unpacked() -> tempfile.TemporaryDirectory[str]:
+def _unpacked(commit: str) -> tempfile.TemporaryDirectory[str]:
     folder = tempfile.TemporaryDirectory()
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder.name, filter="data")
     return folder
 
 
+def printed(program: str, commit: str | None = None) -> list[float]:
+    """The numbers on the last line that a fresh process prints, with that commit's code or with today's."""
+    root = _unpacked(commit).name if commit else str(ROOT)
+    options = {"cwd": root, "env": os.environ | {"PYTHONPATH": root}, "capture_output": True, "text": True}
+    output = subprocess.run([sys.executable, "-c", program], check=True, **options).stdout
+    return [float(word) for word in output.splitlines()[-1].split()]
+
+
 def seconds(setup: str, work: str, *, released: bool, repeats: int = 3) -> float:
     """The best time for `work`, each in a fresh process, after `setup`."""
-    root = _unpacked().name if released else str(ROOT)
-    command = [sys.executable, "-c", _TIMER.format(setup=setup, work=work)]
-    options = {"cwd": root, "env": os.environ | {"PYTHONPATH": root}, "capture_output": True, "text": True}
-    return min(
-        float(subprocess.run(command, check=True, **options).stdout.split()[-1]) for _ in range(repeats)
-    )
+    program = _TIMER.format(setup=setup, work=work)
+    return min(printed(program, RELEASE if released else None)[0] for _ in range(repeats))

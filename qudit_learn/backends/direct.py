@@ -8,18 +8,22 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from .._feedback import progress
+from .._limits import qubits_per_qudit
 from ..circuits.bell import BellMeasurement, bell_measurement
+from ..errors import InputError
 from ..records.conditions import Origin
 from ..records.recipe import TaskBits
 from ..records.rounds import Round
-from .base import Backend, BasisRequest, Prepared, Request, Turn
+from .base import Backend, BasisRequest, BellRequest, Prepared, Request, Turn
 from .cost import RoundCost
+from .ideal import own_dimension
 from .profile import Profile
 from .sampler_facts import is_noiseless as is_noiseless
 from .sampler_facts import is_simulator as is_simulator
 from .sampler_runs import sampler_method as sampler_method
-from .simulation.method import Load, Method, check_duration
+from .simulation.method import Load, Method, PastSimulator, check_duration
 from .simulation.method_choice import noiseless_method
+from .simulation.two_vectors import widest_copy
 from .twirl import Twirl
 from .workload import Workload, build_workload
 
@@ -96,3 +100,17 @@ class AerBackend(DirectBackend):
 
     def load(self, circuit: QuantumCircuit, num_bits: int, load: Load) -> Method:
         return noiseless_method(circuit, num_bits, load)
+
+    def prepare(self, request: Request) -> Prepared:
+        try:
+            return super().prepare(request)
+        except PastSimulator as error:
+            if not isinstance(request, BellRequest):
+                raise
+            d, shots = own_dimension(request.state), request.copies(request.shots) // 2
+            largest = widest_copy(shots) // qubits_per_qudit(d)
+            if not 0 < largest < request.state.num_qubits // qubits_per_qudit(d):
+                raise
+            raise InputError(
+                f"{error} With these shots, the largest n that fits for a general pure state of d = {d} is {largest}."
+            ) from None

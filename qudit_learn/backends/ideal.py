@@ -9,7 +9,8 @@ import numpy as np
 import scipy.fft
 
 from .._feedback import progress
-from .._limits import CHUNK, fits_map, qubits_per_qudit
+from .._limits import CHUNK, MAX_EXACT_AMPLITUDES, fits_map, qubits_per_qudit
+from ..errors import InputError
 from ..phase_space.local_bases import probabilities_after
 from ..phase_space.points import Points, digits, half_turns, modular_dot
 from ..records import BellRecord
@@ -18,6 +19,7 @@ from ..records.conditions import Origin
 from ..records.rounds import Round, data_role
 from ..states import State, exact_amplitudes, maximally_mixed
 from ..states.signal_source import SignalSource
+from ..states.sources import RegroupedSource
 from ..states.state import source_of
 from .base import Backend, BasisRequest, BellRequest, LocalRequest, Prepared, Request, SignalsRequest
 from .cost import RoundCost
@@ -115,6 +117,28 @@ def _sample_own_bases(request: LocalRequest, rng: np.random.Generator) -> BasisR
     )
 
 
+def own_dimension(state: State) -> int:
+    """The d that the user gave, even if the state's qubits are now grouped in another way."""
+    source = source_of(state)
+    return source.inner.d if isinstance(source, RegroupedSource) else source.d
+
+
+def _factor(state: State) -> np.ndarray:
+    d, most = own_dimension(state), MAX_EXACT_AMPLITUDES.bit_length() - 1
+    try:
+        if state.d**state.n > MAX_EXACT_AMPLITUDES:
+            raise InputError(
+                f"The exact state is past the limit of 2^{most} amplitudes. Sample it on the 'aer' backend instead."
+            )
+        return source_of(state).factor()
+    except InputError as error:
+        if state.num_qubits <= most or qubits_per_qudit(d) > most:
+            raise
+        raise InputError(
+            f"{error} On 'ideal', the largest n that fits at d = {d} is {most // qubits_per_qudit(d)}."
+        ) from None
+
+
 def _bell_sampler(
     state: State, partner: State, reflected: bool = False
 ) -> Callable[[int, np.random.Generator], BellRecord]:
@@ -126,7 +150,7 @@ def _bell_sampler(
         ours, theirs = (source.amplitudes(support) for source in sources)
         return partial(_sample_sparse, support, ours * (theirs.conj() if reflected else theirs))
     if not (fits_map(d, n) and d ** (2 * n) <= _SMALL_MAP):
-        first, second = source_of(state).factor(), source_of(partner).factor()
+        first, second = _factor(state), _factor(partner)
         if not fits_map(d, n) or first.shape[1] * second.shape[1] == 1:
             if reflected and d > 2:
                 axes = tuple(range(n))

@@ -17,8 +17,9 @@ from ..._feedback import Advance
 from ..._limits import MAX_SIMULATOR_BYTES
 from ...circuits.clifford_form import as_clifford
 from ...circuits.flattening import flatten
-from ...errors import BackendError, InputError
+from ...errors import BackendError
 from ...files.bitstrings import bits_from_integers
+from .method import PastSimulator
 
 MAX_STATEVECTOR_QUBITS = int(math.log2(MAX_SIMULATOR_BYTES / 16))
 QUICK_STATEVECTOR_QUBITS = 22
@@ -135,7 +136,7 @@ def noiseless_simulation(circuit: QuantumCircuit, num_bits: int) -> Simulation:
         if memory <= min(MAX_SIMULATOR_BYTES // 32, 2**width // 64):
             return lowered("matrix_product_state", chain, True)
     if width > MAX_STATEVECTOR_QUBITS:
-        raise InputError(
+        raise PastSimulator(
             f"Simulating these {width} qubits on Aer is past the memory limit of {MAX_SIMULATOR_BYTES // 2**30} GiB "
             f"({MAX_STATEVECTOR_QUBITS} qubits, unless the circuit is Clifford or weakly entangled). "
             "Use backend='ideal', which needs the qubits of one copy only."
@@ -149,22 +150,29 @@ def noiseless_simulation(circuit: QuantumCircuit, num_bits: int) -> Simulation:
     return lowered("statevector", _with_initial_state(circuit), False)
 
 
-def _with_initial_state(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Load the vectors of large leading `StatePreparation`s directly, which spares their synthesis."""
+def leading_vectors(circuit: QuantumCircuit) -> tuple[dict[tuple[int, ...], np.ndarray], QuantumCircuit]:
+    """The vectors of large leading `StatePreparation`s, by their qubits, and the circuit without them."""
     rest = circuit.copy_empty_like()
     touched: set[Any] = set()
-    vectors, order = [], []
+    vectors = {}
     for step in circuit.data:
         if (
             len(step.qubits) > 4
             and type(step.operation) is StatePreparation
             and touched.isdisjoint(step.qubits)
         ):
-            vectors.append(np.array(step.operation.params, dtype=complex))
-            order += [circuit.find_bit(qubit).index for qubit in step.qubits]
+            on = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
+            vectors[on] = np.array(step.operation.params, dtype=complex)
         else:
             rest._append(step)
         touched.update(step.qubits)
+    return vectors, rest
+
+
+def _with_initial_state(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Load the leading vectors directly, which spares their synthesis."""
+    vectors, rest = leading_vectors(circuit)
+    order = [qubit for on in vectors for qubit in on]
     rest = flatten(rest, _native_gates("statevector"))
     if not vectors:
         return rest
@@ -172,7 +180,7 @@ def _with_initial_state(circuit: QuantumCircuit) -> QuantumCircuit:
     blank = np.zeros(2 ** (width - len(order)))
     blank[0] = 1
     order += sorted(set(range(width)) - set(order))
-    tensor = reduce(np.kron, [blank, *reversed(vectors)]).reshape((2,) * width)
+    tensor = reduce(np.kron, [blank, *reversed(vectors.values())]).reshape((2,) * width)
     loaded = circuit.copy_empty_like()
     loaded.append(
         SetStatevector(tensor.transpose(np.argsort([-k for k in order[::-1]])).ravel()), loaded.qubits

@@ -106,9 +106,12 @@ class GateList:
         return cls(circuit.num_qubits, names, segments, list(measured), np.array(flips))
 
     @cached_property
+    def flat(self) -> list[Gate]:
+        return [gate for segment in self.segments for gate in segment]
+
+    @cached_property
     def error_chance(self) -> float:
-        gates = (gate for segment in self.segments for gate in segment)
-        return 1 - float(np.prod([gate.errors[0] for gate in gates if gate.errors is not None]))
+        return 1 - float(np.prod([gate.errors[0] for gate in self.flat if gate.errors is not None]))
 
     def read_out(self, qubit_bits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """From (qubit, shot) to (shot, clbit), with readout errors."""
@@ -124,12 +127,20 @@ class Errors:
     codes: np.ndarray
 
 
+def draw_paulis(errors: np.ndarray, shots: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The shots that one gate's errors strike, and their codes."""
+    if not (count := rng.binomial(shots, max(0.0, 1 - errors[0]))):
+        return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
+    struck, cumulative = rng.choice(shots, count, replace=False, shuffle=False), np.cumsum(errors[1:])
+    return struck, 1 + np.searchsorted(cumulative, rng.random(count) * cumulative[-1])
+
+
 class Block:
     """The product of some gates. `qubits[0]` is the highest bit of the matrix's index."""
 
     def __init__(self, qubits: Sequence[int], gates: Sequence[Gate]) -> None:
         self.qubits, size = list(qubits), 2 ** len(qubits)
-        self.matrix = np.eye(size, dtype=complex)
+        self.gates, self.matrix = gates, np.eye(size, dtype=complex)
         prefixes, masks, self._errors = [], [], []
         for gate in gates:
             axes = [self.qubits.index(qubit) for qubit in gate.qubits]
@@ -143,11 +154,10 @@ class Block:
     def draw_errors(self, shots: int, rng: np.random.Generator) -> Errors:
         struck, sites, codes = ([np.zeros(0, dtype=np.int64)] for _ in range(3))
         for site, errors in enumerate(self._errors):
-            if count := rng.binomial(shots, 1 - errors[0]):
-                struck.append(rng.choice(shots, count, replace=False, shuffle=False))
-                sites.append(np.full(count, site))
-                cumulative = np.cumsum(errors[1:])
-                codes.append(1 + np.searchsorted(cumulative, rng.random(count) * cumulative[-1]))
+            if len((drawn := draw_paulis(errors, shots, rng))[0]):
+                struck.append(drawn[0])
+                sites.append(np.full(len(drawn[0]), site))
+                codes.append(drawn[1])
         return Errors(*map(np.concatenate, (struck, sites, codes)))
 
     def moved_to_front(self, sites: np.ndarray, codes: np.ndarray, dtype: type) -> np.ndarray:

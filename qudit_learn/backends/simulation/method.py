@@ -16,6 +16,10 @@ MAX_SECONDS = 3600
 Sample = Callable[[dict[str, float], int, np.random.Generator, Advance], np.ndarray]
 
 
+class PastSimulator(InputError):
+    """The simulation would take too much memory or time."""
+
+
 @dataclass(frozen=True)
 class Load:
     """What a circuit will be asked for: its shots, in at most this many `groups` of equal parameters."""
@@ -79,7 +83,7 @@ class ByPart(Method):
 
 def check_duration(seconds: float, name: str) -> None:
     if seconds > MAX_SECONDS:
-        raise InputError(
+        raise PastSimulator(
             f"Simulating this on {name} would take about {seconds / 3600:,.1f} hours, past the limit of one. Use "
             "fewer shots, a shallower circuit or a smaller d or n, or see the cost on a device with a dry run."
         )
