@@ -13,7 +13,7 @@ from .copies import CopyCompiler
 from .placement import Placement, place
 from .routing import NoRoom, Routed, Router, two_qubit_gates
 from .seating import Seat, Seating
-from .task_parts import parameter, split_task
+from .task_parts import Part, parameter, split_task
 
 # Side by side, wide copies need so many swaps that the folded reference is lost. From this loss in it, they are
 # interleaved instead, if that saves a good share of the gates.
@@ -55,6 +55,24 @@ def place_freely(
             if best is None or min(map(_gates, mixed)) < _WORTHWHILE_SHARE * _gates(best):
                 found = mixed
         routings[part.key] = found
+    try:
+        return max(_placements(parts, rigid, routings, chip, most), key=merit)
+    except NoRoom:
+        # Several pieces that each fit side by side may be in each other's way, and other shapes may pack better.
+        crowded = {
+            part.key: part
+            for part in parts
+            if part.copies == 2 and part.qudits > 1 and not routings[part.key][0].interleaved
+        }
+        if not crowded:
+            raise
+    routings |= {key: Router(part, chip).interleaved(compiler.simplify) for key, part in crowded.items()}
+    return max(_placements(parts, rigid, routings, chip, most), key=merit)
+
+
+def _placements(
+    parts: list[Part], rigid: list[Part], routings: dict[Hashable, list[Routed]], chip: Chip, most: int
+) -> list[Placement]:
     placements, refusals = [], []
     for rank in range(max(map(len, routings.values()))):
         routed = [routings[part.key][rank % len(routings[part.key])] for part in parts]
@@ -68,7 +86,7 @@ def place_freely(
             refusals.append(refusal)
     if not placements:
         raise max(refusals, key=lambda refusal: refusal.qudits)
-    return max(placements, key=merit)
+    return placements
 
 
 def seating_of(placement: Placement, task: Task, tiles: int, twin_role: str | None = None) -> Seating:

@@ -1,6 +1,7 @@
-"""Long paths of good qubits, on which a chain needs no swap."""
+"""Long paths of good qubits, on which a chain needs no swap, and ladders, on which two copies of it need few."""
 
 import heapq
+import itertools
 from collections import defaultdict
 from collections.abc import Collection
 from functools import lru_cache
@@ -13,6 +14,8 @@ from .chip import Chip
 LONG_PATH = 13  # qubits. Below this, a search through all places is quick and complete
 _GATES_PER_COUPLER, _WAIT_SECONDS = 4, 2e-6  # typical of a shallow circuit
 _BEAMS = (8, 80)  # paths kept for each last qubit. The wider beam is for lengths that the first misses
+_TURN_GATES = 12  # that a bond costs more where two rungs make no square
+_MAX_LADDER_DEGREE = 6  # on a denser chip the search is slow, and any region will do
 
 
 def path_order(size: int, links: Collection[tuple[int, int]]) -> list[int] | None:
@@ -29,10 +32,14 @@ def path_order(size: int, links: Collection[tuple[int, int]]) -> list[int] | Non
     return order
 
 
+def _qubit_costs(chip: Chip) -> np.ndarray:
+    return chip.readout + _GATES_PER_COUPLER * chip.single + _WAIT_SECONDS * chip.decay
+
+
 @lru_cache(maxsize=32)
 def good_paths(chip: Chip, size: int) -> np.ndarray:
     """Paths of this many qubits, with the least error first, by a beam search. There may be none."""
-    own = chip.readout + _GATES_PER_COUPLER * chip.single + _WAIT_SECONDS * chip.decay
+    own = _qubit_costs(chip)
     steps = {
         qubit: [
             (other, float(own[other] + _GATES_PER_COUPLER * chip.coupler[qubit, other]))
@@ -54,3 +61,45 @@ def good_paths(chip: Chip, size: int) -> np.ndarray:
         if beam:
             break
     return np.array([path for *_, path in sorted(beam)], dtype=int).reshape(-1, size)
+
+
+@lru_cache(maxsize=32)
+def good_ladder(chip: Chip, rungs: int) -> tuple[int, ...]:
+    """Two rows of qubits, rung by rung, or none if the chip has no squares or no room.
+
+    Rungs that follow each other make a square. At a turn, one's first qubit only touches the other's second.
+    The ladder has the fewest turns found, and then the least error.
+    """
+    graph, own = chip.graph, _qubit_costs(chip)
+    near = {qubit: sorted(graph.neighbors(qubit)) for qubit in graph.node_indices()}
+    if max(map(len, near.values()), default=0) > _MAX_LADDER_DEGREE:
+        return ()
+    costs = {(a, b): float(own[a] + own[b] + chip.coupler[a, b]) for a in near for b in near[a]}
+    steps: dict[tuple[int, int], dict[tuple[int, int], tuple[int, float]]] = {rung: {} for rung in costs}
+    for (a, b), onward in steps.items():
+        for end in (b, a):
+            for x in near[end]:
+                for y in near[x]:
+                    if {x, y}.isdisjoint((a, b)):
+                        onward.setdefault(
+                            (x, y) if end == b else (y, x), (1, _TURN_GATES * chip.coupler[end, x])
+                        )
+        for x, y in itertools.product(near[a], near[b]):
+            if (x, y) in costs and {x, y}.isdisjoint((a, b)):
+                onward[x, y] = 0, _GATES_PER_COUPLER * (chip.coupler[a, x] + chip.coupler[b, y])
+    if all(turn for onward in steps.values() for turn, _ in onward.values()):
+        return ()
+    # A ladder and its mirror image, with the rows exchanged, are equally good.
+    beam: list[tuple[int, float, int, tuple[int, ...]]] = [
+        (0, cost, 1 << a | 1 << b, (a, b)) for (a, b), cost in costs.items() if a < b
+    ]
+    for _ in range(rungs - 1):
+        by_end = defaultdict(list)
+        for turns, cost, visited, ladder in beam:
+            for (x, y), (turn, more) in steps[ladder[-2], ladder[-1]].items():
+                if not visited & (rung := 1 << x | 1 << y):
+                    by_end[min(x, y), max(x, y)].append(
+                        (turns + turn, cost + float(more) + costs[x, y], visited | rung, (*ladder, x, y))
+                    )
+        beam = [each for ladders in by_end.values() for each in heapq.nsmallest(_BEAMS[0], ladders)]
+    return min(beam)[-1] if beam else ()

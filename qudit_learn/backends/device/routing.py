@@ -8,7 +8,7 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,19 @@ from ...records.rounds import is_data
 from ..noisy_gates import translate_keeping
 from .chip import Chip
 from .clock import on_clock
-from .paths import LONG_PATH, good_paths, path_order
-from .shapes import MAX_SHAPES, Edges, Shape, graph_of, largest_region, matches, shapes
+from .interleaving import Chain
+from .paths import LONG_PATH, good_ladder, good_paths, path_order
+from .shapes import (
+    MAX_SHAPES,
+    Edges,
+    Shape,
+    edges_among,
+    embeddings,
+    graph_of,
+    largest_region,
+    matches,
+    shapes,
+)
 from .task_parts import Part, structure
 
 BASIS = ["cz", "rz", "sx", "x"]
@@ -111,7 +122,7 @@ def translate(circuit: QuantumCircuit, level: int = 2, basis: tuple[str, ...] = 
 
 
 def _spell_out_swaps(circuit: QuantumCircuit) -> QuantumCircuit:
-    return translate_keeping(circuit, lambda step: step.name != "swap", translate)
+    return translate_keeping(circuit, lambda step: step.name not in ("swap", "dcx"), translate)
 
 
 def retarget(circuit: QuantumCircuit, target: Target, level: int = 1) -> QuantumCircuit:
@@ -172,6 +183,10 @@ def _route(circuit: QuantumCircuit, shape: Shape, sites: Sequence[int], *, move:
     )
 
 
+def _gates_of_both(pair: tuple[_Routing, QuantumCircuit]) -> int:
+    return two_qubit_gates(pair[0].circuit) + two_qubit_gates(pair[1])
+
+
 _shortlists: dict[Hashable, list[_Routing]] = {}
 
 
@@ -223,6 +238,7 @@ class Router:
             for role, circuit in part.preparations.items()
             if role != "data"
         }
+        self._m = part.size // (part.copies * part.qudits)
         self._gates = two_qubit_gates(self._measurement) + two_qubit_gates(self._data)
         self._shapes_to_try = min(MAX_SHAPES, 1 + _SEARCH_GATES // (self._gates + 1))
 
@@ -242,6 +258,16 @@ class Router:
         ]
         return min(attempts, key=two_qubit_gates)
 
+    def _rung_by_rung(
+        self, routing: _Routing, preparation: QuantumCircuit, shape: Shape
+    ) -> QuantumCircuit | None:
+        """None unless it is a pair of entangled copies whose qubits end beside their partners."""
+        size = self._part.size
+        if not self._is_entangled_pair or (chain := Chain.of(preparation, size)) is None:
+            return None
+        free = [site for site in range(len(shape.home)) if site not in routing.starts]
+        return chain.ending_on(routing.starts[:size], free, shape.graph(), self._m)
+
     def _reference(self, role: str, routing: _Routing, shape: Shape) -> QuantumCircuit:
         """The mixed state is half of an entangled pair, and either half will do. Any swap makes it less like the data."""
         forms, size = [self._others[role]], self._part.size
@@ -258,6 +284,8 @@ class Router:
             graph.has_edge(ends[i], ends[j]) for i, j in links_of(circuit)
         ):
             return on_sites(circuit, ends[: circuit.num_qubits], len(shape.home))
+        if (routed := self._rung_by_rung(routing, circuit, shape)) is not None:
+            return simplify(routed)
         return self._leading_to(routing, circuit, shape, simplify)
 
     def _routed(
@@ -332,15 +360,65 @@ class Router:
         shape = Shape(tuple(itertools.pairwise(range(size))), tuple(paths[0].tolist()))
         return self._from_sites(shape, [np.argsort(order).tolist()])
 
+    @cached_property
+    def _is_entangled_pair(self) -> bool:
+        return self._part.copies == 2 and self._part.qudits > 1
+
+    @cached_property
+    def _chain_sites(self) -> list[int] | None:
+        """The site of each wire of the data, rung after rung, if each copy is a chain of qubits."""
+        size, half = self._part.size, self._part.size // 2
+        if not self._is_entangled_pair or (chain := Chain.of(self._data, size)) is None:
+            return None
+        in_qudits = {(k, k + 1) for k in range(half - 1) if (k + 1) % self._m}
+        further = (Chain.of(circuit, size) for role, circuit in self._others.items() if is_data(role))
+        in_others = {bond for each in further if each for bond in each.bonds if bond[1] < half}
+        order = chain.order(in_qudits | in_others, in_qudits)
+        return None if order is None else chain.sites(order)
+
+    @property
+    def _fills_its_sites(self) -> bool:
+        """No other role, and no ancilla of the measurement, needs more sites than the data."""
+        return self._part.width == self._data.num_qubits
+
+    def _ladder(self) -> Shape | None:
+        if self._chain_sites is None or not self._fills_its_sites:
+            return None
+        if not (home := good_ladder(self._chip, self._part.width // 2)):
+            return None
+        return Shape(tuple((i, j) for i, j in edges_among(self._chip, home) if j // 2 - i // 2 <= 1), home)
+
+    def _with_no_swap(self) -> Routed | None:
+        """Where the chip has a coupler for every gate of the data and of the measurement."""
+        width = self._part.width
+        if not (self._is_entangled_pair and self._fills_its_sites):
+            return None
+        edges = tuple(sorted({*links_of(self._data), *links_of(self._measurement)}))
+        if not rx.is_connected(graph_of(width, edges)) or not len(
+            places := embeddings(self._chip, width, edges)
+        ):
+            return None
+        return self._from_sites(Shape(edges, tuple(places[0].tolist())), [list(range(width))])
+
+    def _in_two_rows(self) -> Routed | None:
+        """On a straight ladder, where only the measurement of a qudit needs swaps."""
+        if (shape := self._ladder()) is None or (sites := self._chain_sites) is None:
+            return None
+        graph = shape.graph()
+        fits = all(graph.has_edge(sites[i], sites[j]) for i, j in links_of(self._data))
+        return self._from_sites(shape, [sites]) if fits else None
+
     def _rigid(self) -> Iterator[Routed]:
         part, links = self._part, links_of(self._data)
         if not links and self._data.num_qubits == part.size:  # any order of the sites will do
             for shape in shapes(self._chip, part.width):
                 yield self._from_sites(shape, [], _shortlist(self._measurement, shape, part.qudits)[:1])
             return
-        if (along := self._along_a_path()) is not None:
-            yield along
+        if (direct := self._along_a_path() or self._with_no_swap()) is not None:
+            yield direct
             return
+        if (in_rows := self._in_two_rows()) is not None:
+            yield in_rows
         for spare in _SPARE_SITES:
             found = False
             for shape in shapes(self._chip, min(part.width + spare, largest_region(self._chip)))[
@@ -365,14 +443,61 @@ class Router:
 
     def interleaved(self, simplify: Simplify) -> list[Routed]:
         """The best routing on each of a few shapes, with swaps inside the data."""
-        return [
-            self._interleaved_on(shape, simplify)
-            for shape in shapes(self._chip, self._part.width)[: self._shapes_to_try]
-        ]
+        path = self._path()
+        chains = (self._as_a_chain(shape, simplify) for shape in (self._ladder(), path) if shape)
+        found = list(filter(None, chains))
+        if path and (self._m > 1 or not found):
+            found.append(self._interleaved_on(path, simplify, self._qudit_by_qudit()))
+        others = shapes(self._chip, self._part.width)[: self._shapes_to_try]
+        return found + [self._interleaved_on(shape, simplify) for shape in others]
 
-    def _interleaved_on(self, shape: Shape, simplify: Simplify) -> Routed:
+    def _path(self) -> Shape | None:
+        width = self._part.width
+        if not self._is_entangled_pair or not len(paths := good_paths(self._chip, width)):
+            return None
+        return Shape(tuple(itertools.pairwise(range(width))), tuple(paths[0].tolist()))
+
+    def _as_a_chain(self, shape: Shape, simplify: Simplify) -> Routed | None:
+        if (sites := self._chain_sites) is None:
+            return None
+        size, half = self._part.size, self._part.size // 2
+        endings = [sites[:size]]
+        if self._m == 2:  # or with each qudit's two qubits together
+            endings.append(sites[:size])
+            for k in range(0, half, 2):
+                wires = sorted((k, k + 1), key=sites.__getitem__)
+                wires += [half + wire for wire in wires]
+                for wire, site in zip(wires, sorted(sites[wire] for wire in wires), strict=True):
+                    endings[1][wire] = site
+        ancillas, pairs = list(range(len(sites), len(sites) + self._measurement.num_qubits - size)), []
+        for ends in endings:
+            routing = _route(self._measurement, shape, ends + ancillas, move=False)
+            if (data := self._rung_by_rung(routing, self._data, shape)) is not None:
+                pairs.append((routing, simplify(data)))
+        return self._routed(shape, *min(pairs, key=_gates_of_both), None, simplify) if pairs else None
+
+    def _qudit_by_qudit(self) -> list[list[int]]:
+        """Sites on a path for the measurement's wires, with each qudit next to its partner and their ancillas."""
+        m, n, size = self._m, self._part.qudits, self._part.size
+        bonds = {(i // m % n, j // m % n) for i, j in links_of(self._data) if j < size}
+        order = path_order(n, {(i, j) for i, j in bonds if i != j}) or range(n)
+        each = (self._measurement.num_qubits - size) // n
+        blocks = [
+            [
+                *range(k * m, (k + 1) * m),
+                *range((n + k) * m, (n + k + 1) * m),
+                *range(size + k * each, size + (k + 1) * each),
+            ]
+            for k in order
+        ]
+        # With every other block turned round, half of the bonds join qudits that already touch.
+        turned = [block[:: -1 if k % 2 else 1] for k, block in enumerate(blocks)]
+        return [np.argsort(np.ravel(wires)).tolist() for wires in (blocks, turned)]
+
+    def _interleaved_on(self, shape: Shape, simplify: Simplify, starts: Sequence[list[int]] = ()) -> Routed:
         part, data, measurement = self._part, self._data, self._measurement
         routings = _shortlist(measurement, shape, part.qudits)[: 4 if two_qubit_gates(data) else 1]
+        routings += [_route(measurement, shape, sites, move=False) for sites in starts]
         if two_qubit_gates(data):  # also try a layout that suits the preparation
             whole = prepare_and_measure(data, measurement, part.size)
             ends = _route(whole, shape, range(whole.num_qubits), move=True).ends
@@ -381,5 +506,4 @@ class Router:
                 _route(measurement, shape, ends[: part.size] + ends[data.num_qubits :], move=False),
             ]
         pairs = [(routing, self._leading_to(routing, data, shape, simplify)) for routing in routings]
-        best = min(pairs, key=lambda pair: two_qubit_gates(pair[0].circuit) + two_qubit_gates(pair[1]))
-        return self._routed(shape, *best, None, simplify)
+        return self._routed(shape, *min(pairs, key=_gates_of_both), None, simplify)

@@ -1,6 +1,7 @@
 """Small connected graphs that a chip has, and the places where it has a graph."""
 
 import itertools
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -33,6 +34,9 @@ def edges_among(chip: Chip, region: Sequence[int]) -> Edges:
 
 def matches(host: rx.PyGraph, pattern: rx.PyGraph, most: int) -> list[list[int]]:
     """For each way found to lay `pattern` on `host`, the place of each of its nodes."""
+    have, need = (sorted(map(each.degree, each.node_indices()), reverse=True) for each in (host, pattern))
+    if any(map(operator.lt, have, need)):  # the search would take long to find that out
+        return []
     found = rx.vf2_mapping(host, pattern, subgraph=True, induced=False, id_order=False, call_limit=300_000)
     return [sorted(match.keys(), key=match.__getitem__) for match in itertools.islice(found, most)]
 

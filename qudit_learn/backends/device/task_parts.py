@@ -50,6 +50,7 @@ class Part:
     Its parameters are numbered from 0, so that like parts have equal circuits and are routed only once.
 
     Attributes:
+        copies: How many the `size` qubits of the system hold, 1 or 2.
         bits: Where its outcome lies in the task's.
         wires: Which wires of the task's "data" preparation it has.
         names: The task's name for each of its parameters.
@@ -59,6 +60,7 @@ class Part:
     preparations: dict[str, QuantumCircuit]
     size: int
     qudits: int
+    copies: int
     bits: list[int]
     wires: list[int]
     names: dict[str, str]
@@ -78,6 +80,7 @@ def _part(
     preparations: dict[str, QuantumCircuit],
     size: int,
     qudits: int,
+    copies: int,
     bits: list[int],
     wires: list[int],
 ) -> Part:
@@ -95,6 +98,7 @@ def _part(
         preparations=dict(zip(preparations, others, strict=True)),
         size=size,
         qudits=qudits,
+        copies=copies,
         bits=bits,
         wires=wires,
         names={new: old for old, new in local.items()},
@@ -123,7 +127,7 @@ def split_task(task: Task, n: int, m: int, *, whole: bool = False) -> list[Part]
         nodes.append([qubit // m % n for qubit in range(task.size)] + list(range(total, total + ancillas)))
         total += ancillas
     labels = label_parts(total, (link for pair in zip(circuits, nodes, strict=True) for link in links(*pair)))
-    count = labels[:n].max() + 1
+    count, copies = labels[:n].max() + 1, task.size // (n * m)
     if whole or count == 1 or not all(map(can_split, preparations.values())):
         return [
             _part(
@@ -131,6 +135,7 @@ def split_task(task: Task, n: int, m: int, *, whole: bool = False) -> list[Part]
                 preparations,
                 task.size,
                 n,
+                copies,
                 list(range(task.measurement.num_clbits)),
                 list(range(circuits[1].num_qubits)),
             )
@@ -150,6 +155,7 @@ def split_task(task: Task, n: int, m: int, *, whole: bool = False) -> list[Part]
                 {role: circuit for role, (circuit, _) in zip(preparations, others, strict=True)},
                 task.size // n * qudits,
                 qudits,
+                copies,
                 bits,
                 np.flatnonzero(labels[nodes[1]] == label).tolist(),
             )

@@ -1,0 +1,132 @@
+"""Two copies of a chain, along one path or in two rows."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace
+from qiskit.transpiler import CouplingMap
+
+import qudit_learn as ql
+from qudit_learn.backends.base import BellRequest
+from qudit_learn.backends.device import routing
+from qudit_learn.backends.device.interleaving import Chain
+from qudit_learn.backends.device.local_device import LocalDevice
+from qudit_learn.backends.device.shapes import graph_of
+from qudit_learn.backends.profile import Profile
+from qudit_learn.circuits.assembly import side_by_side
+from qudit_learn.states.state import regrouped
+
+from .test_pair_rounds import assert_follows, bell_probabilities, measure, quiet_line
+
+
+def chain(size, bonds, seed=0):
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(size)
+    for bond in bonds:
+        for qubit in bond:
+            circuit.u(*rng.uniform(0.3, 2.8, 3), qubit)
+        circuit.cx(*bond)
+    return circuit
+
+
+def brickwork(size, layers=2, seed=0):
+    return chain(size, [(k, k + 1) for layer in range(layers) for k in range(layer % 2, size - 1, 2)], seed)
+
+
+def quiet_grid(rows, columns):
+    coupling = CouplingMap.from_grid(rows, columns)
+    device = GenericBackendV2(
+        rows * columns, ["cz", "rz", "sx", "x"], coupling_map=coupling, noise_info=False
+    )
+    return LocalDevice(device, Profile(backend=""))
+
+
+def program(backend, state, **request):
+    asked = BellRequest(state=state, partner=state.conjugate(), shots=1, purpose="", **request)
+    return backend.compiler.compile(asked)
+
+
+@pytest.fixture
+def only_chains(monkeypatch):
+    monkeypatch.setattr(routing.Router, "side_by_side", lambda self: [])
+    monkeypatch.setattr(routing, "shapes", lambda chip, width: [])
+    monkeypatch.setattr(
+        routing.Router, "_interleaved_on", lambda self, shape, simplify, _: self._as_a_chain(shape, simplify)
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_unlike_copies_with_an_ancilla_keep_their_state_on_any_rungs(seed):
+    rng, order = np.random.default_rng(seed), [2, 0, 3, 1]  # the ancilla, 3, is inside the chain
+    bonds = [np.roll(order[k : k + 2], rng.integers(2)).tolist() for k in [0, 1, 2, *rng.integers(3, size=5)]]
+    first, second = chain(4, bonds, seed), chain(4, rng.permutation(bonds)[:5].tolist(), seed + 1)
+    first.barrier()
+    first.cx(0, 3)
+    pair = side_by_side(first, second, 3)
+    joins = [[(1, 2)], [(0, 3)], [(0, 2), (1, 3)]]  # a path, its mirror image and a square
+    edges = [(2 * k + i, 2 * k + j) for k in range(3) for i, j in joins[rng.integers(3)]]
+    graph = graph_of(8, edges + [(k, k + 1) for k in range(0, 8, 2)])
+    found = Chain.of(pair, 6)
+    sites = found.sites(order)
+    routed = found.ending_on(sites[:6], sites[6:], graph, 1)
+    assert all(graph.has_edge(*link) for link in routing.links_of(routed))
+    assert Statevector(routed).equiv(Statevector(routing.on_sites(pair, sites, 8)))
+
+
+@pytest.mark.parametrize(("d", "n", "device"), [(2, 4, "line"), (4, 2, "line"), (2, 4, "grid")])
+def test_every_role_of_interleaved_copies_has_its_own_distribution(d, n, device, only_chains):
+    circuits = [brickwork(4, 3, seed) for seed in range(2)]
+    state, other = (ql.State.from_circuit(each, d, n) for each in circuits)
+    first, second = (Statevector(each).data for each in circuits)
+    backend = quiet_line(8) if device == "line" else quiet_grid(3, 3)  # too short for a straight ladder
+    asked = {"state": state, "partner": state.conjugate(), "others": (other,), "control": True}
+    for follow_up in (False, True):
+        found = measure(backend, **asked, calibrate=not follow_up, follow_up=follow_up)
+        assert found.info["charged_gates"] > 0 and "moved" not in found.info
+        assert_follows(found.data, bell_probabilities(first, first.conj(), d, n))
+        assert_follows(found.records["data1"], bell_probabilities(second, second.conj(), d, n))
+        assert_follows(found.records["data2"], bell_probabilities(first, first, d, n))
+        assert follow_up or not (found.records["reference"].a.any() or found.records["reference"].b.any())
+
+
+def test_an_interleaved_chain_with_an_ancilla_is_measured_again_as_qubits(only_chains):
+    circuit = ql.states.aklt_state(2).to_circuit()
+    circuit.p(0.7, 1)
+    circuit.cp(1.1, 1, 2)
+    state, backend = ql.State.from_circuit(circuit, 3, 2, qubits=range(4)), quiet_line(10)
+    first = measure(backend, state=state, partner=state.conjugate(), reflected=True)
+    qubits = regrouped(state, 2)
+    second = measure(backend, state=qubits, partner=qubits, follow_up=True)
+    weights, vectors = np.linalg.eigh(partial_trace(DensityMatrix(circuit), [4]).data)
+    parts = list(zip(weights[-2:], vectors.T[-2:], strict=True))
+    assert_follows(
+        second.data, sum(w * v * bell_probabilities(x, y, 2, 4) for w, x in parts for v, y in parts)
+    )
+    assert second.info["qubits"] == first.info["qubits"]
+
+
+def test_the_control_is_routed_as_the_data_is(only_chains):
+    state = ql.State.from_circuit(brickwork(8, 3), 2, 8)
+    (circuits,) = program(quiet_line(16), state, control=True).tasks[0].circuits[0]
+    data, control = (
+        {key: count for key, count in routing.gate_counts(circuits[role]).items() if key[0] == "coupler"}
+        for role in ("data", "data1")
+    )
+    assert data == control
+
+
+def test_two_rows_need_no_swap():
+    found = program(quiet_grid(4, 9), ql.State.from_circuit(brickwork(9), 2, 9))
+    assert found.cost.two_qubit_gates == 2 * 8 + 9 and found.seating.charged is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("backend", "most"), [("fake_boston", 360), (None, 160)])
+def test_forty_qubits_a_copy_take_few_gates(backend, most):
+    state = ql.State.from_circuit(brickwork(40), 2, 40)
+    backend = backend or GenericBackendV2(
+        100, ["cz", "rz", "sx", "x"], coupling_map=CouplingMap.from_grid(10, 10), seed=1
+    )
+    (cost,) = ql.bell_sample(state, shots=100, backend=backend, dry_run=True).rounds
+    assert cost.two_qubit_gates <= most
+    assert cost.compiled()[0].depth(lambda step: len(step.qubits) == 2) <= 30
