@@ -14,6 +14,7 @@ from .chip import Chip
 LONG_PATH = 13  # qubits. Below this, a search through all places is quick and complete
 _GATES_PER_COUPLER, _WAIT_SECONDS = 4, 2e-6  # typical of a shallow circuit
 _BEAMS = (8, 80)  # paths kept for each last qubit. The wider beam is for lengths that the first misses
+_ENOUGH_PATHS = 50  # where the first beam ends with fewer, even its best may cross a bad coupler
 _TURN_GATES = 12  # that a bond costs more where two rungs make no square
 _MAX_LADDER_DEGREE = 6  # on a denser chip the search is slow, and any region will do
 
@@ -47,6 +48,7 @@ def good_paths(chip: Chip, size: int) -> np.ndarray:
         ]
         for qubit in chip.graph.node_indices()
     }
+    found = set()
     for width in _BEAMS:
         beam: list[tuple[float, int, tuple[int, ...]]] = [
             (float(own[qubit]), 1 << qubit, (qubit,)) for qubit in steps
@@ -58,9 +60,10 @@ def good_paths(chip: Chip, size: int) -> np.ndarray:
                     if not visited >> other & 1:
                         by_end[other].append((cost + more, visited | 1 << other, (*path, other)))
             beam = [each for paths in by_end.values() for each in heapq.nsmallest(width, paths)]
-        if beam:
+        found.update(beam)
+        if len(found) >= _ENOUGH_PATHS:
             break
-    return np.array([path for *_, path in sorted(beam)], dtype=int).reshape(-1, size)
+    return np.array([path for *_, path in sorted(found)], dtype=int).reshape(-1, size)
 
 
 @lru_cache(maxsize=32)
