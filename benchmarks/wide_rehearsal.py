@@ -15,7 +15,7 @@ from qiskit_ibm_runtime.fake_provider import FakeBoston
 from .release import printed
 
 _EARLIER = "b72a84e"
-_PEER_SHOTS = 200
+_PEER_SHOTS = 100
 # A run on one qubit comes first, so that no time holds the imports. Prints all seconds, compiling's, and MB.
 _PROGRAM = """import resource, sys, time
 import qudit_learn as ql
@@ -79,10 +79,10 @@ def _plain_aer(circuit: QuantumCircuit, shots: int, backend: str) -> float:
     simulator, taken = AerSimulator(), shots
     if backend != "aer":
         device, taken = FakeBoston(), _PEER_SHOTS
-        both = transpile(both, device, seed_transpiler=1)
-        simulator = AerSimulator(
-            method="matrix_product_state", noise_model=NoiseModel.from_backend(device), max_memory_mb=-1
-        )
+        both = transpile(both, device, optimization_level=1, seed_transpiler=1)
+        # Its quickest way with a Clifford circuit, which needs the noise to be depolarising.
+        noise = NoiseModel.from_backend(device, thermal_relaxation=False)
+        simulator = AerSimulator(method="stabilizer", noise_model=noise)
 
     def run(count: int) -> float:
         start = time.process_time()

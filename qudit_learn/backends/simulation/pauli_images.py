@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-TOLERANCE = 1e-8  # radians, from a Clifford gate
+TOLERANCE = 1e-6  # radians, from a Clifford gate
 _SINGLE = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 _PAULIS = {2: _SINGLE, 4: np.array([np.kron(high, low) for high in _SINGLE for low in _SINGLE])}
 

@@ -1,8 +1,8 @@
 """Recognising a compiled Clifford circuit.
 
 Qiskit's synthesis of a gate on two qubits may leave a turn by any angle before it, and the turn that undoes it after.
-Both are rounded here, which leaves the circuit's unitary as it is. Depolarising noise between them is unchanged too.
-Other errors there keep their rates, and only their axes turn, by at most 45°.
+Both are rounded here, which leaves the circuit's unitary as it is. The errors between them keep their rates, and only
+their axes turn, by at most 45°. That is allowed only where the errors that can tell the difference are rare.
 """
 
 from dataclasses import dataclass, replace
@@ -15,15 +15,15 @@ from .pauli_images import TOLERANCE, pauli_images
 
 _QUARTER = np.pi / 2
 _MAX_UNEVENNESS = 0.01  # a few gates' worth of relaxation, and no long wait
+_MAX_WEIGHT = 3  # a turn that has spread further is the user's own
 
 
 @dataclass(eq=False)
 class _Remainder:
-    """What rounding left of a turn, moved forward to the present. It may pass the gates of one `pair` of qubits."""
+    """What rounding left of a turn, moved forward to the present."""
 
     angle: float
     axis: stim.PauliString
-    pair: set[int] | None = None
     unevenness: float = 0.0  # of the errors that it has passed
 
     def passes(self, gate: Gate) -> bool:
@@ -31,15 +31,14 @@ class _Remainder:
             return True
         if _is_diagonal(gate) and self.axis.weight == 1 and self.axis.pauli_indices("Z"):
             return True
-        if gate.matrix is None or (len(gate.qubits) == 2 and self.pair not in (None, set(gate.qubits))):
+        if gate.matrix is None:
             return False
-        self.unevenness += 0 if gate.errors is None else float(np.ptp(gate.errors[1:]))
-        if len(gate.qubits) == 2:
-            self.pair = set(gate.qubits)
-        self.axis = self.axis.after(
-            stim.Tableau.from_unitary_matrix(gate.matrix, endian="little"), gate.qubits
-        )
-        return self.unevenness < _MAX_UNEVENNESS
+        tableau = stim.Tableau.from_unitary_matrix(gate.matrix, endian="little")
+        self.axis = self.axis.after(tableau, gate.qubits)
+        if gate.errors is not None:  # depolarising is blind only to a turn within its own qubits
+            within = set(self.axis.pauli_indices()) <= set(gate.qubits)
+            self.unevenness += float(np.ptp(gate.errors[1:]) if within else 1 - gate.errors[0])
+        return self.unevenness < _MAX_UNEVENNESS and self.axis.weight <= _MAX_WEIGHT
 
 
 def _is_diagonal(gate: Gate) -> bool:
