@@ -5,9 +5,11 @@ import multiprocessing
 from functools import reduce
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.random import random_circuit
+from qiskit.providers import BackendV2, Options
 from qiskit.quantum_info import state_fidelity
+from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_experiments.library import MitigatedStateTomography, StateTomography
@@ -16,8 +18,8 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qudit_learn as ql
 from qudit_learn.backends.device.chip import Chip
-from qudit_learn.backends.device.noise import _Patch
 
+from .device_reference import prepared_state
 from .devices import product_state
 from .state_fit import COPIES, kinds, trace_distance
 from .timing import timed
@@ -120,25 +122,31 @@ def on_a_device() -> None:
         entangled(circuit, chip)
 
 
-def entangled(circuit: QuantumCircuit, chip: Chip) -> None:
-    """Both are held against the noisy preparation on one good line of qubits, which is where theirs runs."""
-    from qiskit import transpile
+class Patch(BackendV2):
+    """A few qubits of a device, since the peer would simulate all of it."""
 
-    tile = (
-        ql.reconstruct(
-            ql.State.from_circuit(circuit, 2, 3),
-            copies=COPIES,
-            protocol="single_copy",
-            backend="fake_fez",
-            dry_run=True,
-        )
-        .rounds[0]
-        .tiles[0]
+    def __init__(self, target: Target) -> None:
+        super().__init__(name="patch")
+        self._target = target
+
+    target = property(lambda self: self._target)
+    max_circuits = None
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        return Options()
+
+    def run(self, *circuits: object, **options: object) -> None:
+        raise NotImplementedError("It only describes the qubits.")
+
+
+def entangled(circuit: QuantumCircuit, chip: Chip) -> None:
+    """All run on one good line of qubits. Each is held against the noisy state that its own simulation prepares."""
+    state = ql.State.from_circuit(circuit, 2, 3)
+    line = list(
+        ql.reconstruct(state, copies=1000, protocol="single_copy", backend="fake_fez").provenance.qubits[0]
     )
-    line = next(
-        order for order in itertools.permutations(tile) if all(map(chip.graph.has_edge, order, order[1:]))
-    )
-    patch = _Patch(chip.restricted(line))
+    patch = Patch(chip.restricted(line))
     noisy = AerSimulator(noise_model=NoiseModel.from_backend(patch), method="density_matrix")
     compiled = transpile(circuit, patch, initial_layout=[0, 1, 2], seed_transpiler=0)
     prepared = compiled.copy()
@@ -149,16 +157,13 @@ def entangled(circuit: QuantumCircuit, chip: Chip) -> None:
         .run(noisy, shots=COPIES // 27, seed_simulator=1)
         .block_for_results()
     )
-    found["theirs"] = data.analysis_results("state", dataframe=True).iloc[0].value.data
-    for d, n, protocol in ((2, 3, "auto"), (2, 3, "single_copy"), (8, 1, "auto"), (8, 1, "conjugate")):
-        state = ql.State.from_circuit(circuit, d, n)
-        fit = ql.reconstruct(state, copies=COPIES, protocol=protocol, backend="fake_fez", seed=1)
-        found[f"d = {d} {protocol}"] = fit.density_matrix()
-    print(
-        "Entangled, trace distance:",
-        *(f"{name} {trace_distance(rho, truth):.4f};" for name, rho in found.items()),
-        flush=True,
-    )
+    found["theirs"] = trace_distance(data.analysis_results("state", dataframe=True).iloc[0].value.data, truth)
+    placed = QuantumCircuit(chip.target.num_qubits).compose(compiled, line)
+    for protocol in ("single_copy", "conjugate"):
+        fit = ql.reconstruct(state, copies=COPIES, protocol=protocol, backend="fake_fez", layout=line, seed=1)
+        truth = prepared_state("fake_fez", placed, line, twirled=protocol == "conjugate")
+        found[protocol] = trace_distance(fit.density_matrix(), truth)
+    print("Entangled, trace distance:", *(f"{name} {each:.4f};" for name, each in found.items()), flush=True)
 
 
 def main() -> None:
