@@ -55,3 +55,13 @@ def _wrong_width(key: Any, found: str, width: int) -> InputError:
         f"The outcome {shown(key)} {found} bits, but d and n call for {width}. "
         "Check both, and pass only the Bell measurement's register."
     )
+
+
+def check_bit_order(value: Any) -> bool:
+    """Whether each bitstring is to be read backwards."""
+    if not isinstance(value, str) or value not in ("qiskit", "reversed"):
+        raise InputError(
+            "bit_order must be 'qiskit', with bit 0 last, or 'reversed', with bit 0 first as Braket and Cirq "
+            f"print it, not {shown(value)}."
+        )
+    return value == "reversed"
