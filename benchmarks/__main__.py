@@ -13,6 +13,7 @@ NAMES = [
     "observables",
     "error_bars",
     "two_copies",
+    "lab_data",
     "wide_placement",
     "tomography",
     "self_checks",

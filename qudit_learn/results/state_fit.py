@@ -57,6 +57,7 @@ class StateFit(Displayed):
     _choice: Choice
     _findings: tuple[str, ...]
     _given_rank: int | None = None
+    _notes: tuple[str, ...] = ()
     _meant: Callable[[], Any] | None = None
 
     @cached_property
@@ -72,11 +73,19 @@ class StateFit(Displayed):
         """Pairs see a state between those of the two copies, and calibration is not exact."""
         return self.provenance.conditions.mismatch / 2 + self._likelihood.model_error
 
+    @property
+    def _likely_causes(self) -> str:
+        pairs = " the second copy may not be ρ*," * (self.protocol == "conjugate")
+        return f"The rank may be too low,{pairs} or the measurement has noise that the model lacks."
+
+    def _disagreement(self, finding: str) -> str:
+        return f"An unbiased estimate from the same data disagrees with the fit: {finding}. {self._likely_causes}"
+
     @cached_property
     def _disagreements(self) -> list[str]:
         density, linear = self._choice.best.density, self._uncertainty.linear
         return [
-            _disagreement(each)
+            self._disagreement(each)
             for each in disagreements(self._likelihood, density, linear, 2 * self._systematic)
         ]
 
@@ -122,7 +131,7 @@ class StateFit(Displayed):
         if self._unidentified:
             doubts.append(
                 f"The data cannot identify the state: {self._unidentified}. This is one of those that fit, and the "
-                "intervals cover all states. Add single copies in more bases."
+                "intervals cover all states that agree with what was measured. Add single copies in more bases."
             )
         if not self._choice.best.converged:
             doubts.append("The optimiser has not converged, so a better state may exist. Try a lower rank.")
@@ -135,8 +144,7 @@ class StateFit(Displayed):
             point, gap = self._uncertainty.repeats.worst_point()
             notes.append(
                 f"The data contradict the fit (p = {self.p_value:.1g}), so its intervals do not hold. They differ most at "
-                f"(q, p) = {point}, by {gap:.3f} in a mean. The rank may be too low, the second copy may not be ρ*, or the "
-                "measurement has noise that the model lacks."
+                f"(q, p) = {point}, by {gap:.3f} in a mean. {self._likely_causes}"
             )
         notes += self._disagreements
         if self._given_rank not in (None, self.d**self.n):
@@ -149,7 +157,7 @@ class StateFit(Displayed):
                 f"Past dimension {MAX_RATIO_SIZE}, the intervals come from the single copies alone, and can be very "
                 "wide. For narrower ones, fit a few qudits, or give a rank that you are prepared to assume."
             )
-        return [*notes, *self.provenance.conditions.on_bounds(), *self.provenance._caveats()]
+        return [*notes, *self._notes, *self.provenance.conditions.on_bounds(), *self.provenance._caveats()]
 
     @property
     def caveats(self) -> tuple[str, ...]:
@@ -160,7 +168,7 @@ class StateFit(Displayed):
         again = fit_likelihood(
             self._likelihood, self.provenance, rank=rank, delta=self.delta, findings=self._findings
         )
-        return replace(again, d=self.d, n=self.n, _meant=self._meant)
+        return replace(again, d=self.d, n=self.n, _meant=self._meant, _notes=self._notes)
 
     def density_matrix(self) -> np.ndarray:
         """The fitted ρ."""
@@ -176,12 +184,9 @@ class StateFit(Displayed):
         own: Sequence[str] = (),
     ) -> Estimate:
         """`slope` is how fast the quantity can follow the state, and `own` are findings about it alone."""
-        error = (
-            widest / math.sqrt(3)
-            if self._unidentified
-            else self._uncertainty.std_error(quantity, min(bound, widest))
-        )
-        bound = widest if self._unidentified else min(bound + slope * self._systematic, widest)
+        bound = min(bound, widest)
+        error = bound / math.sqrt(3) if self._unidentified else self._uncertainty.std_error(quantity, bound)
+        bound = min(bound + slope * self._systematic, widest)
         return Estimate(
             value, float(bound), (*own, *self._limits), self.consistent and not own, float(min(error, bound))
         )
@@ -192,11 +197,11 @@ class StateFit(Displayed):
         for turn in (1,) if is_hermitian(matrix) else (1, -1j):
             part = (matrix * turn + (matrix * turn).conj().T) / 2
             linear, value = found.linear.mean(part), np.vdot(self._choice.best.density, part).real
-            bounds.append(found.mean(part, linear))
+            bounds.append(found.unbiased(linear, value) if self._unidentified else found.mean(part, linear))
             if differs(linear, value, found.scatter(part) + slope * self._systematic):
                 alone = f"{linear.value:.4f} ± {linear.error:.4f} by the single copies alone"
                 own.append(
-                    _disagreement(
+                    self._disagreement(
                         f"{name if turn == 1 else 'its imaginary part'} is {value:.4f} in the fit, and {alone}"
                     )
                 )
@@ -220,8 +225,11 @@ class StateFit(Displayed):
     def fidelity(self, target: Any = None) -> Estimate:
         """(Tr√(√σ ρ √σ))², where σ is a `State`, or anything that makes one. A mixed σ gets a wider interval.
 
-        After `reconstruct`, σ is by default the state that was meant.
+        After `reconstruct`, σ is by default the state that was meant. It may be another fit, of separate data, and
+        the errors then include those of both.
         """
+        if isinstance(target, StateFit):
+            return self._fidelity_to_fit(target)
         if target is None and self._meant is None:
             raise InputError("This fit does not know which state was meant. Give a target.")
         target = self._meant() if target is None and self._meant else target
@@ -230,8 +238,7 @@ class StateFit(Displayed):
         if factor.shape[1] == 1:
             bound, own = self._mean(factor @ factor.conj().T, "this fidelity", 1)
         else:
-            ends = np.clip(math.acos(root) + np.array([-1, 1]) * self._uncertainty.angle, 0, np.pi / 2)
-            bound, own = float(np.abs(np.cos(ends) ** 2 - root**2).max()), []
+            bound, own = _fidelity_range(root, self._angle), []
         return self._estimate(
             lambda density: root_fidelity(density, factor) ** 2,
             root**2,
@@ -241,12 +248,36 @@ class StateFit(Displayed):
             own,
         )
 
+    @property
+    def _angle(self) -> float:
+        """The Bures angle within which the true state lies."""
+        return math.pi / 2 if self._unidentified else min(self._uncertainty.angle, math.pi / 2)
+
+    def _fidelity_to_fit(self, other: StateFit) -> Estimate:
+        """Angles obey the triangle inequality, so those of the two fits add."""
+        if other.d**other.n != self.d**self.n:
+            raise InputError(
+                f"The other fit has d = {other.d}, n = {other.n}, not d = {self.d}, n = {self.n}."
+            )
+        mine, theirs = self.density_matrix(), other.density_matrix()
+        each = [self.fidelity(theirs), replace(other, d=self.d, n=self.n).fidelity(mine)]
+        value = each[0].value.real
+        bound = _fidelity_range(value**0.5, self._angle + other._angle) + self._systematic + other._systematic
+        bound = min(max(bound, math.hypot(*(one.error_bound for one in each))), max(value, 1 - value))
+        notes = tuple(dict.fromkeys(note for one in each for note in one.caveats))
+        error = min(math.hypot(*(one.std_error for one in each)), bound)
+        return Estimate(value, bound, notes, all(one.consistent for one in each), error)
+
     def purity(self) -> Estimate:
         """Tr ρ²."""
         value = min(float(np.linalg.norm(self._choice.best.density) ** 2), 1.0)
         widest = max(1 - value, value - self.d**-self.n)
         return self._estimate(
-            lambda density: np.vdot(density, density).real, value, self._uncertainty.purity, widest, 2
+            lambda density: np.vdot(density, density).real,
+            value,
+            math.inf if self._unidentified else self._uncertainty.purity,
+            widest,
+            2,
         )
 
     def wigner(self) -> Estimates:
@@ -255,9 +286,8 @@ class StateFit(Displayed):
         Its intervals all follow from one, on the Bures angle to the true state, and so hold together.
         """
         values = wigner_function(self._choice.best.density, self.d, self.n)
-        angle = math.pi / 2 if self._unidentified else min(self._uncertainty.angle, math.pi / 2)
         # Each value is the mean of an operator of norm 1/side^n, and the trace distance is at most sin(angle).
-        bound = 2 * min(math.sin(angle) + self._systematic, 1) / len(values) ** self.n
+        bound = 2 * min(math.sin(self._angle) + self._systematic, 1) / len(values) ** self.n
         notes = (*self._limits, "The intervals are statistical, and not proven bounds.")
         return Estimates(values, np.broadcast_to(bound, values.shape), notes)
 
@@ -280,12 +310,17 @@ class StateFit(Displayed):
             "identified": self._unidentified is None,
             "purity": purity.value,
             "purity_error_bound": purity.error_bound,
+            "purity_std_error": purity.std_error,
             "caveats": list(self.caveats),
             "eigenvalues": self._spectrum.tolist(),
             "density_matrix": {"re": density.real.tolist(), "im": density.imag.tolist()},
         }
         if fidelity := self._fidelity_to_meant:
-            found |= {"fidelity": fidelity.value, "fidelity_error_bound": fidelity.error_bound}
+            found |= {
+                "fidelity": fidelity.value,
+                "fidelity_error_bound": fidelity.error_bound,
+                "fidelity_std_error": fidelity.std_error,
+            }
         return summary | {"protocol": self.protocol} | self.provenance.to_dict() | found
 
     def _summary(self) -> Summary:
@@ -335,11 +370,10 @@ class StateFit(Displayed):
         return f"StateFit(d={self.d}, n={self.n}, rank={self.rank}, copies={self.copies})"
 
 
-def _disagreement(finding: str) -> str:
-    return (
-        f"An unbiased estimate from the same data disagrees with the fit: {finding}. The rank may be too low, the "
-        "second copy may not be ρ*, or the measurement has noise that the model lacks."
-    )
+def _fidelity_range(root: float, angle: float) -> float:
+    """How far a fidelity of root² can move if one state turns by this Bures angle."""
+    ends = np.clip(math.acos(min(root, 1)) + np.array([-angle, angle]), 0, np.pi / 2)
+    return float(np.abs(np.cos(ends) ** 2 - root**2).max())
 
 
 def check_rank(rank: Any, size: int) -> int | None:

@@ -26,7 +26,9 @@ class LinearEstimates:
     """From the single copies, as the measured part of an operator's mean, plus the rest of it in `guess`."""
 
     def __init__(self, likelihood: Likelihood, guess: np.ndarray) -> None:
-        self._terms = [term for term in likelihood.terms if isinstance(term, Counts) and term.is_linear]
+        self._terms = [
+            term.linearised(guess) for term in likelihood.terms if isinstance(term, Counts) and term.is_linear
+        ]
         self._singles, self._guess = Likelihood(likelihood.space, self._terms), guess
         self._scales = [np.sqrt(term.shots[:, None] / max(self._singles.shots, 1)) for term in self._terms]
         self._states = self._singles.states(guess)
@@ -77,7 +79,7 @@ class LinearEstimates:
                 chances = term.probabilities(state).reshape(weights.shape)
                 value += float((weights * (term.counts / shots - chances)).sum())
                 # One more shot for each basis, spread evenly, stands for outcomes too rare to have been seen.
-                seen = (term.counts + 1 / size) / (shots + 1)
+                seen = (term.counts + 1 / term.counts.shape[1]) / (shots + 1)
                 spread = (seen * weights**2).sum(axis=1) - (seen * weights).sum(axis=1) ** 2
                 variance += (spread / np.maximum(shots[:, 0] - 1, 1)).sum() * (
                     CALIBRATED_VARIANCE if term.is_calibrated else 1

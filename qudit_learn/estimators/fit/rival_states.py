@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
+from .lab_terms import EffectCounts, UnitaryCounts
 from .likelihood import FLOORS, Likelihood, Model
-from .terms import BasisCounts, BellCounts, HypothesisMeans, UnitaryCounts
+from .terms import BasisCounts, BellCounts, HypothesisMeans
 
 _SAME_LOSS = 4.0
 _CLEARLY_DIFFERENT = 0.1  # as a share of Tr ρ², in the squared Frobenius distance
-_MAX_EXACT_SPAN, _MAX_EXACT_WORK = 32, 2**24
+_MAX_EXACT_WORK = 2**24
 _RANDOM_STARTS = 3
 
 
@@ -22,9 +23,8 @@ def _information(likelihood: Likelihood) -> np.ndarray:
         if isinstance(term, BasisCounts | HypothesisMeans) and term.space is likelihood.space:
             shots += term.sums()[1]
         elif isinstance(term, UnitaryCounts):
-            if (
-                term.outcomes.size * size > _MAX_EXACT_WORK
-            ):  # so many bases are taken to cover all points alike
+            # So many bases, or a detector's settings, are taken to cover all points alike.
+            if isinstance(term, EffectCounts) or term.outcomes.size * size > _MAX_EXACT_WORK:
                 shots += term.shots.sum() / size
                 continue
             for outcome, count in zip(term.outcomes.T, np.repeat(term.shots, size), strict=True):
@@ -34,16 +34,11 @@ def _information(likelihood: Likelihood) -> np.ndarray:
     return shots
 
 
-def _span(likelihood: Likelihood) -> int:
+def measured_span(likelihood: Likelihood) -> int:
     """How many of ρ's D² real parameters the single copies measure."""
-    size = likelihood.space.size
     for term in likelihood.terms:
         if isinstance(term, UnitaryCounts):
-            outcomes = term.outcomes[:, np.repeat(term.shots > 0, size)]
-            if size > _MAX_EXACT_SPAN:
-                return min(size**2, 1 + outcomes.shape[1] // size * (size - 1))
-            projectors = (outcomes[:, None] * outcomes.conj()).reshape(size**2, -1)
-            return int(np.linalg.matrix_rank(projectors @ projectors.conj().T, hermitian=True, rtol=1e-9))
+            return term.span()
     return int(np.count_nonzero(_information(likelihood)))
 
 
@@ -70,7 +65,7 @@ def _images(likelihood: Likelihood, density: np.ndarray) -> Iterator[np.ndarray]
 
 
 def why_unidentified(likelihood: Likelihood, model: Model) -> str | None:
-    size, span, density = likelihood.space.size, _span(likelihood), model.density
+    size, span, density = likelihood.space.size, measured_span(likelihood), model.density
     has_pairs = any(isinstance(term, BellCounts) for term in likelihood.terms)
     if not any(term.is_linear for term in likelihood.terms):
         return (
@@ -81,7 +76,7 @@ def why_unidentified(likelihood: Likelihood, model: Model) -> str | None:
     if not has_pairs and span < min(
         size**2, 4 * model.rank * (size - model.rank) + 1 if 2 * model.rank < size else size**2
     ):
-        return f"its bases measure {span - 1:,} parameters, too few for a state of rank {model.rank}"
+        return f"its settings measure {span - 1:,} parameters, too few for a state of rank {model.rank}"
     rivals = list(_images(likelihood, density))
     rng = np.random.default_rng(0)
     for _ in range(0 if has_pairs else _RANDOM_STARTS):

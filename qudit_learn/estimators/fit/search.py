@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
+from .lab_terms import UnitaryCounts
 from .likelihood import FINAL, FLOORS, ROUGHLY, Likelihood, Model
-from .terms import BasisCounts, BellCounts, HypothesisMeans, UnitaryCounts
+from .terms import BasisCounts, BellCounts, HypothesisMeans
 
 # Twice the gain in log-likelihood that earns a background, and that earns each parameter of a further rank.
 # At a low rank, noise alone offers the next one about 2 for each, so there it takes more.
@@ -58,7 +59,8 @@ class Search:
                 more, weight = term.sums()
             else:
                 assert isinstance(term, UnitaryCounts)
-                more, weight = term.on_points(self._all.space, term.counts - term.shots[:, None] / self._size)
+                blank = term.expected(np.eye(self._size) / self._size) * term.shots[:, None]
+                more, weight = term.on_points(self._all.space, term.counts - blank)
             sums, shots = sums + more, shots + weight
         return sums, shots
 

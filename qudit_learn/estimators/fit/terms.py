@@ -60,6 +60,10 @@ class Counts(Term):
     def on_points(self, space: Space, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Counts, or their residuals, as a sum over shots at each point, with the number of those shots."""
 
+    def linearised(self, density: np.ndarray) -> Self:
+        """With probabilities that are linear in the state, and right to first order around this one."""
+        return self
+
     def _recalibrate(self, rng: np.random.Generator) -> None:
         """Nothing, unless the term has references."""
 
@@ -88,7 +92,8 @@ class Counts(Term):
 
 def _drawn(shots: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.multinomial(
-        shots, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300) * (1 - 1e-12)
+        np.rint(shots).astype(np.int64),
+        weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300) * (1 - 1e-12),
     )
 
 
@@ -198,26 +203,6 @@ class BasisCounts(Counts):
         return (sums.ravel() @ self._lines).reshape(size, -1), (shots.ravel() @ abs(self._lines)).reshape(
             size, -1
         )
-
-
-class UnitaryCounts(Counts):
-    """A user's own bases, with the outcomes as the columns of each unitary."""
-
-    def __init__(self, bases: np.ndarray, counts: np.ndarray) -> None:
-        self.outcomes = np.ascontiguousarray(bases.swapaxes(0, 1).reshape(bases.shape[1], -1))
-        self._conjugates = self.outcomes.conj()
-        self._set_counts(counts)
-
-    def probabilities(self, state: np.ndarray) -> np.ndarray:
-        return np.einsum("ik,ik->k", self._conjugates, state @ self.outcomes).real
-
-    def pull_back(self, state: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        return (self._conjugates * slopes.ravel()) @ self.outcomes.T
-
-    def on_points(self, space: Space, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As if the bases covered every point alike."""
-        sums = space.amplitudes(self.pull_back(counts, counts).T)
-        return sums, np.full(sums.shape, self.shots.sum() / space.size)
 
 
 class HypothesisMeans(Term):

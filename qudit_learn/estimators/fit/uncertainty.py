@@ -49,7 +49,7 @@ class Uncertainty:
         value = quantity(self._best)[0]
         if high - low < 1e-12 * max(abs(low), abs(high), 1e-300):
             return 0.0
-        unbiased = abs(linear.value - value) + self._sigmas * linear.error + linear.unmeasured
+        unbiased = self.unbiased(linear, value)
         if not self.affordable:
             return unbiased
         scatter, allowed = self.repeats.reach(lambda density: quantity(density)[0]), 0.0
@@ -71,6 +71,10 @@ class Uncertainty:
     def std_error(self, quantity: Callable[[np.ndarray], complex], bound: float) -> float:
         """The repeats know only the fitted state. A far wider interval shows what that state leaves out."""
         return max(self.repeats.rms(quantity), bound / (_INTERVAL_SLACK * self._sigmas))
+
+    def unbiased(self, linear: Linear, value: float) -> float:
+        """By the linear estimate alone, which holds however little the data say of the rest of the state."""
+        return abs(linear.value - value) + self._sigmas * linear.error + linear.unmeasured
 
     def scatter(self, operator: np.ndarray) -> float:
         """Of the fitted mean, by the repeats."""

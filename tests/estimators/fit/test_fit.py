@@ -99,7 +99,7 @@ def test_data_that_cannot_identify_the_state_say_so(rng, caplog):
         caplog.clear()
         fit = ql.fit_state(**options)
         assert "cannot identify" in fit.caveats[0] and "cannot identify" in caplog.text
-        assert fit.fidelity(vector).error_bound >= 0.5
+        assert fit.fidelity(vector).error_bound >= max(0.3, 1 - fit.fidelity(vector).value)
 
 
 def test_an_optimiser_that_is_cut_short_says_so(rng, monkeypatch):

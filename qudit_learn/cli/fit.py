@@ -1,0 +1,42 @@
+"""Fit a state to the settings and counts in FILE, from any lab."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import qudit_learn as ql
+
+from . import groups
+from .printing import show
+
+
+def fit(
+    *,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A table or JSON of Pauli or polarisation settings and counts.")
+    ],
+    target: Annotated[Path | None, Option(help="A state file to give the fidelity with.")] = None,
+    readout: Annotated[
+        Path | None, Option(help="A file with the matrix of the chance to read i when it was j.")
+    ] = None,
+    bit_order: Annotated[
+        str, Option(help="qiskit, with bit 0 last in each bitstring, or reversed.")
+    ] = "qiskit",
+    right_circular: Annotated[str, Option(help="+i for R = (H + iV)/√2, or -i for R = (H − iV)/√2.")] = "+i",
+    rank: groups.Rank = None,
+    delta: groups.Delta = 0.05,
+    output: groups.Output,
+) -> None:
+    from ..files.array_formats import READERS
+    from ..files.setting_tables import read_settings
+
+    data = read_settings(file)
+    if readout is not None:
+        if readout.suffix.lower() not in READERS:
+            raise ql.InputError(f"--readout takes a file that ends in {', '.join(READERS)}, not {readout}.")
+        data["readout"] = READERS[readout.suffix.lower()](readout)
+    result = ql.fit_state(
+        **data, target=target, bit_order=bit_order, right_circular=right_circular, rank=rank, delta=delta
+    )
+    show(result, **vars(output))
