@@ -1,7 +1,6 @@
 """Reading one vector or matrix from a file. Sizes are checked before anything is unpacked, and nothing is unpickled."""
 
 import math
-import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -10,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import MAX_CIRCUIT_FILE_BYTES, MAX_DATA_FILE_BYTES, MAX_EXACT_AMPLITUDES
+from .._limits import MAX_DATA_FILE_BYTES, MAX_EXACT_AMPLITUDES
 from ..errors import InputError
-from .text import check_file, read_text
+from .text import check_file
+from .text_arrays import read_text_array
 
 _NOT_NUMBERS = ("cell", "struct", "object", "char", "function", "opaque", "unknown")
 
@@ -96,40 +96,10 @@ def _read_mat(path: Path) -> Any:
             ) from error
 
 
-def _read_text(path: Path) -> np.ndarray:
-    """As written by numpy.savetxt, by MATLAB or Octave, by a spreadsheet, or by hand."""
-    text = (
-        re.sub(r"(?m)[#%].*", "", read_text(path, MAX_CIRCUIT_FILE_BYTES)).replace("−", "-").replace('"', "")
-    )
-    bracketed = "[" in text
-    if bracketed:  # a semicolon or a closing bracket ends a row, where a line's end need not
-        text = text.replace("\n", " ") if text.count("[") > 1 else text
-        text = re.sub(r"[;\]]", "\n", text).replace("[", "")
-    elif ";" in text:
-        text = text.replace(",", ".").replace(";", ",")
-    text = re.sub(r"(?<=[\d.]) +([+-]) +(?=[\d.][\d.eE+-]*[ij])", r"\1", text).replace("+-", "-")
-    rows = []
-    for number, line in enumerate(text.splitlines(), 1):
-        try:
-            row = [complex(re.sub(r"i(?=\)?$)", "j", word)) for word in line.replace(",", " ").split()]
-        except ValueError:
-            raise InputError(
-                f"{path}{'' if bracketed else f', line {number}'}: {line.strip()[:60]!r} is not a row of numbers such as "
-                "0.5, 0.5+0.5i or (0.5+0.5j)."
-            ) from None
-        rows += [row] if row else []
-    if len(set(map(len, rows))) != 1:
-        raise InputError(f"{path} must hold rows of numbers that are equally long.")
-    if len(rows[0]) == 2 and len(rows) > 2:
-        raise InputError(
-            f"{path} has two columns. Write each entry as one number, such as 0.5+0.5i, with a decimal point."
-        )
-    return np.array(rows)
-
-
+TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat")
 READERS: dict[str, Callable[[Path], Any]] = {
     ".npy": _read_npy,
     ".npz": _read_npz,
     ".mat": _read_mat,
-    **dict.fromkeys((".txt", ".csv", ".tsv", ".dat"), _read_text),
+    **dict.fromkeys(TEXT_SUFFIXES, read_text_array),
 }

@@ -17,6 +17,12 @@ def plain_levels(bits: np.ndarray, d: int) -> np.ndarray:
     return (bits.reshape(len(bits), -1, 2, m) @ (1 << np.arange(m))).transpose(2, 0, 1)
 
 
+def reversed_levels(levels: np.ndarray, d: int) -> np.ndarray:
+    """What `plain_levels` would have given for the same rows of bits, read backwards."""
+    m, swapped = qubits_per_qudit(d), levels[::-1, :, ::-1]
+    return sum(((swapped >> k & 1) << (m - 1 - k) for k in range(m)), np.zeros_like(swapped))
+
+
 def bits_from_integers(outcomes: list[int], width: int) -> np.ndarray:
     """Rows of bits, clbit 0 first, for outcomes of any width."""
     size = (width + 7) // 8

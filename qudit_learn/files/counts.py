@@ -12,7 +12,7 @@ from .._limits import (
     qubits_per_qudit,
 )
 from ..errors import InputError
-from .bitstrings import bits_from_integers, parse_outcome, plain_levels
+from .bitstrings import bits_from_integers, parse_outcome, plain_levels, reversed_levels
 from .columns import COUNT_NAMES, row_weights, whole_number
 from .counts_json import json_outcomes
 from .qiskit_results import weighted_bits
@@ -28,8 +28,10 @@ _BARE_SHOT = re.compile(r"\s*([01]+|0x[0-9a-fA-F]+)[ \t]*(\n|$)")
 WeightedLevels = tuple[np.ndarray, np.ndarray]  # a and b with the axes (2, row, qudit), and each row's shots
 
 
-def read_levels(path: PathLike, d: int, n: int) -> WeightedLevels:
+def read_levels(path: PathLike, d: int, n: int, backwards: bool = False) -> tuple[WeightedLevels, bool]:
     """Read counts, per-shot memory or a saved result in JSON, or CSV with the columns `bitstring` or `a,b`.
+
+    It also says whether the levels came from bitstrings alone, which have an order.
 
     Raises:
         InputError: the file is malformed or ambiguous. The message gives the line.
@@ -37,18 +39,18 @@ def read_levels(path: PathLike, d: int, n: int) -> WeightedLevels:
     with file_text(path) as text:
         if text.lstrip().startswith(("{", "[")):
             forms = json_outcomes(text, 2 * n * qubits_per_qudit(d))
-            return _agreed([_from_outcomes(form, d, n) for form in forms])
+            return _agreed([_from_outcomes(form, d, n, backwards) for form in forms]), True
         if len(text) > MAX_SHOTS and text.count("\n") > MAX_SHOTS + 200:
             raise InputError(f"it has more rows than the limit of {MAX_SHOTS:,} shots. Use fewer shots.")
         # With no header, a space might part a from b, or an outcome from its count.
         if _BARE_SHOT.match(text) and not re.search(r"[^\s0-9a-fA-Fx]|\S[ \t]+\S", text):
-            return _from_outcomes(text.split(), d, n)
-        return _from_table(text, d, n)
+            return _from_outcomes(text.split(), d, n, backwards), True
+        return _from_table(text, d, n, backwards)
 
 
-def _from_outcomes(outcomes: object, d: int, n: int) -> WeightedLevels:
+def _from_outcomes(outcomes: object, d: int, n: int, backwards: bool) -> WeightedLevels:
     bits, weights = weighted_bits(outcomes, 2 * n * qubits_per_qudit(d), n)
-    return plain_levels(bits, d), weights
+    return plain_levels(bits[:, ::-1] if backwards else bits, d), weights
 
 
 def _agreed(forms: list[WeightedLevels]) -> WeightedLevels:
@@ -61,7 +63,7 @@ def _agreed(forms: list[WeightedLevels]) -> WeightedLevels:
     return forms[0]
 
 
-def _from_table(text: str, d: int, n: int) -> WeightedLevels:
+def _from_table(text: str, d: int, n: int, backwards: bool) -> tuple[WeightedLevels, bool]:
     def has_bits(names: list[str]) -> bool:
         return any(name in names for name in _OUTCOME_NAMES)
 
@@ -89,9 +91,15 @@ def _from_table(text: str, d: int, n: int) -> WeightedLevels:
     check_shots(sum(weights), n)
     readings = [_levels(table, levels, d)] if levels else []
     readings += [_bitstring_levels(table, name, d, n) for name in bits]
+    if backwards:
+        if not bits:
+            raise InputError(
+                "it holds the levels a and b, and no bitstrings to reverse. Leave bit_order out."
+            )
+        readings[-1] = reversed_levels(readings[-1], d)
     if len(readings) > 1 and not np.array_equal(readings[0], readings[1]):
         raise InputError(f"the column {bits[0]!r} and the levels a and b disagree. Keep only the right one.")
-    return readings[0], np.array(weights)
+    return (readings[0], np.array(weights)), not levels
 
 
 def _distinct(table: Table, name: str) -> tuple[dict[str, int], np.ndarray]:

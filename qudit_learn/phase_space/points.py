@@ -1,5 +1,6 @@
 """Lists of phase-space points, and the sign that reducing them modulo d brings."""
 
+import re
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -34,6 +35,38 @@ def modular_dot(left: np.ndarray, right: np.ndarray, modulus: int) -> np.ndarray
     return reduce(np.add, terms) % modulus
 
 
+def _pauli_labels(points: Any) -> list[str] | None:
+    """Qiskit's classes are known by what they have, with no import. A sum's coefficients name no point."""
+    items = getattr(points, "paulis", points)
+    if isinstance(items, str) or hasattr(items, "to_label"):
+        items = [items]
+    if isinstance(items, np.ndarray) and items.dtype.kind == "U" and items.ndim == 1:
+        items = items.tolist()
+    if not (isinstance(items, list | tuple) or hasattr(items, "to_labels")):
+        if hasattr(items, "num_qubits"):
+            raise InputError(
+                f"points cannot be this {type(points).__name__}. Give a SparsePauliOp or labels."
+            )
+        return None
+    if not 0 < len(items) <= MAX_CHOSEN_POINTS:
+        return None
+    if hasattr(items, "to_labels"):
+        return list(items.to_labels())
+    kinds = set(map(type, items))
+    if not any(issubclass(kind, str) or hasattr(kind, "num_qubits") for kind in kinds):
+        return None
+    groups = [[item] if isinstance(item, str) else _pauli_of(item) for item in items]
+    return [label for group in groups for label in group]
+
+
+def _pauli_of(item: Any) -> list[str]:
+    if hasattr(item, "to_label"):
+        return [item.to_label()]
+    if hasattr(getattr(item, "paulis", None), "to_labels"):
+        return list(item.paulis.to_labels())
+    raise InputError("points must be all pairs (q, p), or all Pauli operators and labels.")
+
+
 @dataclass(frozen=True, eq=False)
 class Points:
     """Points (q, p) as two integer arrays of shape (M, n). They need not lie in 0 … d−1."""
@@ -44,13 +77,15 @@ class Points:
 
     @classmethod
     def parse(cls, points: Any, d: int, n: int) -> "Points":
-        """Check a user's list of (q, p).
+        """Check a user's list of (q, p), or for qubits of Pauli operators or their labels.
 
         Raises:
             InputError: the list is empty, too long, or holds anything but pairs of integers.
         """
         if isinstance(points, Points):
             return points
+        if (labels := _pauli_labels(points)) is not None:
+            return cls._from_labels(labels, d, n)
         form = "integers" if n == 1 else f"sequences of {n} integers"
         problem = InputError(f"points must be a non-empty list of (q, p), where q and p are {form}.")
         try:
@@ -69,6 +104,22 @@ class Points:
             raise problem
         array = array.astype(np.int64)
         return cls(d, array[:, 0], array[:, 1])
+
+    @classmethod
+    def _from_labels(cls, labels: list[str], d: int, n: int) -> "Points":
+        """As in Qiskit, the last letter is qubit 0."""
+        if d != 2:
+            raise InputError(
+                f"Pauli labels name points only for qubits, and here d = {d}. Give points as a list of (q, p), "
+                "or read the state with d = 2."
+            )
+        for label in labels:
+            if len(label) != n or not re.fullmatch("[IXYZ]+", label):
+                raise InputError(
+                    f"Among the points, {label[:60]!r} must be n = {n} of the letters I, X, Y and Z, with no sign."
+                )
+        letters = np.frombuffer("".join(labels).encode(), dtype="S1").reshape(-1, n)[:, ::-1]
+        return cls(d, *(np.isin(letters, [letter, b"Y"]).astype(np.int64) for letter in (b"X", b"Z")))
 
     @classmethod
     def from_flat(cls, flat: np.ndarray, d: int, n: int) -> "Points":

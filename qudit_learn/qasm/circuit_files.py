@@ -11,6 +11,7 @@ from ..circuits.delays import unitless_lengths, without_placeholders
 from ..errors import InputError
 from ..files.text import check_file, read_text
 from . import parse
+from .cirq_faults import cirq_notices
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _INCLUDE = re.compile(r'\binclude\s*"([^"\n]+)"\s*;')
@@ -49,7 +50,7 @@ def read_qasm(path: Path) -> QuantumCircuit:
         circuit, notices = parse(code)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    for message in notices:
+    for message in (*notices, *cirq_notices(read_text(path, MAX_CIRCUIT_FILE_BYTES))):
         notice(f"{path}: {message}")
     return circuit
 

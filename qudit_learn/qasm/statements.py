@@ -18,6 +18,7 @@ from .expressions import Evaluator
 from .gate_calls import Gates
 from .measured_bits import is_measured
 from .problems import LocatedError, Notes, located, unsupported
+from .unitary_pragma import unitary_of
 from .values import CONSTANTS, Scope, Variable, Wires
 
 _MAX_STEPS = 200_000  # statements that the dry run goes through, beyond the file's own
@@ -109,7 +110,7 @@ class Program:
             case ast.Box() | ast.CompoundStatement():
                 self._run(node.body if isinstance(node, ast.Box) else node.statements, scope.new_child())
             case ast.Pragma():
-                self._pragma(node.command.split())
+                self._pragma(node.command, scope)
             case _:
                 self._declaration(node, scope)
 
@@ -120,12 +121,25 @@ class Program:
         self._output.handle(sum(map(len, groups)))
         return groups[0] if len(groups) == 1 else [bit for group in groups for bit in group]
 
-    def _pragma(self, words: list[str]) -> None:
+    def _pragma(self, command: str, scope: Scope) -> None:
+        words = command.replace("(", " ").split()
         if words[:1] != ["braket"]:
             self._notes.add("pragma", "a pragma is ignored. If it changes the state, write it as gates.")
+        elif words[1:2] == ["unitary"]:
+            self._unitary(command, scope)
         elif words[1:2] not in (["result"], ["verbatim"]):
-            kind = " ".join(words[:2]).partition("(")[0]
-            raise unsupported(f"#pragma {kind}", "Write the unitary as gates, and give noise to the backend.")
+            raise unsupported(f"#pragma {' '.join(words[:2])}", "Give noise to the backend.")
+
+    def _unitary(self, command: str, scope: Scope) -> None:
+        gate, operands = unitary_of(command)
+        qubits = list(self._qubits(operands, scope)) if operands else []
+        if not len(qubits) == len(set(qubits)) == gate.num_qubits:
+            raise InputError(
+                f"the pragma's matrix acts on {gate.num_qubits} qubit(s). Name each of them once."
+            )
+        self._output.spend(4 ** (gate.num_qubits - 1))
+        if not self._output.dry:
+            self._output.apply([(gate, tuple(range(len(qubits))))], qubits[::-1])
 
     def _leave(self, node: Any, scope: Scope) -> None:
         kind = "return" if isinstance(node, ast.ReturnStatement) else "end"

@@ -15,6 +15,8 @@ _DELAY = re.compile(r"\bopaque\s+(delay(?:_\d+)?)\s*\(\s*\w+\s*\)\s*\w+\s*;")
 _OPAQUE = re.compile(r"\bopaque\s+(\w+)[^;]*;")
 _PHASE = re.compile(r"(?:\bif\s*\([^()]*\)\s*)?\bgphase\s*\([^;{}]*;")
 _RICH_CONDITION = re.compile(r"\bif\s*\((?!\s*\w+\s*==\s*\d+\s*\))")
+_ASSIGNMENT = re.compile(r"[;)]\s*\w+\s*(?:\[\s*\d+\s*\]\s*)?=(?!=)")
+_REGISTER = re.compile(r"\b[qc]reg\s+(\w+)")
 _ADDED_BY_TKET = (
     qasm2.CustomInstruction("cs", 0, 2, CSGate, builtin=True),
     qasm2.CustomInstruction("csdg", 0, 2, CSdgGate, builtin=True),
@@ -33,8 +35,27 @@ def without_phases(code: str) -> str:
 
 
 def is_extended(code: str) -> bool:
-    """Quantinuum's gates, and conditions on single bits or with !=, are beyond Qiskit's parser."""
-    return "hqslib1" in code or "stdgates.inc" in code or bool("if" in code and _RICH_CONDITION.search(code))
+    """Quantinuum's gates, assignments, and conditions on single bits or with !=, are beyond Qiskit's parser."""
+    if "hqslib1" in code or "stdgates.inc" in code:
+        return True
+    return bool(("if" in code and _RICH_CONDITION.search(code)) or ("=" in code and _ASSIGNMENT.search(code)))
+
+
+def with_distinct_registers(code: str) -> str:
+    """Qiskit's parser refuses a register with a gate's name, though a name's place says which is meant."""
+    gates = {gate.name for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS} if "qelib1.inc" in code else set()
+    gates |= set(re.findall(r"\b(?:gate|opaque)\s+(\w+)", code))
+    for name in sorted(gates.intersection(_REGISTER.findall(code))):
+        fresh = f"{name}_"
+        while re.search(rf"\b{fresh}\b", code):
+            fresh += "_"
+        # A gate's name is followed by an angle or an operand. A definition's body sees no register.
+        code = re.sub(
+            rf"(\b(?:gate|opaque)\s[^{{;]*(?:\{{[^}}]*\}}|;))|\b{name}(?=\s*(?:[\[,;]|->|==))",
+            lambda match, fresh=fresh: match[1] or fresh,  # type: ignore[misc]
+            code,
+        )
+    return code
 
 
 def as_version3(code: str, notes: Notes) -> str:
@@ -78,7 +99,7 @@ def _delay(length: float) -> Delay:
 
 
 def parse_version2(code: str, notes: Notes) -> QuantumCircuit:
-    code, delays = _without_delay_declarations(code, notes)
+    code, delays = _without_delay_declarations(with_distinct_registers(code), notes)
     # A gate that Qiskit adds would silently replace a file's own gate, or clash with its register.
     own = {"delay", *re.findall(r"\b(?:gate|opaque|[qc]reg)\s+(\w+)", code)}
     gates = [gate for gate in (*qasm2.LEGACY_CUSTOM_INSTRUCTIONS, *_ADDED_BY_TKET) if gate.name not in own]

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .._feedback import notice
 from .._limits import check_dimensions, check_integer, check_qudits, check_real
 from ..errors import InputError
+from ..files.bitstrings import check_bit_order, reversed_levels
 from ..files.counts import read_levels
 from ..files.qiskit_results import weighted_bits
 from ..files.text import PathLike
+from .bit_order_hint import bit_order_hint
 from .conditions import Conditions, Origin
 from .decoder import Decoder
 
@@ -65,18 +68,19 @@ class BellRecord:
         self.__dict__.update(d=d, a=a, b=b, discarded=check_integer("discarded", self.discarded, 0))
 
     @classmethod
-    def from_counts(cls, counts: Any, d: int, n: int = 1) -> "BellRecord":
+    def from_counts(cls, counts: Any, d: int, n: int = 1, *, bit_order: str = "qiskit") -> "BellRecord":
         """Read Qiskit counts or a `BitArray`: per qudit, from clbit 0 up, m bits of a, then m bits of b.
 
         It also takes a list of each shot's bitstring, and one circuit's `PrimitiveResult`, pub result or
         `Result`. The registers in which `bell_circuit` keeps mid-circuit measurements are left out.
+        With `bit_order="reversed"`, bit 0 comes first in a bitstring, as Braket and Cirq print it.
 
         Raises:
             InputError: an outcome does not have 2mn bits, its register is in doubt, or a count is negative or
                 not whole.
         """
         d, n = check_dimensions(d, n)
-        return decode_counts(counts, Decoder.plain(d), n)
+        return decode_counts(counts, Decoder.plain(d), n, bit_order)
 
     @property
     def n(self) -> int:
@@ -126,13 +130,29 @@ def keep_encoded(
     return BellRecord(d, a[rows], b[rows], int(weights[~inside].sum()), failure_probability)
 
 
-def read_counts(path: PathLike, d: int, n: int = 1) -> BellRecord:
+def read_counts(path: PathLike, d: int, n: int = 1, *, bit_order: str = "qiskit") -> BellRecord:
     d, n = check_dimensions(d, n)
-    (a, b), weights = read_levels(path, d, n)
-    return keep_encoded(d, a, b, weights)
+    backwards = check_bit_order(bit_order)
+    (levels, weights), from_bits = read_levels(path, d, n, backwards)
+    record = keep_encoded(d, levels[0], levels[1], weights)
+    if not from_bits or d == 2:
+        return record
+    return _with_hint(record, bit_order_hint(d, levels, reversed_levels(levels, d), weights, backwards))
 
 
-def decode_counts(counts: Any, decoder: Decoder, n: int) -> BellRecord:
+def decode_counts(counts: Any, decoder: Decoder, n: int, bit_order: str = "qiskit") -> BellRecord:
+    backwards = check_bit_order(bit_order)
     bits, weights = weighted_bits(counts, n * decoder.width, n)
-    a, b = decoder(bits)
-    return keep_encoded(decoder.d, a, b, weights, decoder.failure_for(n))
+    bits = bits[:, ::-1] if backwards else bits
+    levels = decoder(bits)
+    record = keep_encoded(decoder.d, levels[0], levels[1], weights, decoder.failure_for(n))
+    if decoder.d == 2:  # either order gives a valid state
+        return record
+    return _with_hint(record, bit_order_hint(decoder.d, levels, decoder(bits[:, ::-1]), weights, backwards))
+
+
+def _with_hint(record: BellRecord, hint: str | None) -> BellRecord:
+    if hint is None:
+        return record
+    notice(hint)
+    return replace(record, conditions=replace(conditions_of(record), bit_order_hint=hint))

@@ -52,6 +52,7 @@ class Conditions:
     charged_gates: int = 0  # two-qubit gates of our own routing that lie inside the preparations
     mismatch: float = 0.0  # by how much the survivals of the two copies differ
     moved: str | None = None
+    bit_order_hint: str | None = None  # the counts fit only if their bitstrings are read the other way
 
     @property
     def assumptions(self) -> list[str]:
@@ -71,6 +72,7 @@ class Conditions:
             "twirled": self.twirl == "everything",
             "untwirled": self.twirl == "nothing" and not self.origin.noiseless,
             "moved": self.moved,
+            "bit order": self.bit_order_hint,
             "partner": self.partner,
             "discards": self.discarded,
             "noisy preparation": self.survival is not None and self.survival < MIN_SURVIVAL,
@@ -106,7 +108,7 @@ class Conditions:
 
     def on_outcomes(self) -> list[str]:
         """What holds of the outcomes, whatever is made of them."""
-        notes = []
+        notes = [self.bit_order_hint] if self.bit_order_hint else []
         if self.survival is not None and self.survival < MIN_SURVIVAL:
             notes.append(survival_warning(self.survival))
         elif self.survival is not None:

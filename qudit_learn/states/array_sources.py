@@ -19,6 +19,20 @@ def is_vector(array: np.ndarray) -> bool:
     return array.ndim < 2 or 1 in array.shape
 
 
+def could_be_state(array: np.ndarray, d: int | None, n: int) -> bool:
+    """Whether a vector or a square matrix fits d and n, and is normalised. It gives no notice."""
+    vector = is_vector(array)
+    weights = np.abs(array.ravel()) ** 2 if vector else array.diagonal().real
+    total = math.sqrt(weights.sum()) if vector else weights.sum()
+    if not abs(total - 1) <= _MOST_CORRECTED or weights.min() < -_MOST_CORRECTED:
+        return False
+    try:
+        occupied_rows(weights, *dimensions_for_size(len(weights), d, n))
+    except InputError:
+        return False
+    return vector or bool(np.abs(array - array.conj().T).max() <= 3 * _ROUNDING)
+
+
 def _check_dims(value: Any, d: int, n: int) -> None:
     """An object's own subsystems never change how it is read, so say where they differ."""
     if is_qutip(value):

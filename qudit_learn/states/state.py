@@ -18,10 +18,11 @@ from .._limits import (
     qubits_per_qudit,
 )
 from ..errors import InputError
-from ..files.array_formats import READERS
+from ..files.array_formats import READERS, TEXT_SUFFIXES
 from ..files.text import PathLike, as_path, readable
+from ..files.text_arrays import read_text_array
 from ..phase_space import Points
-from .array_sources import is_vector, matrix_source, vector_source
+from .array_sources import could_be_state, is_vector, matrix_source, vector_source
 from .signal_source import SignalSource
 from .sources import RegroupedSource, Source
 
@@ -98,14 +99,17 @@ class State:
         """Read a circuit from .qasm (OpenQASM 2 or 3) or .qpy, or a vector or matrix from .npy, .npz, .mat or text.
 
         Raises:
-            InputError: the file is missing, malformed or past a limit, or as for the `from_…` methods.
+            InputError: the file is missing, malformed, ambiguous or past a limit, or as for the `from_…` methods.
         """
         path = as_path(path)
         suffix = path.suffix.lower()
         if suffix in READERS:
             if qubits is not None:
                 raise InputError("qubits applies to circuits only. Save the reduced density matrix instead.")
-            array = READERS[suffix](path)
+            if suffix in TEXT_SUFFIXES:
+                array = read_text_array(path, lambda reading: could_be_state(reading, d, n))
+            else:
+                array = READERS[suffix](path)
             state = (cls.from_vector if is_vector(array) else cls.from_density_matrix)(array, d, n)
         elif suffix in (".qasm", ".qasm2", ".qasm3", ".qpy"):
             from ..qasm.circuit_files import read_qasm, read_qpy

@@ -20,10 +20,12 @@ class BellMeasurement:
     decoder: Decoder
     construction: str
 
-    def decode(self, counts: Any) -> BellRecord:
+    def decode(self, counts: Any, *, bit_order: str = "qiskit") -> BellRecord:
         """Turn this circuit's counts, or its `BitArray`, into outcomes (a, b).
+
+        With `bit_order="reversed"`, bit 0 comes first in a bitstring, as Braket and Cirq print it.
 
         Raises:
             InputError: the outcomes do not have this circuit's number of bits.
         """
-        return decode_counts(counts, self.decoder, 1)
+        return decode_counts(counts, self.decoder, 1, bit_order)
