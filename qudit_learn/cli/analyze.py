@@ -14,18 +14,24 @@ from .printing import show
 
 def analyze(
     *,
-    path: Annotated[Path, Argument(help="A run folder, or counts as JSON or CSV.")],
+    path: Annotated[list[Path], Argument(help="A run folder, several to pool, or counts as JSON or CSV.")],
     d: Annotated[int | None, Option("-d", help="The dimension of a qudit. Counts files need it.")] = None,
     n: Annotated[int | None, Option("-n", help="The number of qudits in a counts file, if not 1.")] = None,
     delta: Annotated[float | None, Option(help="By default the run's own, or 0.05.")] = None,
     qudits: Annotated[str | None, Option(help="Only this subsystem, as 0,1,4 or 0-3.")] = None,
+    bit_order: Annotated[
+        str, Option(help="Of the counts: qiskit has clbit 0 on the right, and reversed on the left.")
+    ] = "qiskit",
     fit: Annotated[bool, Option("--fit", help="Fit the whole state by maximum likelihood.")] = False,
     rank: groups.Rank = None,
     points: groups.PointList = None,
     output: groups.TableOutput,
 ) -> None:
     subsystem = None if qudits is None else parse_integers("--qudits", qudits)
-    result = ql.analyze(path, d, n, points=parse_points(points), delta=delta, qudits=subsystem)
+    source = path[0] if len(path) == 1 else path
+    result = ql.analyze(
+        source, d, n, points=parse_points(points), delta=delta, qudits=subsystem, bit_order=bit_order
+    )
     if fit or rank is not None:
         if not hasattr(result, "fit"):
             raise ql.InputError(

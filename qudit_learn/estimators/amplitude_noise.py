@@ -13,6 +13,7 @@ from ..records import BellRecord
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
 from .influence import basis_variance, bell_variance
+from .pooled_means import REFERENCE_POWERS, PooledMeans
 from .single_copy import basis_means
 from .squares import bell_means
 
@@ -109,15 +110,18 @@ class AmplitudeNoise:
             axis=0,
         )
 
+    def _square_variances(self, where: np.ndarray) -> np.ndarray:
+        """Of the squares at these points, if they hold no signal."""
+        noise = 1 / self._sources[0].shots * np.ones(np.count_nonzero(where))
+        return noise if self.damping is None else noise / np.abs(self.damping[where]) ** 2
+
     @cached_property
     def _missing(self) -> tuple[np.ndarray, np.ndarray]:
         """|y|² at the dropped points: as measured, and with what shot noise alone would give taken out."""
         measured, clear = np.zeros((2, *self.values.shape))
         if (faint := self._dropped & ~self.lost).any():
             sizes = np.abs(self.squares[faint])
-            noise = 1 / self._sources[0].shots * np.ones(len(sizes))
-            if self.damping is not None:
-                noise /= np.abs(self.damping[faint]) ** 2
+            noise = self._square_variances(faint)
             measured[faint] = np.maximum(sizes, np.sqrt(noise) / 2)
             # Points that do not stand out by themselves share the excess that they show together.
             hidden = sizes**2 < 2 * math.log(20 * len(sizes)) * noise
@@ -163,3 +167,40 @@ class AmplitudeNoise:
             for _ in range(next(count for size, count in _DRAWS if self._size <= size))
         ]
         return math.sqrt(np.mean(np.square(errors)))
+
+
+@dataclass(frozen=True, eq=False)
+class PooledNoise(AmplitudeNoise):
+    """The `values` came from several runs, whose records each add their own noise."""
+
+    pooled: PooledMeans
+
+    @cached_property
+    def _sources(self) -> list[_Source]:
+        """The pooled mean is Σ w·mean/f. It is y² for pairs, and y for single copies."""
+        values = np.where(self._kept, self.values, 1)
+        outer, mean = (self._kept * 0.5 / values, values**2) if self._pairs else (self._kept * 1.0, values)
+        sources = []
+        for weight, run in zip(self.pooled.weights, self.pooled.runs, strict=True):
+            parts = [(run.data, run.gain)] + [
+                (each, -power * mean / np.where(run.usable, each.values, 1))
+                for power, (each, _) in zip(REFERENCE_POWERS, run.references, strict=False)
+            ]
+            sources += [
+                _Source(
+                    each.record,
+                    each is not run.data,
+                    each.values,
+                    np.maximum(each.shots, 1),
+                    (outer * weight * slope).astype(complex),
+                )
+                for each, slope in parts
+            ]
+        return sources
+
+    def _square_variances(self, where: np.ndarray) -> np.ndarray:
+        each = [
+            np.abs(weight * run.gain)[where] ** 2 / max(run.data.record.shots, 1)
+            for weight, run in zip(self.pooled.weights, self.pooled.runs, strict=True)
+        ]
+        return np.where(self.pooled.lost[where], 1, np.sum(each, axis=0))

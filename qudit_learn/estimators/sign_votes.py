@@ -1,6 +1,7 @@
 """Choosing between û and −û from a further estimate of y. docs/methods.md gives the argument."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,24 @@ class Evidence:
     gain: np.ndarray
     damping: Damping | None = None
     bias: float = 0.0
+
+
+def combined_evidence(parts: Sequence[Evidence]) -> Evidence:
+    """Independent rounds as one. Each is turned back by its own phase, and each shot weighs as much as its gain."""
+    sums, total, squares = np.zeros(len(parts[0].means), dtype=complex), *np.zeros((2, len(parts[0].means)))
+    for each in parts:
+        direction, shots = each.gain, each.shots
+        if each.damping is not None:
+            direction = direction * each.damping.values
+            shots = shots * (each.damping.phase_error < _MAX_PHASE_ERROR)
+        weight = np.abs(each.gain) * shots
+        sums += weight * each.means * np.exp(-1j * np.angle(direction))
+        total, squares = total + weight, squares + weight * np.abs(each.gain)
+    divisor = np.where(total > 0, total, 1)
+    effective_shots = total**2 / np.where(total > 0, squares, 1)
+    return Evidence(
+        sums / divisor, effective_shots, squares / divisor, None, max(each.bias for each in parts)
+    )
 
 
 def sign_votes(roots: np.ndarray, margins: np.ndarray, evidence: Evidence, delta: float) -> np.ndarray:

@@ -16,7 +16,7 @@ from ..records import BellRecord
 from ..records.folder import Manifest, RunFolder
 from ..records.folder.migration import migrate
 from ..records.folder.usage import reported_usage
-from ..records.rounds import select_qudits
+from ..records.rounds import Rounds, select_qudits
 from ..results.amplitudes import Amplitudes
 from ..results.challenge_result import Challenge
 from ..results.detection import Detection
@@ -57,17 +57,22 @@ def _unfinished(folder: RunFolder, so_far: str) -> InputError:
     )
 
 
+def stored_rounds(folder: RunFolder, manifest: Manifest) -> Rounds:
+    if not (rounds := folder.read_rounds(manifest)):
+        raise _unfinished(folder, ", and no round has arrived yet")
+    return rounds
+
+
 def stored_result(
     folder: RunFolder, manifest: Manifest, qudits: list[int] | None = None, **changes: Any
 ) -> Any:
-    if not (rounds := folder.read_rounds(manifest)):
-        raise _unfinished(folder, ", and no round has arrived yet")
+    rounds = stored_rounds(folder, manifest)
     provenance = Provenance.of_run(rounds, manifest, folder)
     if qudits is not None:
         rounds = [select_qudits(measured, qudits) for measured in rounds]
     protocol = stored_protocol(folder, manifest, **changes)
     return protocol.beside_states(
-        protocol.result(rounds, provenance), _StoredStates(folder, manifest, protocol)
+        protocol.result(rounds, provenance), StoredStates(folder, manifest, protocol)
     )
 
 
@@ -89,7 +94,7 @@ def load(folder: PathLike) -> Result:
     return stored_result(run, manifest)
 
 
-class _StoredStates(Mapping[str, State]):
+class StoredStates(Mapping[str, State]):
     """Read only when a round has to be compiled, so that fetching paid jobs does not depend on them."""
 
     def __init__(self, folder: RunFolder, manifest: Manifest, protocol: Protocol) -> None:
@@ -196,5 +201,5 @@ def resume(
         resolved = _backend_of(manifest, backend, changes)
         protocol = stored_protocol(stored, manifest)
         migrate(stored, manifest)
-        states, rounds = _StoredStates(stored, manifest, protocol), stored.read_rounds(manifest)
+        states, rounds = StoredStates(stored, manifest, protocol), stored.read_rounds(manifest)
         return Run(protocol, states, resolved, manifest, stored, rounds, confirm, stored=True).finish(wait)

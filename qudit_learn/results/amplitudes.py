@@ -12,11 +12,12 @@ from .._display import Displayed, Summary
 from .._feedback import notice
 from .._limits import check_integer
 from ..errors import InputError
-from ..estimators.amplitude_noise import AmplitudeNoise
+from ..estimators.amplitude_noise import AmplitudeNoise, PooledNoise
 from ..estimators.calibration import typical_model_error
 from ..estimators.chosen_expectation import chosen_expectation
 from ..estimators.estimate_value import Estimate
 from ..estimators.linear_inversion import Reconstruction, nearest_density_matrix
+from ..estimators.pooled_means import PooledMeans
 from ..estimators.squares import Estimates
 from ..files.text import PathLike, exported
 from ..phase_space.operator_forms import as_matrix, as_operator
@@ -56,7 +57,7 @@ class Amplitudes(Displayed):
         epsilon: The precision reached, at the points that are neither flagged nor unresolved.
         signed: Whether signs were measured.
         protocol: "conjugate", "single_copy", or "partner" if another state stood in for ρ*.
-        record: The first round's Bell outcomes, or None for single copies.
+        record: The first round's Bell outcomes, or None for single copies and for pooled runs.
         provenance: What ran, and where.
     """
 
@@ -80,6 +81,7 @@ class Amplitudes(Displayed):
     measured: Rounds = ()
     findings: tuple[str, ...] = ()
     asked_epsilon: float | None = None
+    pooled: PooledMeans | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -172,7 +174,8 @@ class Amplitudes(Displayed):
     def _noise(self, *, needs_signs: bool = True) -> AmplitudeNoise:
         values, _ = self._usable(needs_signs=needs_signs)
         lost = self.flagged & (self.values == 0)
-        return AmplitudeNoise(self.measured[0], self.chosen, values, self.squares, self.damping, lost)
+        known = self.measured[0], self.chosen, values, self.squares, self.damping, lost
+        return AmplitudeNoise(*known) if self.pooled is None else PooledNoise(*known, self.pooled)
 
     def _reconstruction(self, *, needs_signs: bool = True, warn: bool = True) -> Reconstruction:
         if self.chosen is not None or (needs_signs and not self.signed):

@@ -15,7 +15,7 @@ from .._limits import check_array
 from ..errors import InputError
 from ..estimators.estimate_value import Estimate
 from ..files.text import PathLike, as_cell, exported
-from .provenance import Provenance
+from .provenance import RUNS_DISAGREE, Provenance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +40,10 @@ class Expectations(Displayed):
     _leaked: np.ndarray
     _axes: tuple[bool, bool]
     _notes: tuple[str, ...]
+    _scatter: (
+        np.ndarray
+    )  # the parts of the standard errors and of the bounds that more runs would average down
+    _findings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self._numbers.flags.writeable = self._leaked.flags.writeable = False
@@ -78,7 +82,7 @@ class Expectations(Displayed):
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        notes = list(self._notes)
+        notes = [*self._findings, *self._notes]
         if leaked := self.provenance.discarded:
             notes.append(
                 f"{leaked:,} shots ({leaked / self.shots:.1%}) leaked to a level from d up on some qudit, and were "
@@ -94,7 +98,9 @@ class Expectations(Displayed):
             raise InputError(
                 f"Give an index for each axis of the shape {np.shape(self.values)}, or use values."
             )
-        return Estimate(float(value), float(bound), self.caveats, std_error=float(error))
+        return Estimate(
+            float(value), float(bound), self.caveats, std_error=float(error), consistent=not self._findings
+        )
 
     __iter__ = None
 
@@ -142,7 +148,8 @@ class Expectations(Displayed):
         Each row ends with its `conditions` in a few words, and the first with the `caveats` in full.
         """
         rows, text = self._rows(), io.StringIO()
-        tags = "; ".join(self.provenance.conditions.tags + ["unfinished"] * (not self.provenance.complete))
+        flags = ["unfinished"] * (not self.provenance.complete) + ["inconsistent"] * bool(self._findings)
+        tags = "; ".join(self.provenance.conditions.tags + flags)
         writer = csv.DictWriter(text, [*rows[0], "conditions", "caveats"], lineterminator="\n")
         writer.writeheader()
         rows[0]["caveats"] = " ".join(self.caveats)
@@ -159,7 +166,7 @@ class Expectations(Displayed):
             f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
             f"{self.shots:,} shots, {self.copies:,} copies, {self.provenance.discarded:,} shots leaked",
             f"Protocol: {self.protocol}",
-            self.provenance._promise("The bounds", self.delta),
+            RUNS_DISAGREE if self._findings else self.provenance._promise("The bounds", self.delta),
             *self.provenance._device_lines(),
         ]
         remarks = [f"The first {_SHOWN_ROWS} of {len(rows):,} values."] * (len(rows) > _SHOWN_ROWS)

@@ -77,6 +77,7 @@ class Properties(Displayed):
     provenance: Provenance
     _plain: Pairs | None  # ρ⊗ρ, qubit by qubit
     _conjugate: Pairs | None  # ρ⊗Πρ*Π
+    _findings: tuple[str, ...] = ()
 
     @property
     def shots(self) -> int:
@@ -102,7 +103,11 @@ class Properties(Displayed):
                 f"{leaked:,} of the conjugate pairs leaked to a level from d up, and were discarded. The magic and the "
                 "stabilisers describe the state within the levels. The purities include what leaked."
             )
-        return tuple(notes)
+        return (*self._findings, *notes)
+
+    def _qualified(self, estimate: Estimate, notes: Sequence[str] = ()) -> Estimate:
+        caveats = dict.fromkeys([*self._findings, *notes, *self.caveats])
+        return replace(estimate, caveats=tuple(caveats), consistent=not self._findings)
 
     @cached_property
     def _swaps(self) -> SwapPurity:
@@ -118,10 +123,13 @@ class Properties(Displayed):
         m = qubits_per_qudit(self.d)
         return [k * m + bit for k in qudits for bit in range(m)]
 
+    def _is_lost(self, qudits: Sequence[int]) -> bool:
+        return self._swaps.is_lost(self._qubits(qudits))
+
     def _purity(self, qudits: Sequence[int], *, raw: bool = False) -> tuple[Linearised, float]:
         """With the half-width of its interval. That is never 0, since rare outcomes may not have been seen."""
         found, largest = self._swaps.of(self._qubits(qudits), raw=raw)
-        if not raw and self._swaps.is_lost(self._qubits(qudits)):
+        if not raw and self._is_lost(qudits):
             return Linearised(found.value, {"lost": np.array([0.5])}), max(1 - found.value, abs(found.value))
         return found, self._sigmas * found.error + self._sigmas**2 * largest / self._swaps.shots
 
@@ -138,8 +146,9 @@ class Properties(Displayed):
         lost = (
             "Some of these qubits are measured too noisily to calibrate, so the interval covers every state.",
         )
-        notes = lost * self._swaps.is_lost(self._qubits(chosen))
-        return Estimate(found.value, bound, (*notes, *self.caveats), std_error=found.error)
+        return self._qualified(
+            Estimate(found.value, bound, std_error=found.error), lost * self._is_lost(chosen)
+        )
 
     def _in_bits(
         self, factors: Sequence[tuple[int, Linearised, float]], floor: float, notes: Sequence[str] = ()
@@ -152,8 +161,8 @@ class Properties(Displayed):
                 abs(k) * (-math.log2(1 - width / x.value) - self._sigmas * x.bits().error)
                 for k, x, width in factors
             )
-            return Estimate(
-                total.value, self._sigmas * total.error + more, (*notes, *self.caveats), std_error=total.error
+            return self._qualified(
+                Estimate(total.value, self._sigmas * total.error + more, std_error=total.error), notes
             )
         ends = [
             (power, min(max(x.value, 0) + width, 1) if power > 0 else x.value - width)
@@ -165,7 +174,7 @@ class Properties(Displayed):
             else max(floor, -sum(k * math.log2(end) for k, end in ends))
         )
         note = "This is past what the shots resolve, so it has only a lower bound. More shots would raise it."
-        return Estimate(math.nan, math.inf, (note, *notes, *self.caveats), lower_bound=least + 0.0)
+        return self._qualified(Estimate(math.nan, math.inf, lower_bound=least + 0.0), [note, *notes])
 
     def entropy(self, qudits: Qudits | None = None) -> Estimate:
         """The Rényi-2 entropy −log₂ Tr ρ_A², or only a `lower_bound` if the shots do not resolve that purity."""
@@ -331,7 +340,12 @@ class Properties(Displayed):
                 for each in self.stabilizers()
             ]
         facts = {"d": self.d, "n": self.n, "delta": self.delta}
-        return facts | found | self.provenance.to_dict() | {"caveats": [*self._on_magic, *self.caveats]}
+        return (
+            facts
+            | found
+            | self.provenance.to_dict()
+            | {"caveats": list(dict.fromkeys([*self._findings, *self._on_magic, *self.caveats]))}
+        )
 
     def to_json(self, path: PathLike | None = None) -> str:
         """Return `to_dict` as JSON text, and write it to `path` if one is given."""

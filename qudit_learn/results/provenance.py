@@ -16,6 +16,8 @@ from ..records.rounds import Round
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+RUNS_DISAGREE = "The runs disagree, so the bounds do not hold"
+
 
 def tiles_figure(tiles: Any, lattice: dict[str, Any] | None, origin: Origin, ax: Any) -> "Figure":
     from ..plots.tiles import plot_tiles
@@ -32,6 +34,36 @@ def _listed(qubits: Sequence[int]) -> str:
         if len(qubits) <= 12
         else f"{str(list(qubits[:6]))[:-1]}, and {len(qubits) - 6} more]"
     )
+
+
+def by_run(names: Sequence[str], notes: Sequence[Sequence[str]]) -> list[str]:
+    """Every run's sentences, once each. One that does not hold for all runs starts with the names of its own."""
+    found = []
+    for note in dict.fromkeys(note for own in notes for note in own):
+        owners = [name for name, own in zip(names, notes, strict=True) if note in own]
+        found.append(note if len(owners) == len(names) else f"In {' and '.join(owners)}: {note}")
+    return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PooledConditions(Conditions):
+    names: tuple[str, ...]
+    each: tuple[Conditions, ...]
+
+    @property
+    def assumptions(self) -> list[str]:
+        own = (assumption for run in self.each for assumption in run.assumptions)
+        return list(dict.fromkeys(["every run had the same state", *own]))
+
+    @property
+    def tags(self) -> list[str]:
+        return list(dict.fromkeys(["pooled", *(tag for run in self.each for tag in run.tags)]))
+
+    def on_bounds(self) -> list[str]:
+        return by_run(self.names, [run.on_bounds() for run in self.each])
+
+    def on_outcomes(self) -> list[str]:
+        return by_run(self.names, [run.on_outcomes() for run in self.each])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +85,7 @@ class Provenance:
         complete: False if the run has rounds still to come.
         noise_scale: The factor on a fake device's error rates.
         survival: On a device, the share of the state that its record expects to survive the preparation.
+        runs: For pooled runs, the provenance of each, with its seed, folder and qubits. The counts here are their sums.
     """
 
     origin: Origin
@@ -71,6 +104,7 @@ class Provenance:
     complete: bool = True
     noise_scale: float = 1.0
     survival: float | None = None
+    runs: tuple["Provenance", ...] = ()
     converted_usage: bool = field(default=False, repr=False)
     conditions: Conditions = field(repr=False, compare=False)
     lattice: dict[str, Any] | None = field(default=None, repr=False, compare=False)
@@ -135,6 +169,50 @@ class Provenance:
             rounds, manifest.origin, manifest.seed, path, complete=manifest.complete, partner=partner
         )
 
+    @classmethod
+    def of_runs(cls, runs: Sequence["Provenance"]) -> "Provenance":
+        """For runs that are all simulated, or all real. The survival is the lowest."""
+        (simulated,) = {run.origin.simulated for run in runs}
+        name = " + ".join(dict.fromkeys(run.origin.name for run in runs))
+        origin = Origin(name=name, simulated=simulated, noiseless=all(run.origin.noiseless for run in runs))
+        each = tuple(run.conditions for run in runs)
+        conditions = _PooledConditions(
+            origin=origin,
+            names=tuple(str(run.folder) for run in runs),
+            each=each,
+            calibrated=any(own.calibrated for own in each),
+            partner=each[0].partner,
+            shots=sum(own.shots for own in each),
+            discarded=sum(own.discarded for own in each),
+            mismatch=max(own.mismatch for own in each),
+            survival=min((own.survival for own in each if own.survival is not None), default=None),
+        )
+        times = [run.qpu_seconds for run in runs if run.qpu_seconds is not None]
+        estimated = any(run.qpu_seconds_basis == "estimated" for run in runs)
+        counts: dict[str, Any] = {
+            name: sum(getattr(run, name) for run in runs)
+            for name in ("rounds", "shots", "discarded", "copies", "settings")
+        }
+        return cls(
+            origin=origin,
+            conditions=conditions,
+            runs=tuple(runs),
+            seed=None,
+            folder=None,
+            tiles=(),
+            job_ids=tuple(name for run in runs for name in run.job_ids),
+            qpu_seconds=sum(times) if times else None,
+            qpu_seconds_basis=("estimated" if estimated else "charged") if times else None,
+            complete=all(run.complete for run in runs),
+            noise_scale=max(run.noise_scale for run in runs),
+            survival=conditions.survival,
+            **counts,
+        )
+
+    @property
+    def _names(self) -> list[str]:
+        return [str(run.folder) for run in self.runs]
+
     def with_leaked(self, count: int) -> "Provenance":
         """For a result that discards shots itself, and has its own caveat for them."""
         return replace(self, discarded=count, conditions=replace(self.conditions, discarded=0))
@@ -145,10 +223,12 @@ class Provenance:
         Raises:
             InputError: the run was not on a device.
         """
+        if self.runs:
+            raise InputError("Each pooled run has its own tiles. Use provenance.runs[0].plot_tiles().")
         return tiles_figure(self.tiles, self.lattice, self.origin, ax)
 
     def _device_lines(self) -> list[str]:
-        lines = []
+        lines = [f"Pooled from {len(self.runs)} runs: {', '.join(self._names)}"] if self.runs else []
         if self.qubits:
             partner = f", and the second copy on {_listed(self.qubits[1])}" if len(self.qubits) > 1 else ""
             tiles = f". That is the first of {len(self.tiles)} tiles, which are averaged" * (
@@ -161,6 +241,13 @@ class Provenance:
 
     def _caveats(self) -> list[str]:
         notes = []
+        if self.runs:
+            if self.origin.simulated and len({run.seed for run in self.runs}) < len(self.runs):
+                notes.append(
+                    "Some of these simulations share a seed, so their shots may not be independent, and the errors "
+                    "may be too small. Give each its own seed."
+                )
+            return notes + by_run(self._names, [run._caveats() for run in self.runs])
         if not self.complete:
             notes.append(
                 f"The run is unfinished: this uses its first {self.rounds} round(s). Resume it for the rest."
@@ -183,7 +270,7 @@ class Provenance:
         fields = {
             name: value
             for name, value in vars(self).items()
-            if name not in ("origin", "conditions", "lattice", "converted_usage")
+            if name not in ("origin", "conditions", "lattice", "converted_usage", "runs")
         }
         folder = None if self.folder is None else str(self.folder)
         lists = {
@@ -196,4 +283,5 @@ class Provenance:
             | fields
             | lists
             | {"folder": folder}
+            | ({"runs": [run.to_dict() for run in self.runs]} if self.runs else {})
         )

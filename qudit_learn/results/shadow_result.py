@@ -21,7 +21,7 @@ from ..phase_space import Clifford
 from ..phase_space.operator_forms import as_matrix
 from ..records.basis_record import BasisRecord
 from ..records.rounds import Rounds
-from .provenance import Provenance
+from .provenance import RUNS_DISAGREE, Provenance
 from .state_fit import StateFit, fit_rounds
 
 
@@ -35,6 +35,7 @@ class Shadow(Displayed):
     _record: BasisRecord
     provenance: Provenance
     measured: Rounds
+    _findings: tuple[str, ...] = ()
 
     @property
     def d(self) -> int:
@@ -46,7 +47,7 @@ class Shadow(Displayed):
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        notes = []
+        notes = list(self._findings)
         if self.provenance.tiles:
             notes.append("Shadows are not calibrated, so their bounds do not cover the device's noise.")
         else:
@@ -56,7 +57,7 @@ class Shadow(Displayed):
     @cached_property
     def _order(self) -> np.ndarray:
         """Shots are stored basis by basis, and each group must be a fair sample of them all."""
-        return np.random.default_rng(self.provenance.seed).permutation(self._record.shots)
+        return np.random.default_rng(self.provenance.seed or 0).permutation(self._record.shots)
 
     def _estimate(
         self, samples: np.ndarray, peak: float, trace: complex, delta: float, groups: int | None
@@ -74,6 +75,7 @@ class Shadow(Displayed):
             estimate.error_bound + 1e-12 * abs(trace),
             self.caveats,
             std_error=estimate.std_error,
+            consistent=not self._findings,
         )
 
     def expectation(self, matrix: Any, *, delta: float = 0.05, groups: int | None = None) -> Estimate:
@@ -120,7 +122,9 @@ class Shadow(Displayed):
         Raises:
             InputError: d is past 1,024, or the rank is out of range.
         """
-        return fit_rounds(self.measured, self.provenance, rank=rank, delta=0.05)
+        return fit_rounds(
+            self.measured, self.provenance, rank=rank, delta=0.05, findings=self._findings or None
+        )
 
     def to_dict(self, *, levels: int = 8, delta: float = 0.05) -> dict[str, Any]:
         """The run as plain JSON values, with ⟨i|ρ|j⟩ for the lowest `levels` levels. Those bounds hold together."""
@@ -149,7 +153,7 @@ class Shadow(Displayed):
         ]
         lines = [
             f"d = {self.d}, {self.provenance.origin}, {self.copies:,} copies",
-            self.provenance._promise("The bounds below", found["delta"]),
+            RUNS_DISAGREE if self._findings else self.provenance._promise("The bounds below", found["delta"]),
             *self.provenance._device_lines(),
         ]
         return Summary(lines, [["i", "j", "⟨i|ρ|j⟩", "bound"], *rows])

@@ -53,7 +53,7 @@ class PauliCounts(BasisCounts):
         totals, weights = (np.bincount(self._points, each)[self._points] for each in (sums, shots))
         used = shots > 0
         chi2 = float(((sums - shots * totals / np.maximum(weights, 1e-300))[used] ** 2 / shots[used]).sum())
-        freedom = np.count_nonzero(used) - len(np.unique(self._points[used]))
+        freedom = int(used.sum()) - len(np.unique(self._points[used]))
         # Paulis of one setting are correlated, which can double the statistic's spread.
         return chi2, float(scipy.special.chdtrc(max(freedom, 1) / 2, chi2 / 2))
 

@@ -166,6 +166,14 @@ class _Search:
         return self.found
 
 
+def point_squares(
+    record: BellRecord, references: Sequence[BellRecord], points: np.ndarray, *, plain: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """|y|² and its error at rows (q, p) that other shots have chosen."""
+    squares = Squares(record.d, _outcomes(record), [_outcomes(each) for each in references], plain)
+    return squares.calibrated(_turned(points) % record.d)
+
+
 def find_stabilisers(
     record: BellRecord, references: Sequence[BellRecord], threshold: Threshold, *, plain: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:

@@ -175,6 +175,7 @@ class Estimating(Protocol):
         table, count = self.table, len(self.order) * len(self.table.offsets)
         shape, sizes = (len(self.order), len(table.offsets)), abs(table.weights)
         values, variances, bounds = np.tile(table.offsets, (shape[0], 1)), np.zeros(shape), np.zeros(shape)
+        scatter = np.zeros((2, *shape))
         leaked, unread, notes, unknown = (
             np.zeros(shape[0], dtype=int),
             np.ones(len(table), dtype=bool),
@@ -198,6 +199,8 @@ class Estimating(Protocol):
                     means.leaked,
                 )
                 variances[row] = variance + means.calibration_variance + (means.unknown / 2) ** 2
+                noise = np.sqrt(variance + means.calibration_variance)
+                scatter[:, row] = noise, math.sqrt(2 * math.log(2 * count / delta)) * noise
                 unknown |= bool(means.unknown.any())
                 if confusion is not None:
                     bounds[row] += 2 * confusion.correlation * sizes @ np.abs(means.terms)
@@ -228,6 +231,7 @@ class Estimating(Protocol):
                 "cover their whole range. Take more shots, or use fewer or better qubits."
             )
         widest = sizes @ table.norms + np.abs(values - table.offsets)
+        scatter[1, bounds > widest] = 0
         place = np.argsort(self.order)
         return Expectations(
             d=self.d,
@@ -239,6 +243,7 @@ class Estimating(Protocol):
             _numbers=np.array(
                 [values, np.sqrt(variances), np.minimum(bounds, widest) + 1e-12 * np.abs(values)]
             )[:, place],
+            _scatter=scatter[:, place],
             _leaked=leaked[place],
             _axes=self.axes,
             _notes=tuple(notes),

@@ -96,7 +96,7 @@ class Signs:
         contested = asked.copy()
         for index, measured in enumerate(rounds[1:] if len(where) else [], 1):
             share = round_delta(delta, index) / len(measured.records)
-            evidence = _evidence(measured, points, share)
+            evidence = sign_evidence(measured, points, share)
             votes = sign_votes(roots, margins, evidence, share)
             contested |= votes * history[-1] < 0
             history.append(np.where(contested, 0, np.sign(votes + history[-1])))
@@ -116,7 +116,7 @@ class Signs:
         return self.history[-1]
 
 
-def _evidence(measured: Round[Any], points: Points, delta: float) -> Evidence:
+def sign_evidence(measured: Round[Any], points: Points, delta: float) -> Evidence:
     damping = measured_damping(measured, points, delta)
     if not isinstance(measured.data, BellRecord):
         return Evidence(*basis_means(measured.data, points), np.ones(len(points)), damping)

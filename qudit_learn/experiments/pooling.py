@@ -1,0 +1,85 @@
+"""One result from several runs of the same experiment."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..errors import InputError
+from ..estimators.consistency import Checks
+from ..estimators.run_agreement import between_rounds, disagreement
+from ..records.rounds import select_qudits
+from ..results.pooled_results import pooled_expectations, pooled_properties, pooled_shadow
+from ..results.provenance import Provenance, by_run
+from ..results.state_fit import StateFit, fit_rounds
+from .characterize import Characterizing
+from .estimate.estimating import Estimating
+from .learn.amplitude_protocols import AmplitudeProtocol
+from .learn.pooled_learning import pooled_amplitudes
+from .reconstruct import Reconstructing
+from .same_experiment import StoredRun, check_poolable
+from .shadow import Shadowing
+
+_REFUSALS = {
+    "challenge": "each is a contest at a fixed number of copies, so more runs do not make a larger one",
+    "detect": "each run chose its later rounds from its own outcomes, and its verdict has spent its chance of error",
+}
+
+
+def _provenance(run: StoredRun) -> Provenance:
+    return Provenance.of_run(run.rounds, run.manifest, run.folder)
+
+
+def _fit(runs: Sequence[StoredRun], protocols: Sequence[Any]) -> StateFit:
+    names, each = [run.name for run in runs], list(map(_provenance, runs))
+    own = [
+        list(Checks(run.rounds, None).between_tiles()) if len(provenance.tiles) > 1 else []
+        for run, provenance in zip(runs, each, strict=True)
+    ]
+    ranks, first = {protocol.rank for protocol in protocols}, protocols[0]
+    fit = fit_rounds(
+        [measured for run in runs for measured in run.rounds],
+        Provenance.of_runs(each),
+        rank=first.rank if len(ranks) == 1 else None,
+        delta=first.delta,
+        findings=(
+            *disagreement(between_rounds([run.rounds for run in runs], None), names),
+            *by_run(names, own),
+        ),
+    )
+    return first.beside_states(replace(fit, d=first.d, n=first.n), runs[0].states)
+
+
+def pool(runs: Sequence[StoredRun], qudits: list[int] | None) -> Any:
+    """The runs' protocols already have the points, the δ and the n that were asked for."""
+    check_poolable(runs)
+    first, names = runs[0].protocol, [run.name for run in runs]
+    if not isinstance(first, AmplitudeProtocol | Characterizing | Estimating | Reconstructing | Shadowing):
+        reason = _REFUSALS.get(first.task.split("_")[0], _REFUSALS["detect"])
+        raise InputError(f"Runs of {first.task} cannot be pooled: {reason}. Analyse them one by one.")
+    protocols: list[Any] = [run.protocol for run in runs]
+    delta = min(getattr(each, "delta", 1) for each in protocols)
+    # The bounds on terms that only pairs measured must hold in every run at once.
+    split = len(runs) if any(isinstance(each, Estimating) and each.plan is None for each in protocols) else 1
+    if not isinstance(first, Shadowing):
+        protocols = [each.changed(delta=delta / split) for each in protocols]
+    if isinstance(first, Reconstructing):
+        return _fit(runs, protocols)
+
+    rounds = [
+        run.rounds if qudits is None else [select_qudits(each, qudits) for each in run.rounds] for run in runs
+    ]
+    results = [
+        protocol.result(own, _provenance(run))
+        for protocol, own, run in zip(protocols, rounds, runs, strict=True)
+    ]
+    provenance = Provenance.of_runs([each.provenance for each in results])
+    if isinstance(first, Characterizing):
+        return pooled_properties(results, provenance)
+    if isinstance(first, Estimating):
+        drawn = [any(row) for row in zip(*(each.observables["unsampled"] for each in protocols), strict=True)]
+        return replace(pooled_expectations(results, provenance, drawn), delta=delta)
+    findings = disagreement(between_rounds(rounds, getattr(first, "chosen", None)), names)
+    if isinstance(first, Shadowing):
+        return pooled_shadow(results, provenance, findings)
+    findings += tuple(by_run(names, [each.findings for each in results]))
+    return replace(pooled_amplitudes(results, protocols), provenance=provenance, findings=findings)
