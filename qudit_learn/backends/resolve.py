@@ -24,10 +24,13 @@ def resolve_backend(backend: Any, options: Mapping[str, Any] | None = None) -> B
     else:
         resolved = _wrapped(backend, profile := make_profile(given | {"backend": ""}))
     if not resolved.is_device and profile.pairs_per_shot not in (1, "auto"):
-        raise InputError(f"pairs_per_shot tiles a device, and {resolved.origin.name} is none. Try fake_fez.")
+        raise InputError(
+            "pairs_per_shot places several copies of the circuit on a device, and "
+            f"{resolved.origin.name} is not a device. Try fake_fez."
+        )
     if profile.noise_scale != 1 and not (resolved.is_device and resolved.origin.simulated):
         raise InputError(
-            f"noise_scale applies to fake devices, and {resolved.origin.name} is none. Try fake_fez."
+            f"noise_scale applies to fake devices, and {resolved.origin.name} is not one. Try fake_fez."
         )
     return resolved
 

@@ -20,7 +20,12 @@ def analyze(
     delta: Annotated[float | None, Option(help="By default the run's own, or 0.05.")] = None,
     qudits: Annotated[str | None, Option(help="Only this subsystem, as 0,1,4 or 0-3.")] = None,
     bit_order: Annotated[
-        str, Option(help="Of the counts: qiskit has clbit 0 on the right, and reversed on the left.")
+        str,
+        Option(
+            help=(
+                "The order of the bitstrings: qiskit has bit 0 on the right, and reversed has it on the left."
+            )
+        ),
     ] = "qiskit",
     fit: Annotated[bool, Option("--fit", help="Fit the whole state by maximum likelihood.")] = False,
     rank: groups.Rank = None,

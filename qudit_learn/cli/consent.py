@@ -15,7 +15,10 @@ def _ask(forecast: Any) -> bool:
     try:
         return input().strip().lower() in ("y", "yes")
     except (EOFError, OSError):
-        raise InputError("There is nobody to ask, so nothing was sent. Add --yes to submit.") from None
+        raise InputError(
+            "The command cannot ask for confirmation without a terminal, so nothing was sent. Add "
+            "--yes to submit."
+        ) from None
 
 
 def _agree(forecast: Any) -> bool:

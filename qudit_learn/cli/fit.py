@@ -21,7 +21,12 @@ def fit(
         Path | None, Option(help="A file with the matrix of the chance to read i when it was j.")
     ] = None,
     bit_order: Annotated[
-        str, Option(help="qiskit, with bit 0 last in each bitstring, or reversed.")
+        str,
+        Option(
+            help=(
+                "The order of the bitstrings: qiskit has bit 0 on the right, and reversed has it on the left."
+            )
+        ),
     ] = "qiskit",
     right_circular: Annotated[str, Option(help="+i for R = (H + iV)/√2, or -i for R = (H − iV)/√2.")] = "+i",
     rank: groups.Rank = None,

@@ -73,29 +73,43 @@ class BackendFlags(Spending):
         str | None, Option(help="Copies of the circuit on a device: a number, or auto.")
     ] = None
     dynamical_decoupling: Annotated[
-        bool | None, Option(help="On a real device. On by default where the circuit allows.")
+        bool | None,
+        Option(
+            help=(
+                "Protect waiting qubits with echo pulses, on a real device. On by default where the "
+                "circuit allows."
+            )
+        ),
     ] = None
     twirling: Annotated[
-        bool | None, Option(help="On by default wherever there may be noise and the circuit allows.")
+        bool | None,
+        Option(
+            help=("Wrap gates and readout in random Pauli gates. On by default wherever there may be noise.")
+        ),
     ] = None
     optimize: Annotated[
-        bool | None, Option(help="Simplify the preparation. On by default, and off keeps every gate.")
+        bool | None,
+        Option(help=("Simplify your circuit, as is the default. With --no-optimize every gate is kept.")),
     ] = None
     layout: Annotated[
         str | None,
         Option(
-            help="The physical qubit of each of the preparation's, as 3,4, or as 3,4:5,6 with the partner's."
+            help=(
+                "The physical qubit for each qubit of the circuit, as 3,4. With 3,4:5,6 the second copy "
+                "is placed too."
+            )
         ),
     ] = None
-    dynamic: Annotated[bool | None, Option(help="Measure with feed-forward. For powers of two.")] = None
+    dynamic: Annotated[
+        bool | None,
+        Option(help=("Measure with mid-circuit measurements and feed-forward, if d is a power of two.")),
+    ] = None
     failure_probability: Annotated[
         float | None, Option(help="Measure by phase estimation, which may fail this often.")
     ] = None
     account: Annotated[str | None, Option(help="The name of a saved IBM account.")] = None
     instance: Annotated[str | None, Option(help="The name or CRN of an IBM instance.")] = None
-    plan: Annotated[str | None, Option(help="Use an instance on this IBM plan, such as open, or none.")] = (
-        None
-    )
+    plan: Annotated[str | None, Option(help=("Use only an instance on this IBM plan, such as open."))] = None
     noise_scale: Annotated[float | None, Option(help="Multiply a fake device's error rates by this.")] = None
 
     def keywords(self) -> dict[str, Any]:

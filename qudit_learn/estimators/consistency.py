@@ -123,7 +123,10 @@ class Checks:
         if not len(seen):
             return
         sizes, sigma = sizes[seen], self._first.sigma[seen]
-        cause = "Calibration has overcorrected, most likely as the noise is not one factor for each point."
+        cause = (
+            "Calibration has overcorrected, most likely because the noise does not simply scale each "
+            "amplitude."
+        )
         worst = int(np.argmax((sizes - 1) / sigma))
         if sizes[worst] - 1 > limit * sigma[worst]:
             size = sizes[worst] ** (0.5 if self._pairs else 1)
@@ -170,9 +173,10 @@ class Checks:
         score, worst, largest = max(found)
         if score > limit:
             yield (
-                f"The squares disagree with the run's own sign round, by {largest:.3f} in y at {self._name(worst)} "
-                f"({score:.0f}σ). Most likely the second copy is not ρ*. Otherwise noise went uncorrected, or the state "
-                "changed between rounds."
+                "The squares disagree with the run's own sign round, which measures y without squaring "
+                f"it. They differ by {largest:.3f} in y at {self._name(worst)} ({score:.0f}σ). Most likely "
+                "the second copy is not ρ*. Otherwise noise went uncorrected, or the state changed "
+                "between rounds."
             )
 
     def _sign_means(self, measured: Round[Any], points: Points, flat: np.ndarray) -> Means:

@@ -100,7 +100,9 @@ def estimate_squares(record: BellRecord, *, points: Any = None, delta: float = 0
         raise InputError(f"Expected a BellRecord, not a {type(record).__name__}. See BellRecord.from_counts.")
     delta = check_fraction("delta", delta)
     if not record.shots:
-        raise InputError(f"The record has no shots ({record.discarded:,} left the encoding). Check d.")
+        raise InputError(
+            f"The record has no shots ({record.discarded:,} were discarded for a level from d up). Check d."
+        )
     chosen = None if points is None else Points.parse(points, record.d, record.n)
     values = bell_means(record, chosen)
     bound = radius(record.shots, count_points(record.d, record.n, chosen), delta) + outcome_bias(record)

@@ -20,8 +20,11 @@ from .same_experiment import StoredRun, check_poolable
 from .shadow import Shadowing
 
 _REFUSALS = {
-    "challenge": "each is a contest at a fixed number of copies, so more runs do not make a larger one",
-    "detect": "each run chose its later rounds from its own outcomes, and its verdict has spent its chance of error",
+    "challenge": ("each one hides its own signals, so more runs do not make a larger one"),
+    "detect": (
+        "each verdict is a test with its own chance of a false alarm, and a run may choose later "
+        "rounds from its own outcomes"
+    ),
 }
 
 

@@ -30,9 +30,9 @@ class Origin(BaseModel):
 
 def survival_warning(survival: float) -> str:
     return (
-        f"Warning: by the device's record, only about {survival:.0%} of the state survives its own preparation. The "
-        "result describes the noisy state that is left, not the one that was meant. "
-        "A shorter circuit, fewer qudits or a better device would keep more."
+        f"Warning: by the device's published error rates, only about {survival:.0%} of the state survives "
+        "its own preparation. The result describes the noisy state that is left, not the one that was "
+        "meant. A shorter circuit, fewer qudits or a better device would keep more."
     )
 
 
@@ -84,7 +84,9 @@ class Conditions:
         notes = []
         if self.calibrated:
             notes.append(
-                "The bounds cover neither noise in the state's own preparation nor calibration's model error."
+                "The bounds cover neither noise in the state's own preparation nor calibration's model "
+                "error. That error is the part of the measurement's noise that calibration fails to "
+                "remove."
             )
         elif self.tiles:
             notes.append(
@@ -97,12 +99,14 @@ class Conditions:
             )
         if self.twirl == "nothing" and not self.origin.noiseless:
             notes.append(
-                "Nothing was twirled, so uneven readout and coherent errors can pass through calibration, and noise "
-                "can make the second copy differ from ρ*. The bounds cover neither."
+                "The circuits were not twirled, which means wrapped in random Pauli gates. Uneven readout "
+                "and coherent errors can then pass through calibration, and noise can make the second "
+                "copy differ from ρ*. The bounds cover neither."
             )
         if self.partner:
             notes.append(
-                "A partner stood in for ρ*, so the values are roots of y·y′, where y′ belongs to its conjugate."
+                "A partner state was measured in place of ρ*. Each value is therefore √(y·y′), where y′ "
+                "is the amplitude of the partner's conjugate, and it equals y only if the partner is ρ*."
             )
         return notes
 
@@ -113,31 +117,37 @@ class Conditions:
             notes.append(survival_warning(self.survival))
         elif self.survival is not None:
             notes.append(
-                f"By the device's record, about {self.survival:.1%} of the state survives its own preparation."
+                f"By the device's record, about {self.survival:.1%} of the state survives its own "
+                "preparation. That is the chance, from its published error rates, that your circuit runs "
+                "with no error."
             )
         if self.twirl == "everything":
             notes.append(
-                "The preparation was twirled, so that the second copy is the conjugate of the first. The result "
-                "describes that twirled state, in which each gate's error is a random Pauli error."
+                "The preparation was twirled, so that the second copy is the conjugate of the first. The "
+                "result describes that twirled state, in which each gate's error is a random Pauli error. "
+                "To twirl is to wrap each gate in random Pauli gates that cancel."
             )
         if self.charged_gates:
             notes.append(
-                f"The two copies do not fit side by side, so they are interleaved. That puts {self.charged_gates:,} "
-                "two-qubit gates of our own inside their preparations, whose noise is charged to the state and counts "
-                "in its survival. A run of single copies alone has none."
+                "The two copies do not fit side by side, so they are interleaved along one path of "
+                f"qubits. That adds {self.charged_gates:,} two-qubit gates of our own to their "
+                "preparations. The noise of those gates is charged to the state, which means that "
+                "calibration does not remove it. A run of single copies alone needs no such gates."
             )
         if self.mismatch > _NOTABLE_MISMATCH:
             notes.append(
-                f"By the device's record, the two copies' qubits differ by {self.mismatch:.1%} in how much of the state "
-                "survives. Pairs describe a state between the two."
+                "The two copies run on different qubits, and by the device's error rates their chances of "
+                f"an error-free preparation differ by {self.mismatch:.1%}. The result describes a state "
+                "between the two."
             )
         if self.moved:
             notes.append(self.moved)
         if self.discarded:
             share = self.discarded / self.shots
             notes.append(
-                f"{self.discarded:,} shots ({share:.1%}) left the encoding and were discarded. That can bias a raw "
-                f"square, or a mean of single copies, by up to {2 * share:.2g}, which no bound includes."
+                f"{self.discarded:,} shots ({share:.1%}) left the encoding and were discarded. In each of "
+                "them a qudit was read at one of its unused levels, from d up. Discarding can bias an "
+                f"uncalibrated mean by up to {2 * share:.2g}, which no bound includes."
             )
         if self.tiles and self.origin.simulated:
             crosstalk = (

@@ -121,10 +121,14 @@ class Amplitudes(Displayed):
             notes.append("Each amplitude is known only up to its sign.")
         notes += self.provenance.conditions.on_bounds()
         if self.signed and (unresolved := np.count_nonzero(self.unresolved)):
-            notes.append(f"The sign of {unresolved:,} point(s) is unresolved. Their bounds cover both signs.")
+            notes.append(
+                f"The sign of {unresolved:,} amplitude(s) is unresolved, since the shots were too few "
+                "to settle it. Their bounds cover both signs."
+            )
         if flagged := np.count_nonzero(self.flagged):
             notes.append(
-                f"{flagged:,} point(s) were damped too far to recover. They are flagged, with a bound of 1."
+                f"At {flagged:,} point(s), noise left too little signal to recover the amplitude. They are "
+                "flagged, and reported as 0 with a bound of 1."
             )
         if self.damping is not None and (largest := np.abs(self.values).max()) > _ONE:
             notes.append(
@@ -134,12 +138,14 @@ class Amplitudes(Displayed):
             model_error = typical_model_error(self.damping)
             if model_error > self.squares_error_bound.min():
                 notes.append(
-                    f"At this damping, calibration's model error is typically {model_error:.2g} in y² at the worst "
-                    "point. That is more than some of the bounds, so a few may miss, and more shots will not help."
+                    f"With this much noise, calibration's model error is typically {model_error:.2g} in y² "
+                    "at the worst point. That is more than some of the bounds, so a few may miss, and "
+                    "more shots will not help."
                 )
         if self.asked_epsilon and self.epsilon > self.asked_epsilon * _ONE:
             notes.append(
-                f"ε = {self.asked_epsilon:g} was asked for, but noise allowed only {self.epsilon:.3g}. Ask for less."
+                f"ε = {self.asked_epsilon:g} was asked for, but noise allowed only {self.epsilon:.3g}. Ask "
+                "for a smaller ε than you need, or use better qubits."
             )
         return (*notes, *self.provenance._caveats())
 

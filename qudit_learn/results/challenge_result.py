@@ -47,14 +47,20 @@ class Challenge(Displayed):
                 "are needed, so there is no ratio. Take more shots."
             )
         if self.epsilon > MAX_FLOOR_EPSILON:
-            notes.append(f"The floor is proven only for ε ≤ {MAX_FLOOR_EPSILON}, so there is no ratio.")
+            notes.append(
+                f"The lower bound for single copies is proven only for ε ≤ {MAX_FLOOR_EPSILON}, so "
+                "there is no ratio."
+            )
         if self.d == 2:
             notes.append(
-                "For qubits, ρ* differs from ρ by a sign at most, so ρ⊗ρ is no control: it sees y² up to that sign."
+                "For qubits, the amplitudes of ρ* and ρ differ at most by a sign. Two plain copies "
+                "therefore see the signal too, so ρ⊗ρ is no control."
             )
         notes.append(
-            "The ratio is against single copies. It does not show that the conjugate is needed: d copies of ρ at once "
-            "would do without it. The point is revealed before the test, and whoever prepares the state knows it."
+            "The ratio is against single copies. It does not show that the conjugate is needed: d copies "
+            "of ρ at once would do without it. The point is revealed before the test, and whoever "
+            "prepares the state knows it. So this tests for a signal at a known point, and does not "
+            "search for one."
         )
         return (*notes, *self.provenance._caveats())
 
@@ -86,8 +92,10 @@ class Challenge(Displayed):
             *self.provenance._device_lines(),
         ]
         remark = (
-            f"decoys and mixed are false alarms. copies is for {self.power:.0%} power, references included. "
-            "floor is proven for single copies."
+            "“decoys” and “mixed” are the shares of false alarms, at points with no signal and on the "
+            "maximally mixed state. “damping” is the share of the signal that the noise leaves. “copies” "
+            f"is how many find a signal {self.power:.0%} of the time, reference shots included. “floor” is "
+            "the proven least number for single copies, and “advantage” is floor ÷ copies."
         )
         return Summary(lines, [header, *map(_cells, self.rows)], [remark])
 

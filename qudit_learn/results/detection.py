@@ -45,15 +45,19 @@ class Detection(Displayed):
         notes = []
         if self.against_mixed:
             notes.append(
-                "The test is against as many shots on a measured maximally mixed state. Structure that noise adds in "
-                "the state's own preparation counts as a signal."
+                "The outcomes were compared with as many shots on the maximally mixed state, so the "
+                "measurement's noise cannot pass for a signal. Structure that noise adds in the state's "
+                "own preparation does count as one."
             )
         elif not self.provenance.origin.noiseless:
             notes.append(
                 "No maximally mixed reference was measured, so the backend's noise can pass for a signal."
             )
         if self.protocol == "two_copies" and self.d > 2:
-            notes.append("ρ⊗ρ sees y(q, p)·y(−q, p), so it is blind to a lone signal at a generic point.")
+            notes.append(
+                "Two plain copies measure y(q, p)·y(−q, p), so they are blind to a lone signal unless "
+                "it lies on an axis or another symmetric point."
+            )
         return (*notes, *self.provenance._caveats())
 
     def to_dict(self) -> dict[str, Any]:

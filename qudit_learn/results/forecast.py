@@ -85,11 +85,14 @@ class Forecast(Displayed):
         costs = self.rounds
         facts = {"circuits": "circuits", "shots of each": "shots", "copies": "copies"}
         if costs[0].tiles:
-            facts |= {"two-qubit gates": "two_qubit_gates", "of those, measuring": "measurement_gates"}
+            facts |= {
+                "two-qubit gates": "two_qubit_gates",
+                "of those, in the measurement": "measurement_gates",
+            }
             facts |= {
                 "depth": "depth",
                 "damping (signal left)": "damping",
-                "state left by its preparation": "survival",
+                "survival (state prepared with no error)": "survival",
                 "jobs": "jobs",
                 "executions": "executions",
                 "QPU seconds": "qpu_seconds",
@@ -112,7 +115,8 @@ class Forecast(Displayed):
             remarks.append(f"On a real device that is {verdict} max_qpu_seconds = {self.max_qpu_seconds:g}.")
         if any(cost.pilot for cost in costs):
             remarks.append(
-                "The first job is a pilot of at most 15 s. Its data count, and its charge sizes the others."
+                "The first job is a pilot, a small trial of at most 15 s. Its data are part of the "
+                "result, and its charge sets the time limits of the other jobs."
             )
         heading = f"Forecast for {self.origin}" + (f", on {self.payer}" if self.payer else "")
         return Summary(

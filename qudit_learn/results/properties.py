@@ -173,7 +173,10 @@ class Properties(Displayed):
             if min(end for _, end in ends) <= 0
             else max(floor, -sum(k * math.log2(end) for k, end in ends))
         )
-        note = "This is past what the shots resolve, so it has only a lower bound. More shots would raise it."
+        note = (
+            "This value is past what the shots resolve, so only a lower bound is given. More shots "
+            "would raise that bound."
+        )
         return self._qualified(Estimate(math.nan, math.inf, lower_bound=least + 0.0), [note, *notes])
 
     def entropy(self, qudits: Qudits | None = None) -> Estimate:
@@ -274,7 +277,9 @@ class Properties(Displayed):
         points, squares, errors, fixed = find_stabilisers(pairs.data, pairs.references, rule, plain=plain)
         low, high = rule(np.array([self.n, 1]))
         note = f"A point counts as a stabiliser from |y|² = {low:.3g}" + (
-            f", or from {high:.3g} for the lightest, since noise lowers it." if high - low > 0.005 else "."
+            (f", or from {high:.3g} for a point on the fewest qudits, since noise lowers it.")
+            if high - low > 0.005
+            else "."
         )
         notes, rare = (note, *self.caveats), 2 * self._sigmas**2 / max(pairs.data.shots, 1)
         generators = tuple(

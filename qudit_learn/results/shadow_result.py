@@ -65,7 +65,7 @@ class Shadow(Displayed):
         """`samples` are ⟨b|O₀|b⟩ for the traceless part O₀, and `peak` bounds their variance for any state."""
         d, shots, delta = self.d, len(samples), check_fraction("delta", delta)
         if not shots:
-            raise InputError("Every shot left the encoding. Check d, or take more shots.")
+            raise InputError("Every shot was discarded for a level from d up. Check d, or take more shots.")
         groups = (
             min(best_groups(delta), shots) if groups is None else check_integer("groups", groups, 1, shots)
         )

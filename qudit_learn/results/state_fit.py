@@ -161,7 +161,13 @@ class StateFit(Displayed):
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        return (*self._limits, "The intervals are statistical, and not proven bounds. Each holds by itself.")
+        return (
+            *self._limits,
+            (
+                "The intervals are statistical, and not proven bounds. The confidence level applies "
+                "to each one by itself, and not to all together."
+            ),
+        )
 
     def fit(self, *, rank: int | None = None) -> StateFit:
         """The same data fitted again, with another rank."""
@@ -392,7 +398,8 @@ def fit_likelihood(
     rank = check_rank(rank, space.size)
     if not likelihood.shots:
         raise InputError(
-            "There are no shots to fit: the counts are empty, or every shot left the encoding. Check d."
+            "There are no shots to fit: the counts are empty, or every shot was discarded for a level "
+            "from d up. Check d."
         )
     with progress("Fitting the state"):
         choice = search.any_rank() if rank is None else search.with_rank(rank)

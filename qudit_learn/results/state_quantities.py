@@ -21,9 +21,9 @@ def usable_amplitudes(
 
 def unreliability(found: Reconstruction) -> str:
     return (
-        "This reconstruction is unreliable: points below the threshold, flagged or with an open sign may hold up to "
-        f"{found.hidden / (found.seen + found.hidden):.0%} of Tr ρ². result.fit() (analyze --fit) has no threshold, and "
-        "does far better on the same data."
+        "This reconstruction is unreliable. Amplitudes that were set to 0, or whose sign is not known, "
+        f"may hold up to {found.hidden / (found.seen + found.hidden):.0%} of Tr ρ². Use result.fit() "
+        "(analyze --fit), which keeps small amplitudes and does far better on the same data."
     )
 
 

@@ -196,7 +196,7 @@ def _lower_bounds(d: int, n: int, epsilon: float, delta: float, everywhere: bool
     # Learning to ε tells a signal of strength 3√2·ε from none, and the proof needs that strength ≤ 0.62.
     strength, single = 3 * math.sqrt(2) * epsilon, None
     if n != 1 or not everywhere:
-        note = "It is proven for all points of one qudit, so it gives no number here."
+        note = "It is proven only for the whole map of one qudit, so it gives no number here."
     elif strength > MAX_FLOOR_EPSILON:
         note = "Its proof gives a number only for ε ≤ 0.146."
     else:

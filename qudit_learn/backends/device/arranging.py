@@ -174,7 +174,8 @@ class Arranger:
         layout, wanted = self.profile.layout, self.profile.pairs_per_shot
         if layout is not None and wanted not in (1, "auto"):
             raise InputError(
-                f"layout places one tile, and pairs_per_shot asks for {wanted}. Leave one of them out."
+                f"layout places one copy of the circuit on the chip, and pairs_per_shot asks for {wanted}. "
+                "Leave one of them out."
             )
         if layout is not None:
             if (

@@ -237,7 +237,8 @@ class Compiler:
             )
         if timed and decoupling:
             raise InputError(
-                "Dynamical decoupling would echo the circuit's own delays and resets. Leave it unset."
+                "Dynamical decoupling would add echo pulses to the circuit's own delays and resets, and "
+                "so change the state. Leave it unset."
             )
         return not (dynamic or timed) and decoupling is not False, not dynamic and twirling is not False
 

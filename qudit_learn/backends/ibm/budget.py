@@ -15,7 +15,10 @@ def check_affordable(needed: float, committed: float, budget: float, *, pending:
     if committed + needed <= budget:
         return
     so_far = f", on top of {committed:.0f} s already used or reserved" if committed else ""
-    waiting = " Jobs whose charge is still pending count at their caps, so it may fit later." * pending
+    waiting = (
+        " Jobs whose charge is still pending count at their caps, the most that they may use, so it "
+        "may fit later."
+    ) * pending
     raise OverBudget(
         f"{why}This needs {math.ceil(needed):,} s of QPU time with a margin for IBM's own estimate{so_far}, past "
         f"max_qpu_seconds = {budget:g}.{waiting}",

@@ -206,9 +206,10 @@ class Estimating(Protocol):
                     bounds[row] += 2 * confusion.correlation * sizes @ np.abs(means.terms)
             if confusion is not None and confusion.correlation:
                 notes.append(
-                    f"The references show errors that are correlated between qudits, which calibration does not remove. "
-                    f"They can move a term by about {2 * confusion.correlation:.1%} of its value. The bounds include that, "
-                    "and the standard errors do not."
+                    "The calibration shots show errors that are correlated between qudits, which "
+                    "calibration does not remove. They can move a term by about "
+                    f"{2 * confusion.correlation:.1%} of its value. The bounds include that, and the "
+                    "standard errors do not."
                 )
         if self.plan is None:
             for row, (squares, _) in enumerate(self._squares(rounds[0])):

@@ -121,8 +121,8 @@ def _circuit(source: SignalSource) -> QuantumCircuit:
         return entangled_pair(d, n)
     if d**n > _MAX_CIRCUIT_LEVELS:
         raise InputError(
-            f"A signal's circuit is limited to {_MAX_CIRCUIT_LEVELS:,} levels. "
-            "A lone signal needs none to be measured, and nor does backend='ideal'."
+            f"A signal's circuit is limited to {_MAX_CIRCUIT_LEVELS:,} levels. Measuring a single signal "
+            "needs no such circuit, and nor does backend='ideal'."
         )
     bases = cover(source.support)
     if len(bases) > 1:
