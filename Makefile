@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint notebooks bench check-notebooks check-install check-oldest
+.PHONY: demo test test-slow lint docs notebooks bench check-notebooks check-install check-oldest
 
 demo: $(VENV)/.installed
 	$(BIN)/qudit-learn demo
@@ -18,6 +18,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs -d build/sphinx/doctrees . site
+	@echo "The manual is at site/index.html."
 
 # In a container the only user is often root, for whom Jupyter needs this flag.
 notebooks: $(VENV)/.installed-notebooks

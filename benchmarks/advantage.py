@@ -1,4 +1,4 @@
-"""Copies to detect a signal, for each protocol. It also redraws docs/advantage.png. All noise is simulated."""
+"""Copies to detect a signal, for each protocol. It redraws the plot in the docs. All noise is simulated."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,5 +18,5 @@ def main() -> None:
     ordered = sorted(rows, key=lambda key: (key[0] != "ideal", key))
     save_plot(
         replace(exact, rows=tuple(map(rows.get, ordered))).plot,
-        Path(__file__).parents[1] / "docs/advantage.png",
+        Path(__file__).parents[1] / "docs/images/advantage.png",
     )

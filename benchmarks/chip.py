@@ -8,7 +8,7 @@ import qudit_learn as ql
 from .timing import timed
 
 SIZES, SHOTS, BUDGET = [2, 5, 10, 20], 20_000, 60
-PLOT = Path(__file__).parents[1] / "docs/challenge.png"
+PLOT = Path(__file__).parents[1] / "docs/images/challenge.png"
 
 
 def curve() -> None:

@@ -1,6 +1,6 @@
 """The state that a fake device prepares, from its record's own numbers. It shares no code with the package.
 
-The model is the one in docs/hardware.md. Channels are Kraus operators, and a twirl is a sum over all Paulis.
+The model is the one in docs/methods/simulated_noise.md. Channels are Kraus operators, and a twirl is a sum over all Paulis.
 """
 
 import itertools

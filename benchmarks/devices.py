@@ -1,7 +1,6 @@
 """Calibration, tiling and rehearsal speed on fake devices. All noise is simulated."""
 
 import numpy as np
-import scipy.stats
 from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import Sampler, fake_provider
 
@@ -67,17 +66,17 @@ def rehearsal() -> None:
         for program in programs
     ]
     theirs, results = timed(lambda: Sampler(fake_provider.FakeKingston()).run(circuits, shots=shots).result())
-    p_values = []
+    gaps = []
     for record, program, result in zip(records, programs, results, strict=True):
         other = program.recipe.assemble(
             [{"data": [result.data.outcome.to_bool_array(order="little")[None]]}]
         ).data
-        table = [np.bincount(8 * each.a[:, 0] + each.b[:, 0], minlength=64) for each in (record, other)]
-        p_values.append(scipy.stats.chi2_contingency(table).pvalue)
+        gaps.append(np.abs(ql.estimate_squares(record).values - ql.estimate_squares(other).values).max())
     print(
         f"8 circuits at d = 8: {ours:.1f} s with compilation, the runtime's Sampler {theirs:.1f} s, {theirs / ours:.1f}×"
     )
-    print(f"χ² test of equal outcomes: p = {', '.join(f'{p:.2f}' for p in p_values)}")
+    # The Sampler's model has no twirl, no static ZZ and no layered errors, so the outcomes are close but not equal.
+    print(f"The two differ in y² by {min(gaps):.3f} to {max(gaps):.3f}, at the worst point of each circuit")
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import qudit_learn as ql
 
 from .lab_states import FAMILIES, NOISES, pauli_counts, pure_state, with_noise
-from .timing import timed
+from .timing import best_times, timed
 
 _LETTERS = np.array([[1, 0], [0, 1], [2**-0.5, 2**-0.5], [2**-0.5, 1j * 2**-0.5]])
 MEASUREMENTS = {
@@ -96,7 +96,7 @@ def scaling() -> None:
         def work(some: np.ndarray = some) -> None:
             ql.fit_state(bases=[labels[k] for k in some], counts=[dictionaries[k] for k in some], rank=4)
 
-        seconds = timed(work)[0]
+        (seconds,) = best_times(work)
         tracemalloc.start()
         work()
         found.append((seconds, tracemalloc.get_traced_memory()[1]))

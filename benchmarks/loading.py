@@ -1,9 +1,14 @@
-"""State.load on ordinary OpenQASM files, against release 0.1.0. The bar is a ratio of 1.5."""
+"""State.load on ordinary OpenQASM files, against Qiskit's own loaders, which only parse."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from .release import seconds
+from qiskit import qasm2, qasm3
+
+import qudit_learn as ql
+
+from .timing import best_times
 
 _HEADS = {
     2: 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[6];\n',
@@ -27,14 +32,10 @@ def main() -> None:
         path = Path(folder) / "state.qasm"
         for version, layers, defines in _FILES:
             path.write_text(_program(version, layers, defines))
-            setup, work = "import qiskit\nfrom qudit_learn import State", f"State.load({str(path)!r})"
-            # Taking turns, so that a busy moment hurts both alike.
-            rounds = [
-                [seconds(setup, work, released=old, repeats=1) for old in (True, False)] for _ in range(5)
-            ]
-            then, now = map(min, zip(*rounds, strict=True))
+            peer = qasm2.load if version == 2 else qasm3.load
+            ours, theirs = best_times(partial(ql.State.load, path), partial(peer, str(path)), repeats=5)
             print(
                 f"OpenQASM {version}, {2 * layers:,} gates{', with a definition' * defines}: "
-                f"release {then:.3f} s, now {now:.3f} s, ratio {now / then:.2f}",
+                f"{ours:.3f} s against {theirs:.3f} s, ratio {ours / theirs:.2f}",
                 flush=True,
             )

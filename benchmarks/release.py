@@ -9,9 +9,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-RELEASE = "0776c26"
 ROOT = Path(__file__).parents[1]
-_TIMER = "import time\n{setup}\nstart = time.perf_counter()\n{work}\nprint(time.perf_counter() - start)"
 
 
 @cache
@@ -29,9 +27,3 @@ def printed(program: str, commit: str | None = None) -> list[float]:
     options = {"cwd": root, "env": os.environ | {"PYTHONPATH": root}, "capture_output": True, "text": True}
     output = subprocess.run([sys.executable, "-c", program], check=True, **options).stdout
     return [float(word) for word in output.splitlines()[-1].split()]
-
-
-def seconds(setup: str, work: str, *, released: bool, repeats: int = 3) -> float:
-    """The best time for `work`, each in a fresh process, after `setup`."""
-    program = _TIMER.format(setup=setup, work=work)
-    return min(printed(program, RELEASE if released else None)[0] for _ in range(repeats))

@@ -10,8 +10,9 @@ import qudit_learn as ql
 from tools import write_reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"), key=lambda path: int(path.name.split("_")[0]))
+SLOW_PAGES = {"cli", "open_plan"}
 
 
 def text_of(path):
@@ -29,14 +30,13 @@ def code_cells(path):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(
-            page, id=page.name, marks=[pytest.mark.slow] if page.stem in ("README", "cli", "hardware") else []
-        )
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW_PAGES))
         for page in PAGES
         if blocks(page, "(?:python|sh)")
     ],
 )
-def test_the_code_in_a_page_runs(page, cli):
+def test_the_code_in_a_page_runs(page, cli, request):
+    real = request.getfixturevalue("ibm") if page.stem == "open_plan" else None
     for folder in ("circuits", "backends"):
         shutil.copytree(ROOT / folder, folder)
     exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
@@ -44,14 +44,16 @@ def test_the_code_in_a_page_runs(page, cli):
         program, *arguments = shlex.split(line, comments=True)
         if program == "make":
             assert f"\n{arguments[0]}:" in text_of(ROOT / "Makefile")
-        elif program == "qudit-learn":
-            code, _, errors = cli(*arguments)
-            assert code == 0, errors
+        else:
+            code, _, errors = cli(*arguments, *["--yes"] * ("--no-wait" in arguments))
+            assert (program, code) == ("qudit-learn", 0), errors
+    if real:
+        assert ql.load("runs/first").provenance.origin.simulated is False and real.paid > 0
 
 
-def test_the_readme_shows_the_demos_output(cli):
+def test_the_manual_shows_the_demos_output(cli):
     """Estimates vary with Aer's release, so compare what does not: the layout and the exact values."""
-    (shown,) = blocks(ROOT / "README.md", "text")
+    (shown,) = blocks(ROOT / "docs/getting_started.md", "text")
     printed = cli("demo")[1]
     assert re.sub(r"[\d,.+-]+| ", "", shown) == re.sub(r"[\d,.+-]+| ", "", printed)
     exact = [{line.split()[-1] for line in text.splitlines()[5:9]} for text in (shown, printed)]
@@ -76,6 +78,14 @@ def test_links_lead_somewhere(page):
             ]
 
 
+def test_the_code_names_only_pages_that_exist():
+    source = "".join(
+        text_of(path) for folder in ("qudit_learn", "benchmarks") for path in (ROOT / folder).rglob("*.py")
+    )
+    named = set(re.findall(r"docs/[\w/]+\.md", source))
+    assert len(named) > 5 and [name for name in named if not (ROOT / name).exists()] == []
+
+
 def test_the_papers_table_names_real_code_and_tests():
     page, tests = text_of(ROOT / "docs/paper.md"), "".join(map(text_of, ROOT.glob("tests/**/test_*.py")))
     names, files = re.findall(r"`(test_\w+)`", page), re.findall(r"`([\w/]+\.py)`", page)
@@ -85,6 +95,8 @@ def test_the_papers_table_names_real_code_and_tests():
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name.split("_")[0])
 def test_tutorials_are_stored_with_clean_outputs_and_use_public_names(path):
+    head = " ".join(nbformat.read(path, 4).cells[0].source.split())
+    assert re.search(r"This tutorial teaches .* It runs in about \d+ seconds", head)
     cells = code_cells(path)
     outputs = [output for cell in cells for output in cell.outputs]
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))

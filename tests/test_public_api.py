@@ -83,11 +83,26 @@ def test_importing_loads_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"
 
 
-@pytest.mark.parametrize("name", TASKS)
+def documented_items():
+    """Every public function, class and method that the reference shows with an example, and every task."""
+    found = {name: getattr(ql, name) for name in TASKS}
+    for module in (ql, ql.states, ql.circuits, ql.phase_space, ql.estimators, ql.plots):
+        for name in module.__all__:
+            item = getattr(module, name)
+            members = [key for key in vars(item) if key[0] != "_"] if inspect.isclass(item) else []
+            for key, each in [(name, item), *((f"{name}.{key}", getattr(item, key)) for key in members)]:
+                if ">>>" in (each.__doc__ or ""):
+                    found[key] = each
+    return found
+
+
+@pytest.mark.parametrize("name", documented_items())
 def test_the_examples_in_docstrings(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(getattr(ql, name).__doc__, {"ql": ql}, name, None, 0)
-    failed, tried = doctest.DocTestRunner().run(example)
+    text = documented_items()[name].__doc__
+    failed, tried = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, {"ql": ql}, name, None, 0)
+    )
     assert (failed, tried > 0) == (0, True)
 
 

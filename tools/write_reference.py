@@ -1,6 +1,7 @@
 """Rewrite docs/api.md and docs/cli.md, below their marker lines, from the code. A test fails if they are stale."""
 
 import inspect
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -11,7 +12,16 @@ from qudit_learn.cli import app
 
 DOCS = Path(__file__).parents[1] / "docs"
 MARKER = "<!-- tools/write_reference.py writes the rest of this page. -->\n"
-INTERNAL_FIELDS = {"asked_epsilon", "chosen", "conditions", "findings", "decoder", "lattice", "measured"}
+INTERNAL_FIELDS = {
+    "asked_epsilon",
+    "chosen",
+    "conditions",
+    "findings",
+    "decoder",
+    "lattice",
+    "measured",
+    "pooled",
+}
 CONSTRUCTED = (ql.BellRecord, ql.HomodyneRecord)
 
 
@@ -66,7 +76,10 @@ def cli() -> str:
             users[flags, option.help, default.replace("`True`", "on")].append(name)
     lines += ["", "## Options", "", "| option | commands | default | meaning |", "| --- | --- | --- | --- |"]
     for (flags, meaning, default), names in sorted(users.items(), key=lambda item: item[0][0].lstrip("`-")):
-        lines.append(f"| {flags} | {', '.join(names)} | {default} | {meaning} |")
+        text = re.sub(
+            r"--[\w-]+|'.*?[*^].*?'", r"`\g<0>`", meaning
+        )  # so that Markdown leaves them as they are
+        lines.append(f"| {flags} | {', '.join(names)} | {default} | {text} |")
     return "\n".join(lines) + "\n"
 
 

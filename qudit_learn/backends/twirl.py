@@ -1,4 +1,4 @@
-"""How much of a circuit is twirled. docs/hardware.md says why."""
+"""How much of a circuit is twirled. docs/methods/calibration.md says why."""
 
 from enum import StrEnum
 

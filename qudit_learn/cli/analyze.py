@@ -1,4 +1,4 @@
-"""Compute amplitudes from stored outcomes, with no backend."""
+"""Compute a result from stored outcomes, or pool several runs, with no backend."""
 
 from pathlib import Path
 from typing import Annotated

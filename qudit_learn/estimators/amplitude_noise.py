@@ -1,4 +1,4 @@
-"""Standard errors of quantities that are made from learned amplitudes. docs/methods.md has the method."""
+"""Standard errors of quantities that are made from learned amplitudes. docs/methods/error_bars.md has the method."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Testing the assumptions behind the bounds against the data themselves. docs/methods.md has the tests."""
+"""Testing the assumptions behind the bounds against the data themselves. docs/methods/error_bars.md has the tests."""
 
 import math
 from collections.abc import Iterator

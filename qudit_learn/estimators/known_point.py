@@ -1,4 +1,4 @@
-"""Testing for a signal at a point that is revealed after the measurement. docs/methods.md has the method."""
+"""Testing for a signal at a point that is revealed after the measurement. docs/methods/detection.md has the method."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""One estimate at each point from several runs, each divided by its own damping. docs/pooling.md has the argument."""
+"""One estimate at each point from several runs, each divided by its own damping. See docs/methods/error_bars.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

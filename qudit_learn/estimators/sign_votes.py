@@ -1,4 +1,4 @@
-"""Choosing between û and −û from a further estimate of y. docs/methods.md gives the argument."""
+"""Choosing between û and −û from a further estimate of y. docs/methods/amplitudes.md gives the argument."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""`analyze`: amplitudes from stored outcomes or from counts, with no backend."""
+"""`analyze`: results from stored outcomes or from counts, with no backend."""
 
 import os
 import re
@@ -63,7 +63,7 @@ def analyze(
     qudits: Iterable[int] | None = None,
     bit_order: str = "qiskit",
 ) -> Analysis:
-    """Amplitudes from a run folder, a counts file or a `BellRecord`. Another task's run loads as it is.
+    """Compute a result from a run folder or from several, or amplitudes from Bell counts, with no backend.
 
     An unfinished run gives what its finished rounds support, with a caveat that says so.
 

@@ -45,7 +45,7 @@ class Amplitudes(Displayed):
     Every array is read-only, and is indexed [q_0 … q_{n−1}, p_0 … p_{n−1}] or has one entry per chosen point.
 
     Attributes:
-        values: The estimates, 0 below Algorithm 1's threshold.
+        values: The estimates. Those that are too small to tell from zero are 0.
         error_bound: Bounds on |values − y| (up to sign, unless `signed`) that all hold together with
             probability 1 − `delta`.
         squares: Estimates of y², with no threshold, and calibrated if mitigation is on.

@@ -18,15 +18,16 @@ class Challenge(Displayed):
     """Conjugate pairs against the proven floor for single copies, with one of the `rows` for each n.
 
     A row has these keys:
-        n, qubits: The qudits in one copy, and the qubits of the pair.
-        found: The share of the hidden signals that the test found, with all of their shots.
-        false_alarms: The share of tests that fired with no signal. `decoy_alarms` and `mixed_alarms` are its two kinds.
-        control_found: As `found`, for ρ⊗ρ in place of ρ⊗ρ*. None if that was not measured.
-        damping: The share of y² that survived the noise, on average.
-        copies, copies_interval: What one decision needs for `power`, with its references and discards, and a 95%
-            interval. `copies` and the upper end are None if the shots were too few to tell.
-        floor: The proven least for any single-copy protocol, or None for ε > 0.62.
-        advantage: floor / copies, or None if either is.
+
+    - `n` is the number of qudits in one copy, and `qubits` the number of qubits in the pair.
+    - `found` is the share of the hidden signals that the test found, with all of their shots.
+    - `false_alarms` is the share of tests that fired with no signal. `decoy_alarms` and `mixed_alarms` are its two kinds.
+    - `control_found` is as `found`, for ρ⊗ρ in place of ρ⊗ρ*. It is None if that was not measured.
+    - `damping` is the share of y² that survived the noise, on average.
+    - `copies` is what one decision needs to succeed at the rate `power`, with its references and discards, and
+      `copies_interval` is its 95% interval. `copies` and the upper end are None if the shots were too few to tell.
+    - `floor` is the proven least number of copies for any single-copy protocol, or None for ε > 0.62.
+    - `advantage` is floor / copies, or None if either is.
     """
 
     d: int

@@ -25,7 +25,7 @@ _SHOWN_ROWS = 40
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Expectations(Displayed):
-    """Estimates of Tr(Oρ). The arrays have the shape (states, observables), less an axis that was no list.
+    """Estimates of Tr(Oρ). The arrays are indexed by state and by observable, where each was given as a list.
 
     Index it as you would `values`, down to one entry, for an `Estimate`.
     """

@@ -173,7 +173,7 @@ def advantage(
 ) -> Advantage:
     """Measure the copies at which `detect` finds (1 ± εE(q, p))/d, for a random point and sign, at the rate `power`.
 
-    A pair counts as two copies. "single_copy" is adaptive, and "single_copy_one_round" is not. docs/methods.md has
+    A pair counts as two copies. "single_copy" is adaptive, and "single_copy_one_round" is not. docs/methods/detection.md has
     the method.
 
     Args:

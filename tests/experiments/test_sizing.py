@@ -132,7 +132,8 @@ def test_a_refusal_in_python_names_arguments_that_fit(ibm, state):
 
 
 def documented_commands():
-    text = "".join((ROOT / page).read_text(encoding="utf-8") for page in ("README.md", "docs/hardware.md"))
+    pages = "README.md", "docs/getting_started.md", "docs/how_to/open_plan.md"
+    text = "".join((ROOT / page).read_text(encoding="utf-8") for page in pages)
     return sorted(set(re.findall(r"qudit-learn ([^`\n#]*fake_\w+[^`\n#]*)", text)))
 
 

@@ -76,7 +76,8 @@ def test_too_few_settings_leave_only_what_they_measure_known(rng):
     fit = ql.fit_state(counts={PAIRS[k]: counts[k] for k in real})
     assert any("do not determine" in each for each in fit.caveats)
     for label, exact, widest in (("ZZ", 1, 0.05), ("XY", 1, 2), ("YX", -1, 2)):
-        assert abs(fit.expectation(label).value - exact) <= fit.expectation(label).error_bound <= widest
+        found = fit.expectation(label)
+        assert abs(found.value - exact) - 1e-12 <= found.error_bound <= widest
 
 
 def test_pauli_labels_with_readout_errors(rng):

@@ -1,4 +1,4 @@
-"""Simulating one part under a device's recorded noise. docs/hardware.md says how it is approximated."""
+"""Simulating one part under a device's recorded noise. docs/methods/simulated_noise.md has the model."""
 
 import numpy as np
 from qiskit import QuantumCircuit

@@ -1,1 +1,1 @@
-"""The whole state by maximum likelihood. docs/methods.md has the method."""
+"""The whole state by maximum likelihood. docs/methods/whole_state.md has the method."""

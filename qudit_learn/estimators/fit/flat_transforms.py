@@ -32,6 +32,7 @@ class Space:
         self._dense: dict[int, list[np.ndarray]] = {}
         if d ** counts[0] <= _DENSE:
             one = half_turns(2 * np.outer(np.arange(d), np.arange(d)), d)
+            one = one.real.copy() if d == 2 else one  # so that real data stay real
             self._dense = {
                 sign: [reduce(np.kron, [one**sign] * count) for count in counts] for sign in (1, -1)
             }

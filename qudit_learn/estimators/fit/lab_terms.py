@@ -42,7 +42,7 @@ class PauliCounts(BasisCounts):
         self._set_counts(counts)
 
     def probabilities(self, state: np.ndarray) -> np.ndarray:
-        return _misread(super().probabilities(state), self._readout)
+        return _misread(super().probabilities(state.real), self._readout)
 
     def pull_back(self, state: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         return super().pull_back(state, _misread(slopes, [each.T for each in self._readout]))

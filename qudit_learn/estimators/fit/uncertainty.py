@@ -1,4 +1,4 @@
-"""The intervals of a fit. Each is the widest of three, which fail in different places. See docs/methods.md."""
+"""The intervals of a fit. Each is the widest of three, which fail in different places. See docs/methods/whole_state.md."""
 
 import math
 from collections.abc import Callable

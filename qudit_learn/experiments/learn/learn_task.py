@@ -40,12 +40,12 @@ def learn(
         epsilon: The precision to reach. With neither this nor `shots`, 0.25 or the best that fits the budget.
         shots: The most shots to spend on the state, over all rounds. The result states the ε reached.
         delta: The probability that any bound fails.
-        signs: False stops after Algorithm 1, which gives each amplitude up to its sign.
+        signs: False measures only the squares, which give each amplitude up to its sign.
         points: A list of (q, p). By default, the full map.
         mitigate: Calibrate the measurement's noise. By default on wherever there is known to be some.
         protocol: "conjugate" measures ρ⊗ρ*. "single_copy" measures ρ in eigenbases, and always gives signs.
-        sign_method: "single_copy" measures each basis that is needed. "hypothesis" takes the paper's full
-            route, through ρ ⊗ hypothesis*. "auto" takes the cheaper.
+        sign_method: "single_copy" measures each basis that is needed. "hypothesis" fits a state σ to a few
+            bases, and then measures ρ⊗σ*. "auto" takes the cheaper.
         hypothesis: A state believed to be close to ρ, which replaces the adaptive rounds.
         partner: Stands in for ρ*. The squares then estimate y_ρ·y_{partner*}.
 

@@ -1,4 +1,4 @@
-"""The rounds after Algorithm 1: what each one settles, and what to ask next. See docs/methods.md."""
+"""The rounds after Algorithm 1: what each one settles, and what to ask next. See docs/methods/amplitudes.md."""
 
 import math
 from dataclasses import dataclass, field
