@@ -43,7 +43,7 @@ def report(folder, tmp_path):
         ("chosen_points", 3, "2 chosen"),
         ("shadow", 1, "⟨i|ρ|j⟩"),
         ("detect_on_fake_device", 3, "Signal detected"),
-        ("bell_sample", 2, "A partner stood in"),
+        ("bell_sample", 2, "A partner state was measured"),
         ("unfinished", 3, "The run is unfinished"),
     ],
 )

@@ -68,7 +68,13 @@ def test_a_record_keeps_its_caveats_all_the_way(tmp_path):
     ]
     bias = f"by up to {2 * record.discarded / 3000:.2g}"
     for place in places:
-        for phrase in ("Calibration was off", "A partner stood in", "is simulated", "survives its own", bias):
+        for phrase in (
+            "Calibration was off",
+            "A partner state was measured",
+            "is simulated",
+            "survives its own",
+            bias,
+        ):
             assert phrase in " ".join(place)
     assert (
         rows_of(result)[-1]["conditions"] == "simulated; uncalibrated; twirled; partner; discards; unsigned"

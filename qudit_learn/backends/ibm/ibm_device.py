@@ -189,7 +189,7 @@ class IBMDevice(Backend):
         return measured
 
     def reopen(self, folder: RunFolder) -> None:
-        """Release 0.1.0 could store another instance than the device's, so go by where the jobs are."""
+        """A folder of format 1 may name another instance than the device's, so go by where the jobs are."""
         if sent := [attempt for attempt in all_attempts(folder) if attempt.id]:
             with suppress(BackendError):
                 self._account.tagged(sent[0].tag, anywhere=True)

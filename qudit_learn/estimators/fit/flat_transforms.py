@@ -1,5 +1,6 @@
 """The transforms in the fit's inner loop, on flat D×D arrays [Σ q_k d^k, Σ p_k d^k]."""
 
+import copy
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -32,10 +33,15 @@ class Space:
         self._dense: dict[int, list[np.ndarray]] = {}
         if d ** counts[0] <= _DENSE:
             one = half_turns(2 * np.outer(np.arange(d), np.arange(d)), d)
-            one = one.real.copy() if d == 2 else one  # so that real data stay real
             self._dense = {
                 sign: [reduce(np.kron, [one**sign] * count) for count in counts] for sign in (1, -1)
             }
+
+    def for_real_qubit_data(self) -> "Space":
+        """At d = 2 the transform is real, so real data can stay real, which is several times quicker."""
+        other = copy.copy(self)
+        other._dense = {sign: [each.real.copy() for each in parts] for sign, parts in self._dense.items()}
+        return other
 
     def fourier(self, array: np.ndarray, sign: int, axis: int = 1) -> np.ndarray:
         """Σ_j ω^{sign·j·k} x_j, along one axis of a matrix."""

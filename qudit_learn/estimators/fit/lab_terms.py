@@ -31,7 +31,7 @@ class PauliCounts(BasisCounts):
     def __init__(
         self, space: Space, shifts: np.ndarray, clocks: np.ndarray, counts: np.ndarray, readout: Readout
     ) -> None:
-        self.space = self._space = space
+        self.space, self._space = space, space.for_real_qubit_data()
         masks = np.arange(space.size)
         self._points = ((shifts[:, None] & masks) * space.size + (clocks[:, None] & masks)).ravel()
         rows = np.arange(len(self._points) + 1)
