@@ -91,8 +91,24 @@ def test_ideal_at_two_to_the_sixteen():
 
 
 @pytest.mark.slow
+def test_two_copies_of_a_deep_circuit_need_the_memory_of_one():
+    n, shots = 20, 200
+    circuit = random_circuit(n, 40, max_operands=2, seed=1)
+    record = ql.bell_sample(ql.State.from_circuit(circuit, 2, n), shots=shots, seed=1)
+    vector, levels, places = Statevector(circuit).data, np.arange(2**n), 1 << np.arange(n)
+    weights = [
+        abs(np.vdot(vector[levels ^ shift], np.where(np.bitwise_count(levels & clock) % 2, -vector, vector)))
+        ** 2
+        * 2**n
+        for shift, clock in zip(record.a @ places, record.b @ places, strict=True)
+    ]
+    # D·y² of a scrambled state is χ² with 1 degree of freedom at blind points, and with 3 at points drawn by y².
+    assert abs(np.mean(weights) - 3) < 4 * np.sqrt(6 / shots)
+
+
+@pytest.mark.slow
 def test_a_circuit_past_the_memory_limit_is_refused():
-    state = ql.State.from_circuit(random_circuit(20, 40, max_operands=2, seed=1), 2, 20)
+    state = ql.State.from_circuit(random_circuit(30, 40, max_operands=2, seed=1), 2, 30)
     with pytest.raises(ql.InputError, match="memory limit"):
         ql.bell_sample(state, shots=10)
 
