@@ -16,7 +16,8 @@ from .base import Backend, BasisRequest, Prepared, Request, Turn
 class ReplayBackend(Backend):
     """Deals each run a fresh random draw, without replacement, from `stock` shots of each circuit.
 
-    It serves requests that differ only in their shots and bases. A run that needs more has more measured.
+    It serves requests that differ only in their shots and bases. A run that needs more has more measured, on the
+    same qubits, so nothing else may use `backend` in between.
     """
 
     def __init__(self, backend: Backend, stock: int) -> None:
@@ -26,7 +27,7 @@ class ReplayBackend(Backend):
         self._order, self._dealt = np.arange(0), 0
 
     def _measure(self, request: Request, shots: int, turn: Turn) -> Round[Any]:
-        whole = replace(request, shots=shots, info={})
+        whole = replace(request, shots=shots, info={}, follow_up=self._measured is not None)
         if isinstance(whole, BasisRequest):
             whole = replace(whole, bases=all_bases(whole.state.d, whole.state.n))
         measured = self._backend.prepare(whole).run(turn)
@@ -45,8 +46,10 @@ class ReplayBackend(Backend):
                     role: pooled([old, more.records[role]]) for role, old in self._measured.records.items()
                 }
                 self._measured, self._stock = Round(records), self._stock + missing
-            if not turn.index or len(self._order) != self._stock:
+            if not turn.index:
                 self._order = turn.rng.permutation(self._stock)
+            elif (known := len(self._order)) < self._stock:  # a new shuffle would deal some shots again
+                self._order = np.append(self._order, known + turn.rng.permutation(self._stock - known))
             # A record lists its kept shots only, so the numbers past them stand for the discarded ones.
             shots = self._order[self._dealt : self._dealt + request.shots]
             self._dealt += request.shots

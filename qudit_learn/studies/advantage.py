@@ -115,7 +115,9 @@ def _measure(
                 max(_SINGLE_COPY_STOCK // count_bases(d, 1), _LEAST_BASIS_STOCK) if single else _PAIR_STOCK
             )
         signals = _CIRCUIT_SIGNALS if d <= _LARGE_D else _LARGE_D_SIGNALS
-        stocked = [draw_signal(ReplayBackend(backend, stock)) for _ in range(signals)]
+        # A device remembers the circuit that it has placed, so no two signals can share one.
+        devices = [resolve_backend(cell["backend"], options) for _ in range(signals)]
+        stocked = [draw_signal(ReplayBackend(device, stock)) for device in devices]
 
     def trial(copies: int) -> tuple[int, bool]:
         state, source = stocked[rng.integers(len(stocked))] if stocked else draw_signal(backend)

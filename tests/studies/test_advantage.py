@@ -1,6 +1,8 @@
+import importlib
 import json
 import math
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +10,11 @@ import scipy.special
 import scipy.stats
 
 import qudit_learn as ql
+from qudit_learn.backends.base import BasisRequest, BellRequest, Turn
+from qudit_learn.backends.replay import ReplayBackend
+from qudit_learn.backends.resolve import resolve_backend
 from qudit_learn.estimators.power import fit_threshold, staircase
+from qudit_learn.phase_space.bases import all_bases, rotate
 from tests.experiments.detect.test_detect import most_alarms
 
 
@@ -45,3 +51,43 @@ def test_advantage():
     floors = [sum("floor" in line.get_label() for line in axes.lines) for axes in result.plot().axes]
     assert floors == [0, 1, 0, 1]
     assert json.loads(json.dumps(result.to_dict()))["rows"][0]["copies"] == result.rows[0]["copies"]
+
+
+def test_shots_added_in_a_later_round_are_of_that_signal(monkeypatch):
+    """Several signals take turns on one kind of device, and each keeps its own compiled circuit."""
+    d, shots, study = 8, 4000, importlib.import_module("qudit_learn.studies.advantage")
+    for name, value in {"_SMALL_D": 2, "_SINGLE_COPY_STOCK": 0, "_LEAST_BASIS_STOCK": 1}.items():
+        monkeypatch.setattr(study, name, value)
+    bases, rng, served = all_bases(d, 1), np.random.default_rng(1), {}
+
+    def ask(state, source, index):
+        request = BasisRequest(
+            state=state, bases=bases, shots=shots if index else 1, purpose="", follow_up=index > 0
+        )
+        return source.prepare(request).run(Turn(rng, index, None, True)).data
+
+    def first_round(search, states, source, **_):
+        ask(states["state"], source, 0)
+        served[source] = states["state"]
+        return SimpleNamespace(copies=1, signal=False)
+
+    monkeypatch.setattr(study, "run", first_round)
+    monkeypatch.setattr(study, "staircase", lambda trial, *_: [trial(100) for _ in range(6)] and None)
+    cell = {"backend": "fake_boston", "epsilon": 0.7, "d": d, "protocol": "single_copy"}
+    study._measure(cell, {"noise_scale": 1e-6}, alpha=0.01, power=0.9, trials=30, seed=0)
+
+    assert len(served) > 2
+    for source, state in served.items():
+        record = ask(state, source, 1)
+        columns = rotate(record.bases, np.eye(d), d)
+        exact = np.einsum("kib,ij,kjb->kb", columns, state.density_matrix(), columns.conj()).real
+        found = np.bincount(record.settings * d + record.outcomes[:, 0]).reshape(-1, d) / shots
+        assert np.abs(found - exact).max() < 4.5 * np.sqrt(2 / d / shots)  # no probability is above 2/d
+
+
+def test_no_shot_is_dealt_twice_in_a_run(rng):
+    d, shots = 1009, 40  # a million equally likely outcomes, so 80 shots all differ
+    state, source = ql.states.maximally_mixed(d), ReplayBackend(resolve_backend("ideal"), shots)
+    request = BellRequest(state=state, partner=state, shots=shots, purpose="")
+    records = [source.prepare(request).run(Turn(rng, index, None, True)).data for index in range(2)]
+    assert len(np.unique([record.a * d + record.b for record in records])) == 2 * shots
