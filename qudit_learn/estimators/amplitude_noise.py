@@ -12,10 +12,10 @@ from ..phase_space.points import Points
 from ..records import BellRecord
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
+from .calibration import REFERENCE_POWERS
 from .influence import basis_variance, bell_variance
-from .pooled_means import REFERENCE_POWERS, PooledMeans
-from .single_copy import basis_means
-from .squares import bell_means
+from .pooled_means import PooledMeans
+from .record_means import RecordMeans
 
 _UNKNOWN_SQUARE = 1 / 3  # of a number that may be anywhere between −1 and 1
 _DRAWS = ((64, 40), (512, 10), (math.inf, 2))  # up to each dimension
@@ -71,20 +71,16 @@ class AmplitudeNoise:
         power, kept, sources = 0.5 if self._pairs else 1, self._kept, []
         exponents = {"data": 1.0}
         if self.damping is not None:
-            exponents |= zip(CALIBRATION_ROLES, (-1.5, 0.5), strict=True)
+            exponents |= zip(CALIBRATION_ROLES, (-each for each in REFERENCE_POWERS), strict=True)
         for role, exponent in exponents.items():
             record, reference = self.first.records[role], role != "data"
-            means, shots = (
-                (bell_means(record, self.chosen), np.array(record.shots))
-                if self._pairs
-                else basis_means(record, self.chosen, reference=reference)
-            )
+            means = RecordMeans.of(record, self.chosen, reference=reference)
             slopes = np.zeros(kept.shape, dtype=complex)
             if self._pairs or reference:
-                slopes[kept] = exponent * power * self.values[kept] / means[kept]
+                slopes[kept] = exponent * power * self.values[kept] / means.values[kept]
             else:  # the same, but a mean may be 0
                 slopes[kept] = 1 if self.damping is None else 1 / self.damping[kept]
-            sources.append(_Source(record, reference, means, np.maximum(shots, 1), slopes))
+            sources.append(_Source(record, reference, means.values, np.maximum(means.shots, 1), slopes))
         return sources
 
     def _shot_variance(self, weights: np.ndarray) -> float:

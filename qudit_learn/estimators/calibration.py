@@ -12,6 +12,7 @@ import numpy as np
 from .squares import Estimates
 
 MIN_DAMPING = 0.1
+REFERENCE_POWERS = 1.5, -0.5  # of f₁ and f₃, in f
 _MAX_RELATIVE_ERROR = 0.5
 _MODEL_ERROR_PER_LOSS = 0.1  # as measured on fake devices, for d from 4 to 8
 

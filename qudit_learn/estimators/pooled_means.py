@@ -8,33 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..phase_space.points import Points, count_points
-from ..records import BellRecord
-from ..records.bell_record import outcome_bias
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round, Rounds
-from .bounds import log_failures, radius
-from .calibration import Damping, estimate_damping
-from .single_copy import basis_means
-from .squares import Estimates, bell_means
-
-REFERENCE_POWERS = 1.5, -0.5  # f = f₁^{3/2}·f₃^{−1/2}
-
-
-@dataclass(frozen=True, eq=False)
-class RecordMeans:
-    """A record's mean at each point, the shots behind it, and how far wrong outcomes can move it."""
-
-    record: Any
-    values: np.ndarray
-    shots: np.ndarray
-    bias: float
-
-    @classmethod
-    def of(cls, record: Any, points: Points | None, *, reference: bool = False) -> "RecordMeans":
-        if not isinstance(record, BellRecord):
-            return cls(record, *basis_means(record, points, reference=reference), 0.0)
-        values = bell_means(record, points)
-        return cls(record, values, np.broadcast_to(record.shots, values.shape), outcome_bias(record))
+from .bounds import log_failures
+from .calibration import REFERENCE_POWERS, Damping
+from .record_means import RecordMeans, References, damping_from, reference_means
+from .squares import Estimates
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,21 +21,14 @@ class RunMeans:
     """One run's data, and its references with their bounds. Without references, the damping is exactly 1."""
 
     data: RecordMeans
-    references: list[tuple[RecordMeans, np.ndarray]]
+    references: References
     damping: Damping
 
     @classmethod
     def of(cls, measured: Round[Any], points: Points | None, delta: float) -> "RunMeans":
-        data, count = (
-            RecordMeans.of(measured.data, points),
-            count_points(measured.data.d, measured.data.n, points),
-        )
-        if CALIBRATION_ROLES[0] not in measured.records:
-            one, zero = (np.broadcast_to(each, data.values.shape) for each in (1.0, 0.0))
-            return cls(data, [], Damping(one, zero, zero))
-        means = [RecordMeans.of(measured.records[role], points, reference=True) for role in CALIBRATION_ROLES]
-        references = [(each, radius(each.shots, count, delta) + each.bias) for each in means]
-        return cls(data, references, estimate_damping(*(Estimates(each.values, t) for each, t in references)))
+        data, references = RecordMeans.of(measured.data, points), reference_means(measured, points, delta)
+        one, zero = (np.broadcast_to(each, data.values.shape) for each in (1.0, 0.0))
+        return cls(data, references, damping_from(references) or Damping(one, zero, zero))
 
     @cached_property
     def usable(self) -> np.ndarray:

@@ -43,6 +43,15 @@ def combined_evidence(parts: Sequence[Evidence]) -> Evidence:
     )
 
 
+def vote_history(rounds: Sequence[np.ndarray], count: int) -> list[np.ndarray]:
+    """The signs of `count` points before any round's votes, and after each. One voted both ways stays open."""
+    history, contested = [np.zeros(count, dtype=int)], np.zeros(count, dtype=bool)
+    for votes in rounds:
+        contested |= votes * history[-1] < 0
+        history.append(np.where(contested, 0, np.sign(votes + history[-1])))
+    return history
+
+
 def sign_votes(roots: np.ndarray, margins: np.ndarray, evidence: Evidence, delta: float) -> np.ndarray:
     """+1 or −1 where the sign of û is settled, and 0 where it is open. Any vote is wrong with probability ≤ δ.
 

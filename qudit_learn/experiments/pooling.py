@@ -5,12 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
-from ..estimators.consistency import Checks
 from ..estimators.run_agreement import between_rounds, disagreement
 from ..records.rounds import select_qudits
 from ..results.pooled_results import pooled_expectations, pooled_properties, pooled_shadow
 from ..results.provenance import Provenance, by_run
-from ..results.state_fit import StateFit, fit_rounds
+from ..results.state_fit import StateFit, fit_rounds, tile_findings
 from .characterize import Characterizing
 from .estimate.estimating import Estimating
 from .learn.amplitude_protocols import AmplitudeProtocol
@@ -20,7 +19,7 @@ from .same_experiment import StoredRun, check_poolable
 from .shadow import Shadowing
 
 _REFUSALS = {
-    "challenge": ("each one hides its own signals, so more runs do not make a larger one"),
+    "challenge": "each one hides its own signals, so more runs do not make a larger one",
     "detect": (
         "each verdict is a test with its own chance of a false alarm, and a run may choose later "
         "rounds from its own outcomes"
@@ -34,10 +33,7 @@ def _provenance(run: StoredRun) -> Provenance:
 
 def _fit(runs: Sequence[StoredRun], protocols: Sequence[Any]) -> StateFit:
     names, each = [run.name for run in runs], list(map(_provenance, runs))
-    own = [
-        list(Checks(run.rounds, None).between_tiles()) if len(provenance.tiles) > 1 else []
-        for run, provenance in zip(runs, each, strict=True)
-    ]
+    own = [tile_findings(run.rounds, provenance) for run, provenance in zip(runs, each, strict=True)]
     ranks, first = {protocol.rank for protocol in protocols}, protocols[0]
     fit = fit_rounds(
         [measured for run in runs for measured in run.rounds],

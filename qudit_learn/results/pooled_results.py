@@ -14,7 +14,7 @@ from ..estimators.two_copy.linearised import Linearised
 from ..estimators.two_copy.stabiliser_search import point_squares
 from ..records.basis_record import BasisRecord
 from .expectations import Expectations
-from .properties import Properties
+from .properties import Properties, cut_name, spread_cuts
 from .provenance import Provenance, by_run
 from .shadow_result import Shadow
 from .stabilizer_list import Stabilizers
@@ -164,10 +164,8 @@ def pooled_properties(runs: Sequence[Properties], provenance: Provenance) -> Pro
                 f"The run in {run.provenance.folder} is not finished. Resume it, or leave it out."
             )
     longest = max(runs, key=lambda run: run.shots)
-    sizes = np.unique(np.linspace(1, longest.n, _COMPARED_CUTS).round().astype(int))
-    names = [
-        f"the purity of qudits 0 to {size - 1}" if size > 1 else "the purity of qudit 0" for size in sizes
-    ]
+    sizes = spread_cuts(longest.n, _COMPARED_CUTS)
+    names = [f"the purity of {cut_name(size)}" for size in sizes]
     means = []
     for run in runs:
         found = [run.purity(range(size)) for size in sizes] + ([run.magic()] if run._conjugate else [])

@@ -55,6 +55,15 @@ class Pairs:
         return min(kept * (known[1] / known[0] ** 3) ** 0.5, 1) if known else 1.0
 
 
+def spread_cuts(n: int, most: int) -> np.ndarray:
+    """Up to `most` sizes of subsystem, evenly from 1 to n."""
+    return np.unique(np.linspace(1, n, most).round().astype(int))
+
+
+def cut_name(size: int) -> str:
+    return "qudit 0" if size == 1 else f"qudits 0 to {size - 1}"
+
+
 def _as_json(estimate: Estimate) -> dict[str, float | None]:
     names = "value", "std_error", "error_bound", "lower_bound"
     numbers = {name: getattr(estimate, name) for name in names}
@@ -277,7 +286,7 @@ class Properties(Displayed):
         points, squares, errors, fixed = find_stabilisers(pairs.data, pairs.references, rule, plain=plain)
         low, high = rule(np.array([self.n, 1]))
         note = f"A point counts as a stabiliser from |y|² = {low:.3g}" + (
-            (f", or from {high:.3g} for a point on the fewest qudits, since noise lowers it.")
+            f", or from {high:.3g} for a point on the fewest qudits, since noise lowers it."
             if high - low > 0.005
             else "."
         )
@@ -366,10 +375,8 @@ class Properties(Displayed):
 
     def _summary(self) -> Summary:
         found = {name.replace("_", " "): each for name, each in self._headlines.items()}
-        for size in np.unique(np.linspace(1, self.n, _SHOWN_CUTS).round().astype(int)) if self._plain else ():
-            found["entropy of qudit 0" if size == 1 else f"entropy of qudits 0 to {size - 1}"] = self._cuts[
-                size - 1
-            ]
+        for size in spread_cuts(self.n, _SHOWN_CUTS) if self._plain else ():
+            found[f"entropy of {cut_name(size)}"] = self._cuts[size - 1]
         lines = [
             f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
             f"{self.shots:,} pairs, {self.copies:,} copies. Magic and entropies are in bits",

@@ -424,6 +424,10 @@ def likelihood_of(rounds: Rounds) -> Likelihood:
     return Likelihood(spaces[-1], list(map(term_of, spaces, rounds)))
 
 
+def tile_findings(rounds: Rounds, provenance: Provenance) -> tuple[str, ...]:
+    return tuple(Checks(rounds, None).between_tiles()) if len(provenance.tiles) > 1 else ()
+
+
 def fit_rounds(
     rounds: Rounds,
     provenance: Provenance,
@@ -435,5 +439,5 @@ def fit_rounds(
     """`findings` are failed checks of the same rounds, if those have been made."""
     likelihood = likelihood_of(rounds)
     if findings is None:
-        findings = tuple(Checks(rounds, None).between_tiles()) if len(provenance.tiles) > 1 else ()
+        findings = tile_findings(rounds, provenance)
     return fit_likelihood(likelihood, provenance, rank=rank, delta=delta, findings=findings)

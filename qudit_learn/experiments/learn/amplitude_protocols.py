@@ -17,6 +17,7 @@ from ...estimators import Estimates, epsilon_from_shots
 from ...estimators.bounds import radius, shots_for_radius
 from ...estimators.calibration import Damping, calibrate
 from ...estimators.consistency import Checks
+from ...estimators.record_means import measured_damping
 from ...estimators.sign_votes import shots_for_signs
 from ...estimators.single_copy import basis_means
 from ...phase_space.bases import all_bases, count_bases, cover
@@ -24,7 +25,7 @@ from ...phase_space.points import Points, count_points
 from ...results.amplitudes import Amplitudes
 from ...results.provenance import Provenance
 from ..protocol import Protocol, Rounds, States, partner_of
-from .magnitudes import Magnitudes, data_delta, fix_origin, magnitudes, measured_damping
+from .magnitudes import Magnitudes, data_delta, magnitudes, settle_single_copies
 from .sign_rounds import (
     BASIS_PURPOSE,
     GOOD_GAIN,
@@ -308,20 +309,14 @@ class SingleCopyLearning(AmplitudeProtocol):
         estimates = (
             Estimates(means.copy(), raw.error_bound) if damping is None else calibrate(raw, damping)[0]
         )
-        fix_origin(estimates, self.chosen)
-        squares = Estimates(
-            estimates.values**2,
-            estimates.error_bound * (2 * np.abs(estimates.values) + estimates.error_bound),
-        )
         lost = damping.flagged if damping else np.zeros(means.shape, dtype=bool)
-        estimates.values[lost], estimates.error_bound[lost] = 0, 1
-        fix_origin(estimates, self.chosen)
+        squares, epsilon = settle_single_copies(estimates, lost, lost, self.chosen)
         return self._amplitudes(
             estimates,
             squares,
             damping,
             raw_squares=means**2,
-            epsilon=float(estimates.error_bound[~lost].max()) if (~lost).sum() > 1 or not lost.any() else 1.0,
+            epsilon=epsilon,
             signed=True,
             protocol="single_copy",
             findings=Checks(rounds, self.chosen).findings(),

@@ -1,22 +1,21 @@
 """Amplitudes from several runs of `learn`."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
 from ...estimators import Estimates
 from ...estimators.consistency import Checks
 from ...estimators.pooled_means import PooledMeans
-from ...estimators.roots import take_roots
-from ...estimators.sign_votes import combined_evidence, sign_votes
+from ...estimators.sign_votes import combined_evidence, sign_votes, vote_history
 from ...phase_space.points import Points
 from ...records.rounds import Rounds
 from ...results.amplitudes import Amplitudes
 from .amplitude_protocols import Learning
-from .magnitudes import fix_origin
+from .magnitudes import roots_and_precision, settle_single_copies
 from .sign_rounds import round_delta, sign_evidence
 
 
@@ -27,37 +26,42 @@ def _stages(runs: Sequence[Amplitudes]) -> Iterator[Rounds]:
 
 
 def _votes(runs: Sequence[Amplitudes], points: Points, roots: np.ndarray, margins: np.ndarray) -> np.ndarray:
-    known, contested = np.zeros(len(roots), dtype=int), np.zeros(len(roots), dtype=bool)
+    votes = []
     for index, stage in enumerate(_stages(runs) if len(roots) else [], 1):
         references = sum(len(measured.records) - 1 for measured in stage)
         share = round_delta(runs[0].delta, index) / (2 if references else 1)
         parts = [sign_evidence(measured, points, share / max(references, 1)) for measured in stage]
-        votes = sign_votes(roots, margins, combined_evidence(parts), share)
-        contested |= votes * known < 0
-        known = np.where(contested, 0, np.sign(votes + known))
-    return known
+        votes.append(sign_votes(roots, margins, combined_evidence(parts), share))
+    return vote_history(votes, len(roots))[-1]
+
+
+def _amplitudes(
+    runs: Sequence[Amplitudes], pooled: PooledMeans, estimates: Estimates, squares: Estimates, **fields: Any
+) -> Amplitudes:
+    return replace(
+        runs[0],
+        values=estimates.values,
+        error_bound=estimates.error_bound,
+        squares=squares.values,
+        squares_error_bound=squares.error_bound,
+        damping=pooled.damping if pooled.calibrated else None,
+        measured=[measured for run in runs for measured in run.measured],
+        record=None,
+        asked_epsilon=None,
+        pooled=pooled,
+        **fields,
+    )
 
 
 def _from_singles(runs: Sequence[Amplitudes]) -> Amplitudes:
     first = runs[0]
     pooled = PooledMeans([run.measured[0] for run in runs], first.chosen, first.delta)
     found, _ = pooled.estimates()
-    values, bound = found.values, np.minimum(found.error_bound, 1 + np.abs(found.values))
-    fix_origin(Estimates(values, bound), first.chosen)
-    squares = Estimates(values**2, bound * (2 * np.abs(values) + bound))
-    values[pooled.lost], bound[pooled.lost] = 0, 1
-    fix_origin(Estimates(values, bound), first.chosen)
+    estimates = Estimates(found.values, np.minimum(found.error_bound, 1 + np.abs(found.values)))
     flagged = pooled.lost & pooled.calibrated
-    return replace(
-        first,
-        values=values,
-        error_bound=bound,
-        squares=squares.values,
-        squares_error_bound=squares.error_bound,
-        raw_squares=pooled.raw**2,
-        flagged=flagged,
-        epsilon=float(bound[~flagged].max()) if (~flagged).sum() > 1 or not flagged.any() else 1.0,
-        pooled=pooled,
+    squares, epsilon = settle_single_copies(estimates, pooled.lost, flagged, first.chosen)
+    return _amplitudes(
+        runs, pooled, estimates, squares, raw_squares=pooled.raw**2, flagged=flagged, epsilon=epsilon
     )
 
 
@@ -66,12 +70,8 @@ def _from_pairs(runs: Sequence[Amplitudes], *, noiseless: bool) -> Amplitudes:
     chosen = first.chosen
     pooled = PooledMeans([run.measured[0] for run in runs], chosen, first.delta / (2 if signed else 1))
     squares, floor = pooled.estimates()
-    roots = take_roots(squares, 2 * floor)
-    fix_origin(roots, chosen)
+    roots, epsilon = roots_and_precision(squares, floor, chosen, calibrated=pooled.calibrated)
     values, bound = roots.values, roots.error_bound
-    epsilon = math.sqrt(3 * np.max(floor, where=~pooled.lost, initial=0))
-    if pooled.calibrated:
-        epsilon = max(epsilon, np.max(bound, where=~pooled.lost, initial=0)) if not pooled.lost.all() else 1
 
     where = np.flatnonzero(values)
     points = Points.from_flat(where, first.d, first.n) if chosen is None else chosen[where]
@@ -93,34 +93,23 @@ def _from_pairs(runs: Sequence[Amplitudes], *, noiseless: bool) -> Amplitudes:
         for run in runs:
             impossible = Checks(run.measured, chosen, run.raw_squares).negative_squares()
             values.flat[impossible], bound.flat[impossible], unresolved.flat[impossible] = 0, 1, False
-    return replace(
-        first,
-        values=values,
-        error_bound=bound,
-        squares=squares.values,
-        squares_error_bound=squares.error_bound,
+    return _amplitudes(
+        runs,
+        pooled,
+        roots,
+        squares,
         raw_squares=pooled.raw,
         flagged=pooled.lost,
         unresolved=unresolved,
         epsilon=float(epsilon),
         signed=signed,
-        pooled=pooled,
     )
 
 
 def pooled_amplitudes(runs: Sequence[Amplitudes], protocols: Sequence[object]) -> Amplitudes:
     """The provenance and the findings are still those of the first run."""
     if runs[0].protocol == "single_copy":
-        found = _from_singles(runs)
-    else:
-        found = _from_pairs(
-            runs, noiseless=all(isinstance(each, Learning) and each.noiseless for each in protocols)
-        )
-    assert found.pooled is not None
-    return replace(
-        found,
-        damping=found.pooled.damping if found.pooled.calibrated else None,
-        measured=[measured for run in runs for measured in run.measured],
-        record=None,
-        asked_epsilon=None,
+        return _from_singles(runs)
+    return _from_pairs(
+        runs, noiseless=all(isinstance(each, Learning) and each.noiseless for each in protocols)
     )

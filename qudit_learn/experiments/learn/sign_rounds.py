@@ -11,7 +11,8 @@ from ..._limits import check_shots
 from ...backends.base import BasisRequest, HypothesisRequest, Request
 from ...estimators.consistency import hypothesis_gains
 from ...estimators.multiplicative_weights import fit_amplitudes
-from ...estimators.sign_votes import Evidence, shots_for_signs, sign_votes
+from ...estimators.record_means import measured_damping
+from ...estimators.sign_votes import Evidence, shots_for_signs, sign_votes, vote_history
 from ...estimators.single_copy import basis_means
 from ...estimators.squares import bell_means
 from ...phase_space import Points
@@ -22,7 +23,7 @@ from ...records.rounds import Round
 from ...states import State, exact_amplitudes
 from ...states.state import source_of
 from ..protocol import Rounds
-from .magnitudes import Magnitudes, measured_damping
+from .magnitudes import Magnitudes
 
 MIN_GAIN = 0.3  # times ε: the least |ỹ| at which a hypothesis can settle a sign
 GOOD_GAIN = 0.8  # the share of an amplitude that a good hypothesis keeps
@@ -92,14 +93,11 @@ class Signs:
         margins = np.zeros(len(where))
         if noiseless:
             margins = np.sqrt(np.abs(roots) ** 2 - found.squares.error_bound.flat[where])
-        history, asked = [np.zeros(len(where), dtype=int)], np.zeros(len(where), dtype=bool)
-        contested = asked.copy()
+        votes, asked = [], np.zeros(len(where), dtype=bool)
         for index, measured in enumerate(rounds[1:] if len(where) else [], 1):
             share = round_delta(delta, index) / len(measured.records)
             evidence = sign_evidence(measured, points, share)
-            votes = sign_votes(roots, margins, evidence, share)
-            contested |= votes * history[-1] < 0
-            history.append(np.where(contested, 0, np.sign(votes + history[-1])))
+            votes.append(sign_votes(roots, margins, evidence, share))
             asked = asked | ((evidence.shots > 0) & (not isinstance(measured.data, BellRecord)))
         return cls(
             where=where,
@@ -107,7 +105,7 @@ class Signs:
             roots=roots,
             radii=radii,
             margins=margins,
-            history=history,
+            history=vote_history(votes, len(where)),
             asked=asked,
         )
 
