@@ -19,14 +19,7 @@ def analyze(
     n: Annotated[int | None, Option("-n", help="The number of qudits in a counts file, if not 1.")] = None,
     delta: Annotated[float | None, Option(help="By default the run's own, or 0.05.")] = None,
     qudits: Annotated[str | None, Option(help="Only this subsystem, as 0,1,4 or 0-3.")] = None,
-    bit_order: Annotated[
-        str,
-        Option(
-            help=(
-                "The order of the bitstrings: qiskit has bit 0 on the right, and reversed has it on the left."
-            )
-        ),
-    ] = "qiskit",
+    bit_order: groups.BitOrder = "qiskit",
     fit: Annotated[bool, Option("--fit", help="Fit the whole state by maximum likelihood.")] = False,
     rank: groups.Rank = None,
     points: groups.PointList = None,

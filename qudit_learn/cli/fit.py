@@ -20,14 +20,7 @@ def fit(
     readout: Annotated[
         Path | None, Option(help="A file with the matrix of the chance to read i when it was j.")
     ] = None,
-    bit_order: Annotated[
-        str,
-        Option(
-            help=(
-                "The order of the bitstrings: qiskit has bit 0 on the right, and reversed has it on the left."
-            )
-        ),
-    ] = "qiskit",
+    bit_order: groups.BitOrder = "qiskit",
     right_circular: Annotated[str, Option(help="+i for R = (H + iV)/√2, or -i for R = (H − iV)/√2.")] = "+i",
     rank: groups.Rank = None,
     delta: groups.Delta = 0.05,

@@ -26,6 +26,12 @@ Mitigate = Annotated[
     bool | None, Option(help="Calibrate the measurement's noise. On by default for devices.")
 ]
 Rank = Annotated[int | None, Option(help="The rank to fit. By default, it is chosen from the data.")]
+BitOrder = Annotated[
+    str,
+    Option(
+        help="The order of the bitstrings: qiskit has bit 0 on the right, and reversed has it on the left."
+    ),
+]
 Seed = Annotated[int | None, Option(help="Fixes everything that runs locally.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
 Plot = Annotated[Path | None, Option(help="Save a plot to this .png, .pdf or .svg file.")]
@@ -84,12 +90,12 @@ class BackendFlags(Spending):
     twirling: Annotated[
         bool | None,
         Option(
-            help=("Wrap gates and readout in random Pauli gates. On by default wherever there may be noise.")
+            help="Wrap gates and readout in random Pauli gates. On by default wherever there may be noise."
         ),
     ] = None
     optimize: Annotated[
         bool | None,
-        Option(help=("Simplify your circuit, as is the default. With --no-optimize every gate is kept.")),
+        Option(help="Simplify your circuit, as is the default. With --no-optimize every gate is kept."),
     ] = None
     layout: Annotated[
         str | None,
@@ -102,14 +108,14 @@ class BackendFlags(Spending):
     ] = None
     dynamic: Annotated[
         bool | None,
-        Option(help=("Measure with mid-circuit measurements and feed-forward, if d is a power of two.")),
+        Option(help="Measure with mid-circuit measurements and feed-forward, if d is a power of two."),
     ] = None
     failure_probability: Annotated[
         float | None, Option(help="Measure by phase estimation, which may fail this often.")
     ] = None
     account: Annotated[str | None, Option(help="The name of a saved IBM account.")] = None
     instance: Annotated[str | None, Option(help="The name or CRN of an IBM instance.")] = None
-    plan: Annotated[str | None, Option(help=("Use only an instance on this IBM plan, such as open."))] = None
+    plan: Annotated[str | None, Option(help="Use only an instance on this IBM plan, such as open.")] = None
     noise_scale: Annotated[float | None, Option(help="Multiply a fake device's error rates by this.")] = None
 
     def keywords(self) -> dict[str, Any]:

@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack, overload
 
-from .._limits import check_choice, check_fraction, check_qudits
+from .._limits import check_fraction, check_qudits
 from ..errors import InputError
+from ..files.bitstrings import check_bit_order
 from ..files.text import PathLike, as_path
 from ..records import BellRecord, read_counts
 from ..records.bell_record import conditions_of
@@ -87,7 +88,7 @@ def analyze(
         1.0
     """
     changes: dict[str, Any] = {} if delta is None else {"delta": check_fraction("delta", delta)}
-    check_choice("bit_order", bit_order, ("qiskit", "reversed"))
+    check_bit_order(bit_order)
     source = list(source) if isinstance(source, Iterator) else source
     if folders := _run_folders(source, d):
         _check_no_bitstrings(bit_order, "A run folder")

@@ -35,8 +35,6 @@ def joined_pairs(text: str) -> str:
 
 def cells(line: str) -> list[str]:
     """Empty cells are kept, since they hold a column's place."""
-    if delimiter := next((mark for mark in ";," if mark in line), None):
+    if delimiter := next((mark for mark in ";,\t" if mark in line), None):
         return [word for cell in GAP.sub("", line).split(delimiter) for word in cell.split() or [""]]
-    if "\t" in line:
-        return [word for cell in GAP.sub("", line).split("\t") for word in cell.split() or [""]]
     return line.split()

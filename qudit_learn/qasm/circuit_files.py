@@ -45,23 +45,23 @@ def load_qpy(path: Path) -> QuantumCircuit:
 
 
 def read_qasm(path: Path) -> QuantumCircuit:
-    code = _inline_includes(_read_code(path), path, 0)
+    text = read_text(path, MAX_CIRCUIT_FILE_BYTES)
+    code = _inline_includes(text, path, 0)
     try:
         circuit, notices = parse(code)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    for message in (*notices, *cirq_notices(read_text(path, MAX_CIRCUIT_FILE_BYTES))):
+    for message in (*notices, *cirq_notices(text)):
         notice(f"{path}: {message}")
     return circuit
 
 
-def _read_code(path: Path) -> str:
-    """The text without its comments, and with its line numbers intact."""
-    text = read_text(path, MAX_CIRCUIT_FILE_BYTES)
+def _without_comments(text: str) -> str:
+    """With its line numbers intact."""
     return _COMMENT.sub(lambda match: "\n" * match[0].count("\n") or " ", text)
 
 
-def _inline_includes(code: str, path: Path, depth: int) -> str:
+def _inline_includes(text: str, path: Path, depth: int) -> str:
     """Read a user's own include files here, so that their encodings and definitions are seen too."""
 
     def contents(match: re.Match[str]) -> str:
@@ -70,6 +70,8 @@ def _inline_includes(code: str, path: Path, depth: int) -> str:
         if depth >= 4:
             raise InputError(f"{path}: include files nest more than 4 deep. Does one include itself?")
         included = path.parent / match[1]
-        return _inline_includes(_read_code(included), included, depth + 1).replace("\n", " ")
+        return _inline_includes(read_text(included, MAX_CIRCUIT_FILE_BYTES), included, depth + 1).replace(
+            "\n", " "
+        )
 
-    return _INCLUDE.sub(contents, code)
+    return _INCLUDE.sub(contents, _without_comments(text))
