@@ -136,7 +136,7 @@ class Plan(Displayed):
 @cache
 def _gate_counts(d: int) -> tuple[int, int]:
     """Two-qubit gates for one qudit's Bell measurement, and for its deepest single-copy basis."""
-    from ..backends.device.routing import translate, two_qubit_gates
+    from ..backends.device.transpiling import translate, two_qubit_gates
     from ..circuits import bell_measurement
     from ..circuits.fourier import fourier
 

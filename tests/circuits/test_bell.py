@@ -7,7 +7,7 @@ from qiskit_aer import AerSimulator
 
 import qudit_learn as ql
 from qudit_learn.backends.device.job_limits import check_dynamic_limits
-from qudit_learn.backends.device.routing import two_qubit_gates
+from qudit_learn.backends.device.transpiling import two_qubit_gates
 from qudit_learn.circuits import bell_measurement
 from qudit_learn.circuits.bell import constructions, plain_measurement
 from tests import reference

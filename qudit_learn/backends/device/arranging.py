@@ -21,10 +21,11 @@ from .fixed_placement import partner_beside, place_around
 from .free_placement import place_freely, seating_of
 from .layout import given_layouts, own_layout, seat_copy
 from .placement import Placement
-from .routing import NoRoom, check_room, links_of
+from .routing import NoRoom, check_room
 from .seating import Seat, Seating
 from .shapes import largest_region
 from .task_parts import split_task
+from .transpiling import links_of
 
 _MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
 _MIN_SHOTS_PER_SETTING = 64

@@ -33,9 +33,10 @@ from .job_limits import check_dynamic_limits, count_broadcasts, count_instructio
 from .jobs import Splitter, Unit
 from .placement import Placement, loss
 from .program import PlacedTask, Program, compiled_circuits, job_costs
-from .routing import BASIS, NoRoom, Routed, retarget, translate, two_qubit_gates
+from .routing import NoRoom, Routed
 from .schedule import duration
 from .seating import Seating
+from .transpiling import BASIS, retarget, translate, two_qubit_gates
 
 _MIN_DAMPING = 0.02
 _MIN_REFERENCE = 0.4  # below this the folded reference is lost, and more shots are not worth their cost

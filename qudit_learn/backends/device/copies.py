@@ -17,8 +17,9 @@ from ...errors import InputError
 from ..noisy_gates import NoisyGates, translate_keeping
 from .chip import Chip
 from .clock import on_clock
-from .routing import BASIS, NoRoom, coupling_of, links_of, on_sites, retarget, translate, two_qubit_gates
+from .routing import NoRoom
 from .shapes import MAX_SHAPES, Edges, embeddings, largest_region, shapes
+from .transpiling import BASIS, coupling_of, links_of, on_sites, retarget, translate, two_qubit_gates
 
 _SEARCH_GATES = 500  # past this many two-qubit gates, one shape is tried
 

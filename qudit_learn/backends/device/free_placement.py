@@ -11,9 +11,10 @@ from ..workload import Task
 from .chip import Chip
 from .copies import CopyCompiler
 from .placement import Placement, place
-from .routing import NoRoom, Routed, Router, two_qubit_gates
+from .routing import NoRoom, Routed, Router
 from .seating import Seat, Seating
 from .task_parts import Part, parameter, split_task
+from .transpiling import two_qubit_gates
 
 # Side by side, wide copies need so many swaps that the folded reference is lost. From this loss in it, they are
 # interleaved instead, if that saves a good share of the gates.

@@ -8,7 +8,8 @@ from qiskit import QuantumCircuit
 
 from ...errors import InputError
 from .layers import in_layers, stages
-from .routing import Routed, two_qubit_gates
+from .routing import Routed
+from .transpiling import two_qubit_gates
 
 MAX_BROADCASTS = 2_400
 MAX_INSTRUCTIONS = 26_800_000  # for each qubit, over all bound circuits

@@ -11,8 +11,8 @@ from ...errors import InputError
 from ...states.circuit_source import LAYOUT, in_wire_order
 from .chip import Chip
 from .copies import CopyCompiler
-from .routing import links_of
 from .shapes import edges_among
+from .transpiling import links_of
 
 
 def joined(chip: Chip, qubits: Sequence[int], taken: Collection[int], size: int = 0) -> list[int] | None:

@@ -7,10 +7,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from .chip import Chip
-from .routing import NoRoom, Routed, gate_counts
+from .routing import NoRoom, Routed
 from .schedule import idle_seconds
 from .shapes import embeddings
 from .task_parts import Part
+from .transpiling import gate_counts
 
 # How much of an amplitude is lost for each unit of reported error. A depolarising channel gives 2 on
 # one qubit and 4/3 on two, but an error misses the amplitudes that it commutes with.

@@ -5,16 +5,14 @@ copies end. Each other preparation is routed backwards from there.
 """
 
 import itertools
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import rustworkx as rx
 from qiskit import QuantumCircuit
-from qiskit.transpiler import CouplingMap, PassManager, Target, generate_preset_pass_manager
+from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import SabreSwap
 
 from ...circuits.assembly import prepare_and_measure
@@ -26,7 +24,6 @@ from .interleaving import Chain
 from .paths import LONG_PATH, good_ladder, good_paths, path_order
 from .shapes import (
     MAX_SHAPES,
-    Edges,
     Shape,
     edges_among,
     embeddings,
@@ -36,8 +33,8 @@ from .shapes import (
     shapes,
 )
 from .task_parts import Part, structure
+from .transpiling import coupling_of, gate_counts, links_of, on_sites, pipeline, translate, two_qubit_gates
 
-BASIS = ["cz", "rz", "sx", "x"]
 _MAX_TRIES = 32
 _MAX_MATCHES, _MAX_TRIED_SHAPES = 300, 40
 _SPARE_SITES = (0, 1, 2, 4)  # that may join two copies whose own qubits cannot touch
@@ -63,80 +60,8 @@ class Routed:
     interleaved: bool = False
 
 
-def gate_counts(circuit: QuantumCircuit, sites: Sequence[int] | None = None) -> Counter[tuple[Any, ...]]:
-    """Noisy operations by (kind, *sites), where the kind is "readout", "single" or "coupler"."""
-    counts: Counter[tuple[Any, ...]] = Counter()
-    position = dict(zip(circuit.qubits, sites or range(circuit.num_qubits), strict=True))
-    for step in circuit.data:
-        on = [position[bit] for bit in step.qubits]
-        if step.is_control_flow():
-            for block in step.operation.blocks:
-                counts += gate_counts(block, on)
-        elif step.name in ("measure", "reset"):
-            counts["readout", *on] += 1
-        elif on and step.name not in ("barrier", "delay", "rz"):
-            counts["single" if len(on) == 1 else "coupler", *on] += 1
-    return counts
-
-
-def two_qubit_gates(circuit: QuantumCircuit) -> int:
-    return sum(count for key, count in gate_counts(circuit).items() if key[0] == "coupler")
-
-
-def links_of(circuit: QuantumCircuit) -> Edges:
-    """The pairs of wires that share a gate."""
-    return tuple(
-        sorted({(min(key[1:]), max(key[1:])) for key in gate_counts(circuit) if key[0] == "coupler"})
-    )
-
-
-def coupling_of(edges: Edges) -> CouplingMap | None:
-    return CouplingMap([*edges, *(edge[::-1] for edge in edges)]) if edges else None
-
-
-@lru_cache(maxsize=128)
-def _pipeline(
-    edges: Edges = (),
-    layout: str | None = None,
-    routing: str = "none",
-    level: int = 2,
-    basis: tuple[str, ...] = (),
-) -> PassManager:
-    """Building one of these takes longer than running it on a small circuit. None assumes |0⟩ as input."""
-    return generate_preset_pass_manager(
-        level,
-        basis_gates=list(basis or BASIS),
-        coupling_map=coupling_of(edges),
-        layout_method=layout,
-        routing_method=routing,
-        qubits_initially_zero=False,
-        seed_transpiler=0,
-    )
-
-
-def translate(circuit: QuantumCircuit, level: int = 2, basis: tuple[str, ...] = ()) -> QuantumCircuit:
-    """Rewrite in the routing basis, with every qubit staying where it is."""
-    translated = _pipeline(level=level, basis=basis).run(circuit)
-    translated.global_phase = 0  # a symbolic one grows with each pass, until it takes longer than the routing
-    return translated
-
-
 def _spell_out_swaps(circuit: QuantumCircuit) -> QuantumCircuit:
     return translate_keeping(circuit, lambda step: step.name not in ("swap", "dcx"), translate)
-
-
-def retarget(circuit: QuantumCircuit, target: Target, level: int = 1) -> QuantumCircuit:
-    options = {"layout_method": "trivial", "routing_method": "none", "qubits_initially_zero": False}
-    return generate_preset_pass_manager(level, target=target, seed_transpiler=0, **options).run(circuit)
-
-
-def on_sites(circuit: QuantumCircuit, sites: Sequence[int], width: int) -> QuantumCircuit:
-    wide = QuantumCircuit(width)
-    wide.add_bits(circuit.clbits)
-    for register in circuit.cregs:
-        wide.add_register(register)
-    wide.compose(circuit, sites, circuit.clbits, inplace=True)
-    return wide
 
 
 def _reversed(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -174,7 +99,7 @@ def _route(circuit: QuantumCircuit, shape: Shape, sites: Sequence[int], *, move:
     width = len(shape.home)
     if width == 1:
         return _Routing(circuit, [0], [0])
-    routed = _pipeline(shape.edges, "sabre" if move else "trivial", "sabre").run(
+    routed = pipeline(shape.edges, "sabre" if move else "trivial", "sabre").run(
         on_sites(circuit, sites, width)
     )
     starts, ends = routed.layout.initial_index_layout(), routed.layout.final_index_layout()

@@ -11,7 +11,7 @@ from ..._feedback import notice
 from ...records.folder import RunFolder
 from ..base import Request, SignalsRequest
 from .chip import Chip
-from .routing import links_of
+from .transpiling import links_of
 
 _FILE = "placement.qpy"
 

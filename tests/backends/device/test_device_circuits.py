@@ -17,8 +17,8 @@ from qudit_learn.backends.base import BellRequest
 from qudit_learn.backends.device.chip import Chip
 from qudit_learn.backends.device.clock import on_clock
 from qudit_learn.backends.device.copies import CopyCompiler
-from qudit_learn.backends.device.routing import retarget
 from qudit_learn.backends.device.shapes import shapes
+from qudit_learn.backends.device.transpiling import retarget
 from qudit_learn.backends.noisy_gates import NoisyGates
 from qudit_learn.backends.resolve import fake_device, resolve_backend
 from qudit_learn.backends.workload import build_workload

@@ -9,7 +9,7 @@ from qiskit.transpiler import CouplingMap
 
 import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest
-from qudit_learn.backends.device import routing
+from qudit_learn.backends.device import routing, transpiling
 from qudit_learn.backends.device.interleaving import Chain
 from qudit_learn.backends.device.local_device import LocalDevice
 from qudit_learn.backends.device.shapes import graph_of
@@ -69,8 +69,8 @@ def test_unlike_copies_with_an_ancilla_keep_their_state_on_any_rungs(seed):
     found = Chain.of(pair, 6)
     sites = found.sites(order)
     routed = found.ending_on(sites[:6], sites[6:], graph, 1)
-    assert all(graph.has_edge(*link) for link in routing.links_of(routed))
-    assert Statevector(routed).equiv(Statevector(routing.on_sites(pair, sites, 8)))
+    assert all(graph.has_edge(*link) for link in transpiling.links_of(routed))
+    assert Statevector(routed).equiv(Statevector(transpiling.on_sites(pair, sites, 8)))
 
 
 @pytest.mark.parametrize(("d", "n", "device"), [(2, 4, "line"), (4, 2, "line"), (2, 4, "grid")])
@@ -109,7 +109,7 @@ def test_the_control_is_routed_as_the_data_is(only_chains):
     state = ql.State.from_circuit(brickwork(8, 3), 2, 8)
     (circuits,) = program(quiet_line(16), state, control=True).tasks[0].circuits[0]
     data, control = (
-        {key: count for key, count in routing.gate_counts(circuits[role]).items() if key[0] == "coupler"}
+        {key: count for key, count in transpiling.gate_counts(circuits[role]).items() if key[0] == "coupler"}
         for role in ("data", "data1")
     )
     assert data == control
