@@ -11,6 +11,9 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
 import qudit_learn as ql
+from qudit_learn.estimators.pooled_means import PooledMeans
+from qudit_learn.records.recipe import CALIBRATION_ROLES
+from qudit_learn.records.rounds import Round
 from tests import reference
 
 
@@ -78,6 +81,46 @@ def test_each_run_is_divided_by_its_own_damping():
     assert (np.abs(pooled.squares - exact) <= pooled.squares_error_bound + 1e-12).all() and pooled.consistent
 
 
+def test_a_damping_with_a_phase_is_divided_out():
+    """Each run's measurement adds a constant of its own to the outcomes, which turns every square."""
+    d, shots, rounds = 5, 20_000, []
+    state, rho = lab_state(d)
+    for seed, (a, b) in enumerate([(1, 0), (2, 1)]):
+        record = ql.bell_sample(state, shots=shots, backend="ideal", seed=seed)
+        known = ql.BellRecord(d, np.full((shots, 1), a), np.full((shots, 1), b))
+        data = ql.BellRecord(d, (record.a + a) % d, (record.b + b) % d)
+        rounds.append(Round({"data": data} | dict.fromkeys(CALIBRATION_ROLES, known)))
+    squares, _ = PooledMeans(rounds, None, 0.05).estimates()
+    error = np.abs(squares.values - reference.amplitudes(rho, d) ** 2).max()
+    assert error < reference.tolerance(2 * shots, d * d)
+
+
+def test_signs_from_a_hypothesis_and_from_single_copies_agree():
+    state, rho = lab_state(3)
+    ql.learn(state, shots=40_000, hypothesis=state, backend="ideal", seed=1, out="a")
+    ql.learn(state, shots=40_000, sign_method="single_copy", backend="ideal", seed=2, out="b")
+    pooled = ql.analyze(["a", "b"])
+    assert pooled.consistent and not pooled.unresolved.any()
+    assert (np.abs(pooled.values - reference.amplitudes(rho, 3)) <= pooled.error_bound + 1e-12).all()
+
+
+def test_an_observable_is_known_however_it_is_written_and_is_not_its_conjugate():
+    state, rho = lab_state(3)
+    shift, weight = np.roll(np.eye(3), 1, axis=0), 0.6 + 0.8j
+    hop = ql.QuditOperator(3, 1, [(weight, {0: shift})])
+    matrix = weight * shift + np.conj(weight) * shift.T
+    whole, conjugate = (ql.QuditOperator(3, 1, [(1, {0: each})]) for each in (matrix, matrix.conj()))
+    for seed, observable in enumerate([hop + hop.adjoint(), whole, conjugate]):
+        protocol = "conjugate" if seed else "single_copy"  # each stores other terms for one observable
+        ql.estimate(
+            state, observable, shots=20_000, protocol=protocol, backend="ideal", seed=seed, out=f"run{seed}"
+        )
+    pooled = ql.analyze(["run0", "run1"])
+    assert abs(pooled.values - np.trace(matrix @ rho).real) <= pooled.error_bound
+    with pytest.raises(ql.InputError, match="the observables"):
+        ql.analyze(["run0", "run2"])
+
+
 def test_a_fit_uses_every_copy():
     state, rho = lab_state(3)
     each, names = runs(ql.reconstruct, state, copies=6000)
@@ -114,8 +157,9 @@ def test_properties():
     assert json.loads(pooled.to_json())["shots"] == 16_000
 
 
-def test_stabilisers():
-    _, names = runs(ql.characterize, ql.states.ghz_state(3, 2), shots=2000, count=2)
+@pytest.mark.parametrize("family", [ql.states.ghz_state, ql.states.cluster_state])
+def test_stabilisers(family):
+    _, names = runs(ql.characterize, family(3, 2), shots=2000, count=2)
     found = ql.analyze(names).stabilizers()
     assert len(found) == 2 and all(abs(each.square.value - 1) <= each.square.error_bound for each in found)
 
