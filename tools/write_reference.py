@@ -15,6 +15,7 @@ MARKER = "<!-- tools/write_reference.py writes the rest of this page. -->\n"
 INTERNAL_FIELDS = {
     "asked_epsilon",
     "chosen",
+    "batches",
     "conditions",
     "findings",
     "decoder",

@@ -1,11 +1,11 @@
 """Outcomes of single-copy measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..errors import InputError
-from .bell_record import frozen_levels
+from .bell_record import checked_batches, frozen_levels
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,6 +20,7 @@ class BasisRecord:
     counts: np.ndarray
     outcomes: np.ndarray
     discarded: int = 0
+    batches: np.ndarray | None = field(default=None, kw_only=True)  # as `records.batches` describes
 
     def __post_init__(self) -> None:
         outcomes = frozen_levels("outcomes", self.outcomes, self.d)
@@ -27,6 +28,7 @@ class BasisRecord:
         if bases.shape != (len(counts), outcomes.shape[1], 3) or counts.sum() != len(outcomes):
             raise InputError("The bases, their counts and the outcomes do not match.")
         self.__dict__.update(bases=bases, counts=counts, outcomes=outcomes)
+        self.__dict__.update(batches=checked_batches(self.batches, len(outcomes)))
 
     @property
     def n(self) -> int:
@@ -42,6 +44,4 @@ class BasisRecord:
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def select(self, qudits: list[int]) -> "BasisRecord":
-        return BasisRecord(
-            self.d, self.bases[:, qudits], self.counts, self.outcomes[:, qudits], self.discarded
-        )
+        return replace(self, bases=self.bases[:, qudits], outcomes=self.outcomes[:, qudits])

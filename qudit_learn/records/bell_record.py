@@ -1,6 +1,6 @@
 """Outcomes of Bell measurements."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,14 @@ def frozen_levels(name: str, values: Any, d: int) -> np.ndarray:
     return array
 
 
+def checked_batches(batches: Any, shots: int) -> np.ndarray | None:
+    if batches is None:
+        return None
+    if np.shape(batches) != (shots,):
+        raise InputError(f"batches must have an entry for each of {shots:,} shots, not {np.shape(batches)}.")
+    return np.asarray(batches, dtype=np.int64)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class BellRecord:
     """The outcome (a, b) of each shot, naming the Bell state |Φ(a, b)⟩ found on each pair of qudits.
@@ -58,6 +66,7 @@ class BellRecord:
     discarded: int = 0
     failure_probability: float = 0.0
     conditions: Conditions | None = None
+    batches: np.ndarray | None = field(default=None, kw_only=True)  # as `records.batches` describes
 
     def __post_init__(self) -> None:
         d, _ = check_dimensions(self.d)
@@ -66,6 +75,7 @@ class BellRecord:
             raise InputError(f"a and b must have the same shape, not {a.shape} and {b.shape}.")
         check_real("failure_probability", self.failure_probability, 0, 1)
         self.__dict__.update(d=d, a=a, b=b, discarded=check_integer("discarded", self.discarded, 0))
+        self.__dict__.update(batches=checked_batches(self.batches, len(a)))
 
     @classmethod
     def from_counts(cls, counts: Any, d: int, n: int = 1, *, bit_order: str = "qiskit") -> "BellRecord":

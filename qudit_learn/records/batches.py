@@ -1,0 +1,64 @@
+"""When each shot ran, and which shots shared a twirling frame.
+
+A record's `batches` has a number for each shot. The shots of a batch ran together, under one frame, and a later batch
+has a higher number. It is None where all shots are independent and alike, as in our own simulators.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .basis_record import BasisRecord
+from .bell_record import BellRecord
+from .rounds import Round
+
+Record = TypeVar("Record", BellRecord, BasisRecord)
+
+
+def some_shots(record: Record, chosen: np.ndarray) -> Record:
+    """The shots where the mask `chosen` is true, with their share of the discarded ones."""
+    batches = None if record.batches is None else record.batches[chosen]
+    discarded = round(record.discarded * np.count_nonzero(chosen) / max(record.shots, 1))
+    if isinstance(record, BellRecord):
+        return replace(record, a=record.a[chosen], b=record.b[chosen], discarded=discarded, batches=batches)
+    counts = np.bincount(record.settings[chosen], minlength=len(record.counts))
+    return replace(
+        record, counts=counts, outcomes=record.outcomes[chosen], discarded=discarded, batches=batches
+    )
+
+
+def _is_early(record: BellRecord | BasisRecord) -> np.ndarray:
+    """For each shot, whether its batch is in the first half of its setting's batches."""
+    assert record.batches is not None
+    settings = record.settings if isinstance(record, BasisRecord) else np.zeros(record.shots, dtype=np.int64)
+    span = int(record.batches.max(initial=0)) + 1
+    keys, place = np.unique(settings * span + record.batches, return_inverse=True)
+    _, first, own, count = np.unique(keys // span, return_index=True, return_inverse=True, return_counts=True)
+    return (2 * (np.arange(len(keys)) - first[own]) < count[own])[place]
+
+
+def halves(measured: Round[Any]) -> tuple[Round[Any], Round[Any]] | None:
+    """The early shots and the late ones, each with its own references. None if the round has no order in time."""
+    if any(record.batches is None for record in measured.records.values()):
+        return None
+    early = {role: _is_early(record) for role, record in measured.records.items()}
+    if any(mask.all() for mask in early.values()):
+        return None
+    # The tallies by tile and by setting are those of the whole round.
+    info = {name: value for name, value in measured.info.items() if not name.startswith("kept_per_")}
+    first, second = (
+        Round({role: some_shots(each, early[role] == half) for role, each in measured.records.items()}, info)
+        for half in (True, False)
+    )
+    return first, second
+
+
+def joined_batches(records: Sequence[BellRecord | BasisRecord]) -> np.ndarray | None:
+    """For the shots of these records, one after another. Where a record has no batches, each shot is its own."""
+    if all(record.batches is None for record in records):
+        return None
+    own = [np.arange(each.shots) if each.batches is None else each.batches for each in records]
+    starts = np.cumsum([0, *(each.max(initial=-1) + 1 for each in own[:-1])])
+    return np.concatenate([each + start for each, start in zip(own, starts, strict=True)])
