@@ -13,6 +13,7 @@ from ..estimators.run_agreement import between_pairs, disagreement
 from ..estimators.two_copy.linearised import Linearised
 from ..estimators.two_copy.stabiliser_search import point_squares
 from ..records.basis_record import BasisRecord
+from ..records.batches import joined_batches
 from .expectations import Expectations
 from .properties import Properties, cut_name, spread_cuts
 from .provenance import Provenance, by_run
@@ -32,8 +33,9 @@ def pooled_shadow(runs: Sequence[Shadow], provenance: Provenance, findings: tupl
     records = [run._record for run in runs]
     order = np.argsort(np.concatenate([each.settings for each in records]), kind="stable")
     outcomes = np.concatenate([each.outcomes for each in records])[order]
+    counts, batches = np.sum([each.counts for each in records], axis=0), joined_batches(records)
     record = BasisRecord(
-        runs[0].d, records[0].bases, np.sum([each.counts for each in records], axis=0), outcomes
+        runs[0].d, records[0].bases, counts, outcomes, batches=None if batches is None else batches[order]
     )
     return Shadow(record, provenance, [measured for run in runs for measured in run.measured], findings)
 
