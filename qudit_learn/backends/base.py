@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..records.folder import Origin, RunFolder
 from ..records.rounds import Round
-from ..states import State
+from ..states.state import State, is_conjugate_of
 from .cost import Payer, RoundCost
 from .profile import Profile
 
@@ -57,9 +57,14 @@ class Request(ABC):
         return 1
 
     @property
-    def uses_pairs(self) -> bool:
-        """In this round or in another."""
+    def needs_conjugate(self) -> bool:
+        """Whether this round, or another of its run, relies on the second copy being ρ*."""
         return bool(self.among_pairs) or not isinstance(self, BasisRequest)
+
+    @property
+    def has_like_copies(self) -> bool:
+        """Whether it measures pairs whose second copy is meant to have the noise of the first."""
+        return False
 
     @abstractmethod
     def copies(self, shots: int) -> int:
@@ -71,12 +76,22 @@ class BellRequest(Request):
     """Measure state ⊗ partner in the Bell basis.
 
     With `reflected`, the measurement first sends the partner's level j to −j. `control` also measures state ⊗ state,
-    with the same measurement on the same qubits, as the round's last role of data.
+    with the same measurement on the same qubits, as the round's last role of data. `only_copies` means that no round
+    of the run measures a conjugate.
     """
 
     partner: State
     reflected: bool = False
     control: bool = False
+    only_copies: bool = False
+
+    @property
+    def needs_conjugate(self) -> bool:
+        return not self.only_copies
+
+    @property
+    def has_like_copies(self) -> bool:
+        return self.partner is self.state or is_conjugate_of(self.partner, self.state)
 
     def copies(self, shots: int) -> int:
         return 2 * shots * (1 + len(self.others) + self.control)

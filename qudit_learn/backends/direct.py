@@ -20,6 +20,7 @@ from .ideal import own_dimension
 from .profile import Profile
 from .sampler_facts import is_noiseless as is_noiseless
 from .sampler_facts import is_simulator as is_simulator
+from .sampler_runs import sample_all
 from .sampler_runs import sampler_method as sampler_method
 from .simulation.method import Load, Method, PastSimulator, check_duration
 from .simulation.method_choice import noiseless_method
@@ -73,15 +74,21 @@ class DirectBackend(Backend):
             )
 
         def run(turn: Turn) -> Round[Any]:
-            bits: list[TaskBits] = []
+            counts = [task.counts(shots) for task in workload.tasks]
+            work = [
+                {role: (method, task.bindings(role, each, turn.rng)) for role, method in by_role.items()}
+                for task, by_role, each in zip(workload.tasks, methods, counts, strict=True)
+            ]
             with progress(f"Running on {self.origin.name}", shots * workload.num_circuits) as advance:
-                for task, by_role in zip(workload.tasks, methods, strict=True):
-                    counts = task.counts(shots)
-                    bits.append({})
-                    for role, method in by_role.items():
-                        rows = method.sample(task.bindings(role, counts, turn.rng), turn.rng, advance)
-                        bits[-1][role] = np.split(rows[None], np.cumsum(counts)[:-1], axis=1)
-            return workload.recipe.assemble(bits)
+                sampled = sample_all(work, turn.rng, advance)
+            bits: list[TaskBits] = []
+            batches: list[TaskBits] = []
+            for found, edges in zip(sampled, (np.cumsum(each)[:-1] for each in counts), strict=True):
+                bits.append({role: np.split(rows[None], edges, axis=1) for role, (rows, _) in found.items()})
+                batches.append(
+                    {role: np.split(own, edges) for role, (_, own) in found.items() if own is not None}
+                )
+            return workload.recipe.assemble(bits, batches)
 
         return Prepared(
             run,

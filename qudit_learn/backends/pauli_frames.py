@@ -1,6 +1,6 @@
 """Random Pauli gates around a circuit's gates and before its readout, for noise that we cannot see."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -77,23 +77,45 @@ class Frames:
         self._num_bits = next(len(register) for register in circuit.cregs if register.name == REGISTER)
         self._circuit = circuit
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[list[QuantumCircuit], np.ndarray]:
-        """Circuits, and the bits to flip back for each. A Latin hypercube cancels all errors' first order."""
-        sizes = np.array([len(each) for each in self._choices.values()])
-        picks = (qmc.LatinHypercube(len(sizes), rng=rng).random(count) * sizes).astype(int)
-        flips = np.zeros((count, self._num_bits), dtype=bool)
-        flips[:, list(self._readouts.values())] = picks[:, : len(self._readouts)]
-        circuits = [self._circuit.copy_empty_like() for _ in range(count)]
-        columns = dict(zip(self._choices, picks.T.tolist(), strict=True))
-        for index, step in enumerate(self._circuit.data):
-            versions = [
+    def draw(
+        self, count: int, rng: np.random.Generator, *, mirrored: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Frames, and the bits to flip back for each. A Latin hypercube cancels all errors' first order.
+
+        With `mirrored`, each frame is followed by the same one with every readout flipped the other way.
+        """
+        sizes, readouts = np.array([len(each) for each in self._choices.values()]), len(self._readouts)
+        picks = np.zeros((count, 0), dtype=int)
+        if len(sizes):
+            picks = (qmc.LatinHypercube(len(sizes), rng=rng).random(count) * sizes).astype(int)
+        if mirrored:
+            picks = np.repeat(picks, 2, axis=0)
+            picks[1::2, :readouts] ^= 1
+        flips = np.zeros((len(picks), self._num_bits), dtype=bool)
+        flips[:, list(self._readouts.values())] = picks[:, :readouts]
+        return picks, flips
+
+    @cached_property
+    def _versions(self) -> list[list[list[CircuitInstruction]]]:
+        """For each step, the gates that stand for it under each of its choices."""
+        return [
+            [
                 [*self._gates(before, step), step, *self._gates(after, step)]
                 for before, after in self._choices.get(index, [])
-            ] or [[step]]
-            for circuit, pick in zip(circuits, columns.get(index, [0] * count), strict=True):
-                for each in versions[pick]:
-                    circuit._append(each)
-        return circuits, flips
+            ]
+            or [[step]]
+            for index, step in enumerate(self._circuit.data)
+        ]
+
+    def circuit(self, frame: np.ndarray) -> QuantumCircuit:
+        circuit, picks = (
+            self._circuit.copy_empty_like(),
+            dict(zip(self._choices, frame.tolist(), strict=True)),
+        )
+        for index, versions in enumerate(self._versions):
+            for step in versions[picks.get(index, 0)]:
+                circuit._append(step)
+        return circuit
 
     def _gates(self, letters: str, step: CircuitInstruction) -> list[CircuitInstruction]:
         pairs = zip(letters, step.qubits, strict=True)

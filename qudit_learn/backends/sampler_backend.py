@@ -11,16 +11,16 @@ from ..circuits.assembly import prepare_and_measure
 from ..errors import InputError
 from ..records.conditions import Origin
 from ..records.rounds import is_data
-from ..states.state import is_conjugate_of
-from .base import BellRequest, Request
+from .base import Request
 from .direct import Circuits, DirectBackend
 from .noisy_gates import NoisyGates, translate_keeping
 from .profile import Profile
-from .sampler_facts import backend_of, is_local, is_noiseless
-from .sampler_layout import Seats, check_equal_noise, seats_for
+from .sampler_facts import backend_of, is_local, is_noiseless, noise_model_of
+from .sampler_layout import Seats, seats_for
 from .sampler_runs import sampler_method
 from .simulation.method import Load, Method
 from .twirl import Twirl
+from .unlike_copies import check_gaps, error_gaps
 from .workload import Task, Workload, build_workload, fold
 
 
@@ -51,12 +51,21 @@ class SamplerBackend(DirectBackend):
         info: dict[str, Any] = {"twirl": self._twirl(request).value} if self.may_be_noisy else {}
         if seats is not None:
             info["qubits"] = seats.copies
-            if isinstance(request, BellRequest) and (
-                request.partner is request.state or is_conjugate_of(request.partner, request.state)
-            ):
-                check_equal_noise(self._sampler, states["data"], seats)
+            if request.has_like_copies:
+                info |= self._unlike(list(states.values()), seats)
         circuits = [self._circuits(task, states, seats) for task in workload.tasks]
         return replace(workload, recipe=workload.recipe.with_info(**info)), circuits
+
+    def _unlike(self, preparations: list[QuantumCircuit], seats: Seats) -> dict[str, float]:
+        if (model := noise_model_of(self._sampler)) is None:
+            return {}
+        twins, most = dict(zip(*seats.copies, strict=False)), 0.0
+        for circuit in preparations:
+            placed = seats.place(circuit, 0)
+            both = error_gaps(model, placed, range(placed.num_qubits), twins)
+            check_gaps(gaps := {place: gap for place, gap in both.items() if place[2]})
+            most = max(most, sum(gaps.values()))
+        return {"unlike": most} if most else {}
 
     def _translate(self, circuit: QuantumCircuit, optimize: bool = True) -> QuantumCircuit:
         try:

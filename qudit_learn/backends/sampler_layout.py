@@ -12,7 +12,6 @@ from ..errors import InputError
 from ..states.circuit_source import WIRES, in_wire_order
 from ..states.state import state_layout
 from .base import Request
-from .noisy_gates import noise_key, placed_steps
 from .sampler_facts import aer_options, backend_of, noise_model_of
 from .workload import Task
 
@@ -93,25 +92,4 @@ def _check_qubits(lists: list[list[int]], available: int) -> None:
         if not 0 <= qubit < available:
             raise InputError(
                 f"layout names qubit {qubit}, which the backend does not have. Use 0 to {available - 1}."
-            )
-
-
-def check_equal_noise(sampler: Any, preparation: QuantumCircuit, seats: Seats) -> None:
-    """Refuse pairs if an error on certain qubits would reach one copy and miss the other."""
-    model = noise_model_of(sampler)
-    if model is None:
-        return
-    (first, second), wires = seats.copies, seats.wires
-    twin = dict(zip(first + second, second + first, strict=True))
-    for step, on in placed_steps(preparation):
-        key, here = noise_key(step), tuple(wires[index] for index in on)
-        there = tuple(twin[qubit] for qubit in here)
-        tables = [(model._local_quantum_errors.get(key, {}), key in model._default_quantum_errors)]
-        if key == "measure":
-            tables.append((model._local_readout_errors, model._default_readout_error is not None))
-        if any(here in local and there not in local and not everywhere for local, everywhere in tables):
-            raise InputError(
-                f"The noise model has an error on {key!r} on qubit(s) {list(here)}, and none on {list(there)}, "
-                "where the other copy runs, so the two copies would differ. Add it with "
-                "add_all_qubit_quantum_error, or to those qubits too, or use protocol='single_copy'."
             )

@@ -1,10 +1,15 @@
-"""Running one compiled circuit on a user's sampler, twirled or as it is."""
+"""Running compiled circuits on a user's sampler, twirled or as they are.
 
+A sampler that we cannot see into may drift. So its circuits are cut into short runs, and those of the data and of the
+references take turns.
+"""
+
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,45 +23,41 @@ from ..errors import BackendError
 from .bindings import Bindings, bind
 from .noisy_gates import runnable
 from .pauli_frames import STRATA, Frames
-from .sampler_facts import backend_of, is_local, is_noiseless
-from .simulation.method import ByGroup, Method
+from .sampler_facts import backend_of, is_local, is_noiseless, is_plain_aer
+from .simulation.method import ByGroup, Method, members_of
 from .twirl import Twirl
 from .twirled_model import can_twirl_model, twirled_on_aer
 
 # Aer seeds the circuits of one run 2113 apart, and their shots 1 apart, so longer ones would share random numbers.
 _SHOTS_PER_FRAME = 2048
 _DRAWN_SHOTS_PER_FRAME = 64  # leaves of an error δ about 8δ times the shot noise
-_MAX_BATCH = 128
+_SHOTS_TO_MIRROR = 1024  # from here, uneven readout would show in the scatter between single frames
+_MAX_PUBS = 128
+
+Sampled = tuple[np.ndarray, np.ndarray | None]  # a row of bits for each shot, and its batch
 
 
 def sampler_method(
     sampler: Any, circuit: QuantumCircuit, drawn: bool, twirl: Twirl = Twirl.NOTHING
 ) -> Method:
     circuit = runnable(circuit, sampler)
-    if twirl is Twirl.NOTHING or is_noiseless(sampler):
-        return _AsItIs(sampler, circuit, drawn)
-    kind = _WithTwirledModel if can_twirl_model(sampler, circuit, twirl) else _Framed
-    return kind(sampler, circuit, drawn, twirl)
+    if is_noiseless(sampler) or (twirl is Twirl.NOTHING and is_plain_aer(sampler)):
+        return _Steady(sampler, circuit)
+    if can_twirl_model(sampler, circuit, twirl):
+        return _WithTwirledModel(sampler, circuit, twirl)
+    return _InTurns(sampler, circuit, drawn, twirl)
 
 
 @dataclass(eq=False)
-class _AsItIs(Method):
-    """A local sampler may reuse its random numbers for each binding, so there every distinct draw is a call."""
+class _Steady(Method):
+    """A local sampler may reuse its random numbers for each binding, so every distinct one is a call."""
 
     sampler: Any
     circuit: QuantumCircuit
-    drawn: bool
-
-    @property
-    def names(self) -> list[str]:
-        return [parameter.name for parameter in self.circuit.parameters]
 
     def sample(self, bindings: Bindings, rng: np.random.Generator, advance: Advance) -> np.ndarray:
-        if not self.drawn or is_local(self.sampler):
-            return ByGroup(self._one_setting, self.names).sample(bindings, rng, advance)
-        bits = self._one_binding_each(bindings.values(self.names), rng)
-        advance(bindings.shots)
-        return bits
+        names = [parameter.name for parameter in self.circuit.parameters]
+        return ByGroup(self._one_setting, names).sample(bindings, rng, advance)
 
     def _one_setting(
         self, values: dict[str, float], shots: int, rng: np.random.Generator, advance: Advance
@@ -65,66 +66,120 @@ class _AsItIs(Method):
         advance(shots)
         return bits
 
-    def _one_binding_each(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return _run(self.sampler, [(self.circuit, values)], 1, rng)[0][:, 0]
-
 
 @dataclass(eq=False)
 class _WithTwirledModel(Method):
     sampler: Any
     circuit: QuantumCircuit
-    drawn: bool
     twirl: Twirl
 
     def sample(self, bindings: Bindings, rng: np.random.Generator, advance: Advance) -> np.ndarray:
-        sampler, circuit = twirled_on_aer(self.sampler, self.circuit, self.twirl)
-        return _AsItIs(sampler, circuit, self.drawn).sample(bindings, rng, advance)
+        return _Steady(*twirled_on_aer(self.sampler, self.circuit, self.twirl)).sample(bindings, rng, advance)
+
+
+@dataclass(frozen=True, eq=False)
+class _Turn:
+    """One circuit under one frame. It runs `size` shots, and the first of them answer the `shots` asked for."""
+
+    moment: tuple[int, float]  # which pass over the settings, and how far through it
+    shots: np.ndarray
+    size: int
+    batch: int
+    flips: np.ndarray
+    pub: Callable[[], tuple[Any, ...]]
 
 
 @dataclass(eq=False)
-class _Framed(_AsItIs):
+class _InTurns(Method):
     """Shots go to frames at random, so that any part of a record is twirled as the whole is."""
 
+    sampler: Any
+    circuit: QuantumCircuit
+    drawn: bool
     twirl: Twirl
 
     @cached_property
     def _frames(self) -> Frames:
         return Frames(self.sampler, self.circuit, self.twirl)
 
-    def _one_setting(
-        self, values: dict[str, float], shots: int, rng: np.random.Generator, advance: Advance
-    ) -> np.ndarray:
-        count = STRATA * math.ceil(shots / (STRATA * _SHOTS_PER_FRAME))
-        # Rare draws are many, and each has frames of its own.
-        count = min(count, math.ceil(shots / _DRAWN_SHOTS_PER_FRAME) if self.drawn else shots)
-        circuits, flips = self._frames.draw(count, rng)
-        sizes = (shots + np.arange(count)) // count
-        if is_local(self.sampler):  # unequal shots would be two runs with one seed
-            sizes[:] = sizes.max()
-        pubs = [(bind(each, values), None, size) for each, size in zip(circuits, sizes.tolist(), strict=True)]
-        # Other local samplers give every circuit of a call the same random numbers.
-        together = isinstance(self.sampler, BackendSamplerV2 | SamplerV2) or not is_local(self.sampler)
-        batch = _MAX_BATCH if together else 1
-        parts = [
-            part
-            for start in range(0, count, batch)
-            for part in _run(self.sampler, pubs[start : start + batch], int(sizes.max()), rng)
-        ]
-        advance(shots)
-        bits = np.concatenate(parts) ^ np.repeat(flips, sizes, axis=0)
-        return bits[rng.permutation(len(bits))[:shots]]
+    @cached_property
+    def _names(self) -> list[str]:
+        return [parameter.name for parameter in self.circuit.parameters]
 
-    def _one_binding_each(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        count = min(len(values), _MAX_BATCH, STRATA * math.ceil(len(values) / (STRATA * _SHOTS_PER_FRAME)))
-        circuits, flips = self._frames.draw(count, rng)
-        order = rng.permutation(len(values))
-        pubs = [
-            (each, values[shots]) for each, shots in zip(circuits, np.array_split(order, count), strict=True)
-        ]
-        parts = [
-            part[:, 0] ^ flip for part, flip in zip(_run(self.sampler, pubs, 1, rng), flips, strict=True)
-        ]
-        return np.concatenate(parts)[np.argsort(order)]
+    @property
+    def groups_draws(self) -> bool:
+        """Then a frame holds one drawn state alone, and the scatter between frames says nothing of the noise."""
+        return self.drawn and is_local(self.sampler)
+
+    def sample(self, bindings: Bindings, rng: np.random.Generator, advance: Advance) -> np.ndarray:
+        return _take_turns([(self, bindings)], rng, advance)[0][0]
+
+    def _pub(self, frame: np.ndarray, values: np.ndarray, size: int) -> tuple[Any, ...]:
+        circuit = self._frames.circuit(frame)
+        return (circuit, values, 1) if values.ndim == 2 else (circuit.assign_parameters(values), None, size)
+
+    def _count(self, shots: int) -> int:
+        """The batches of one setting. Rare draws are many, and each has frames of its own."""
+        count = STRATA * math.ceil(shots / (STRATA * _SHOTS_PER_FRAME))
+        return min(count, math.ceil(shots / _DRAWN_SHOTS_PER_FRAME) if self.groups_draws else shots)
+
+    def turns(self, bindings: Bindings, rng: np.random.Generator) -> Iterator[_Turn]:
+        one_by_one = self.drawn and not self.groups_draws  # each shot is then a binding of its own
+        group, settings = bindings.grouped([] if one_by_one else self._names)
+        passes = max(2, math.ceil(STRATA / len(settings)))
+        for index, members in enumerate(members_of(group)):
+            count = self._count(len(members))
+            sides = 1 + (len(members) >= _SHOTS_TO_MIRROR and self.twirl is not Twirl.NOTHING)
+            frames, flips = self._frames.draw(count, rng, mirrored=sides == 2)
+            parts = np.array_split(rng.permutation(members), len(frames))
+            for k, shots in enumerate(parts):
+                whole, part = divmod((k + (index % passes + 0.5) / passes) * passes / len(parts), 1)
+                # On a local sampler, unequal shots would be two runs with one seed.
+                size = len(parts[0]) if is_local(self.sampler) else len(shots)
+                values = bindings.values(self._names, shots) if one_by_one else settings[index]
+                pub = partial(self._pub, frames[k], values, size)
+                yield _Turn(
+                    (int(whole), (index + part) / len(settings)), shots, size, k // sides, flips[k], pub
+                )
+
+
+def sample_all(
+    tasks: Sequence[Mapping[str, tuple[Method, Bindings]]], rng: np.random.Generator, advance: Advance
+) -> list[dict[str, Sampled]]:
+    """The outcomes of each circuit of a round, by task and role."""
+    drifting = [
+        (method, rows) for task in tasks for method, rows in task.values() if isinstance(method, _InTurns)
+    ]
+    in_turns = iter(_take_turns(drifting, rng, advance) if drifting else ())
+    return [
+        {
+            role: next(in_turns)
+            if isinstance(method, _InTurns)
+            else (method.sample(rows, rng, advance), None)
+            for role, (method, rows) in task.items()
+        }
+        for task in tasks
+    ]
+
+
+def _take_turns(
+    work: Sequence[tuple[_InTurns, Bindings]], rng: np.random.Generator, advance: Advance
+) -> list[Sampled]:
+    sampler, local = work[0][0].sampler, is_local(work[0][0].sampler)
+    turns = [(k, turn) for k, (method, bindings) in enumerate(work) for turn in method.turns(bindings, rng)]
+    turns.sort(key=lambda each: each[1].moment)
+    # Other local samplers give every circuit of a call the same random numbers.
+    most = _MAX_PUBS if isinstance(sampler, BackendSamplerV2 | SamplerV2) or not local else 1
+    bits = [np.empty((bindings.shots, len(turns[0][1].flips)), dtype=bool) for _, bindings in work]
+    batches = [np.empty(bindings.shots, dtype=np.int64) for _, bindings in work]
+    for _, alike in itertools.groupby(turns, key=lambda each: local and each[1].size):
+        while call := list(itertools.islice(alike, most)):
+            pubs = [turn.pub() for _, turn in call]
+            for (k, turn), rows in zip(call, _run(sampler, pubs, pubs[0][2], rng), strict=True):
+                bits[k][turn.shots] = rows.reshape(-1, rows.shape[-1])[: len(turn.shots)] ^ turn.flips
+                batches[k][turn.shots] = turn.batch
+                advance(len(turn.shots))
+    return [(bits[k], None if method.groups_draws else batches[k]) for k, (method, _) in enumerate(work)]
 
 
 def _run(sampler: Any, pubs: list[Any], shots: int, rng: np.random.Generator) -> list[np.ndarray]:

@@ -19,7 +19,7 @@ class Twirl(StrEnum):
     @classmethod
     def of(cls, request: Request, enabled: bool) -> "Twirl":
         """Only a twirled preparation is sure to be conjugated, noise included, in the second copy."""
-        return cls.NOTHING if not enabled else cls.EVERYTHING if request.uses_pairs else cls.MEASUREMENT
+        return cls.NOTHING if not enabled else cls.EVERYTHING if request.needs_conjugate else cls.MEASUREMENT
 
     def for_role(self, role: str) -> "Twirl":
         """Only the data have a preparation that is the user's."""

@@ -43,7 +43,12 @@ class Characterizing(Protocol):
         shots, qubits = self.shots // (1 + self.magic), regrouped(state, 2)
         common: dict[str, Any] = {"shots": shots, "calibrate": self.mitigate}
         plain = BellRequest(
-            state=qubits, partner=qubits, purpose="Pairs of ρ⊗ρ", follow_up=self.magic, **common
+            state=qubits,
+            partner=qubits,
+            purpose="Pairs of ρ⊗ρ",
+            follow_up=self.magic,
+            only_copies=not self.magic,
+            **common,
         )
         if not self.magic:
             return [plain]

@@ -4,6 +4,7 @@ A record's `batches` has a number for each shot. The shots of a batch ran togeth
 has a higher number. It is None where all shots are independent and alike, as in our own simulators.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -15,6 +16,36 @@ from .bell_record import BellRecord
 from .rounds import Round
 
 Record = TypeVar("Record", BellRecord, BasisRecord)
+
+MAX_FRAMES, SHOTS_PER_FRAME = 32, 64
+
+
+def frames_for(shots: int) -> int:
+    """The random frames of one setting in a job. Left to itself, IBM's client gives each at least 64 shots."""
+    return min(MAX_FRAMES, math.ceil(shots / SHOTS_PER_FRAME))
+
+
+def with_job_batches(measured: Round[Any]) -> Round[Any]:
+    """A round that came from jobs lists each setting's shots in their order in time, one frame after another.
+
+    Where shots were discarded, a batch's ends can be a few shots away from its frame's.
+    """
+    if "job_ids" not in measured.info:
+        return measured
+
+    def numbered(role: str, record: Any) -> Any:
+        if isinstance(record, BasisRecord):  # its tiles' shots lie side by side
+            runs, tiles = record.counts, len(measured.info["tiles"][0])
+        else:
+            kept = measured.info.get("kept_per_setting") or measured.info.get("kept_per_tile") or {}
+            runs, tiles = np.ravel(kept.get(role, record.shots)), 1
+        if record.batches is not None or not record.shots or runs.sum() != record.shots:
+            return record
+        frames = frames_for(math.ceil((record.shots + record.discarded) / (tiles * len(runs))))
+        place = np.arange(record.shots) - np.repeat(np.cumsum(runs) - runs, runs)
+        return replace(record, batches=place * frames // np.repeat(runs, runs))
+
+    return replace(measured, records={role: numbered(role, each) for role, each in measured.records.items()})
 
 
 def some_shots(record: Record, chosen: np.ndarray) -> Record:

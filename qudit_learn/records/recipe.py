@@ -15,6 +15,7 @@ CALIBRATION_ROLES = ("reference", "folded")
 
 # For each role, one array for each setting, with the axes (tile, shot, clbit).
 TaskBits = dict[str, list[np.ndarray]]
+Batches = list[np.ndarray] | None  # for each setting, the batch of each shot, which all tiles share
 
 
 def split_tiles(bits: np.ndarray, tiles: int) -> np.ndarray:
@@ -44,26 +45,39 @@ class Recipe(BaseModel):
     def with_info(self, **info: Any) -> "Recipe":
         return self.model_copy(update={"info": self.info | info})
 
-    def assemble(self, tasks: Sequence[TaskBits]) -> Round[Any]:
+    def assemble(self, tasks: Sequence[TaskBits], batches: Sequence[TaskBits] = ()) -> Round[Any]:
+        """`batches` are laid out as the bits are, with one number for each shot, for the roles that have any."""
         info = self.info | {"decoder": self.decoder.model_dump(mode="json")}
         settings = {role: [bits for task in tasks for bits in task[role]] for role in tasks[0]}
+        known = {
+            role: [each for task in batches for each in task[role]]
+            for role in settings
+            if batches and all(role in task for task in batches)
+        }
         if self.kind == "bases":
-            return Round({role: self._basis_record(bits) for role, bits in settings.items()}, info)
-        found = {role: self._bell_record(bits, role) for role, bits in settings.items()}
+            return Round(
+                {role: self._basis_record(bits, known.get(role)) for role, bits in settings.items()}, info
+            )
+        found = {role: self._bell_record(bits, known.get(role), role) for role, bits in settings.items()}
         info["kept_per_tile"] = {role: kept.sum(axis=1).tolist() for role, (_, kept) in found.items()}
         info["kept_per_setting"] = {role: kept.tolist() for role, (_, kept) in found.items()}
         return Round({role: record for role, (record, _) in found.items()}, info)
 
-    def _basis_record(self, settings: list[np.ndarray]) -> BasisRecord:
+    def _basis_record(self, settings: list[np.ndarray], batches: Batches) -> BasisRecord:
         # Shot by shot across the tiles, so that any first few of a setting's shots are a fair sample.
         rows = [bits.swapaxes(0, 1).reshape(-1, bits.shape[-1]) for bits in settings]
         (levels,) = self.decoder(np.concatenate(rows))
         inside = (levels < self.d).all(axis=1)
         setting = np.repeat(np.arange(len(rows)), list(map(len, rows)))
         counts = np.bincount(setting[inside], minlength=len(rows))
-        return BasisRecord(self.d, np.array(self.bases), counts, levels[inside], int((~inside).sum()))
+        own = None if batches is None else np.repeat(np.concatenate(batches), len(settings[0]))[inside]
+        return BasisRecord(
+            self.d, np.array(self.bases), counts, levels[inside], int((~inside).sum()), batches=own
+        )
 
-    def _bell_record(self, settings: list[np.ndarray], role: str) -> tuple[BellRecord, np.ndarray]:
+    def _bell_record(
+        self, settings: list[np.ndarray], batches: Batches, role: str
+    ) -> tuple[BellRecord, np.ndarray]:
         """With the number of shots kept, by (tile, setting)."""
         parts, shift = [], self.shift * is_data(role)
         for bits, (mirrored, *reference, cycle) in zip(settings, self.frames, strict=True):
@@ -77,6 +91,9 @@ class Recipe(BaseModel):
         a, b = np.concatenate(parts, axis=2)
         inside = ((a < self.d) & (b < self.d)).all(axis=2)
         discarded, failure = int((~inside).sum()), self.decoder.failure_for(self.n)
+        if is_data(role):  # copies that differ by so much change at most that share of the outcomes
+            failure = min(failure + self.info.get("unlike", 0), 1)
         edges = np.cumsum([bits.shape[1] for bits in settings])[:-1]
         kept = np.stack([each.sum(axis=1) for each in np.split(inside, edges, axis=1)], axis=1)
-        return BellRecord(self.d, a[inside], b[inside], discarded, failure), kept
+        own = None if batches is None else np.broadcast_to(np.concatenate(batches), inside.shape)[inside]
+        return BellRecord(self.d, a[inside], b[inside], discarded, failure, batches=own), kept

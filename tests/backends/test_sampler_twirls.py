@@ -41,14 +41,19 @@ def distance(found, rho, power):
     return np.abs(found - reference.amplitudes(rho, 2, len(rho).bit_length() - 1) ** power).max()
 
 
+def framed_copies(circuit, rng):
+    frames = Frames(None, circuit, Twirl.EVERYTHING)
+    return list(map(frames.circuit, frames.draw(16, rng)[0]))
+
+
 def test_frames_leave_the_unitary_and_meet_each_pauli_equally_often(rng):
     circuit = measurement_circuit(3, 1).compose(random_circuit(3, 12, max_operands=2, seed=3))
-    framed, _ = Frames(None, circuit, Twirl.EVERYTHING).draw(16, rng)
+    framed = framed_copies(circuit, rng)
     assert all(Operator(each).equiv(Operator(circuit)) for each in framed)
     for gate in ("cz", "cx", "ecr", "rzz", "rxx"):
         circuit = measurement_circuit(2, 1)
         getattr(circuit, gate)(*[np.pi / 2] * (gate[0] == "r"), 0, 1)
-        framed, _ = Frames(None, circuit, Twirl.EVERYTHING).draw(16, rng)
+        framed = framed_copies(circuit, rng)
         assert len({str(each.data) for each in framed}) == 16
 
 

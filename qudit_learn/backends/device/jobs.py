@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
+from ...records.batches import SHOTS_PER_FRAME, frames_for
 from ...records.folder.ledger import JobPlan, Pub
 from .job_limits import MAX_BROADCASTS, MAX_INSTRUCTIONS
 
@@ -21,7 +22,6 @@ PILOT_CAP, _PILOT_SECONDS = 15, 8
 _MAX_UNTRIED_SECONDS = 60  # the most that one job can lose, should the pilot mislead
 _MAX_VALUES = 3 * 10**7  # drawn angles, which keeps an upload to some tens of MB
 _MAX_JOBS = 10_000
-_MAX_TWIRLS, _SHOTS_PER_TWIRL = 32, 64
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ def is_untried(job: JobPlan) -> bool:
 
 
 def twirls(shots: int) -> tuple[int, int]:
-    """Random frames, and the shots in each. Left to itself, the client gives each at least 64."""
-    frames = min(_MAX_TWIRLS, math.ceil(shots / _SHOTS_PER_TWIRL))
+    """Random frames, and the shots in each."""
+    frames = frames_for(shots)
     return frames, math.ceil(shots / frames)
 
 
@@ -127,10 +127,12 @@ class Splitter:
             fits = all((self._load(unit, middle) <= room).all() for unit in units)
             low, high = (middle, high) if fits else (low, middle - 1)
         rounded = self.twirling and not units[0].drawn
-        if rounded and low > _SHOTS_PER_TWIRL:  # rounding never passes a multiple of this
-            low -= low % _SHOTS_PER_TWIRL
+        if rounded and low > SHOTS_PER_FRAME:  # rounding never passes a multiple of this
+            low -= low % SHOTS_PER_FRAME
         repeats = math.ceil(shots / low)
         each = math.ceil(shots / repeats)
+        if not rounded and "reference" in units[0].roles and SHOTS_PER_FRAME < each < low:
+            each += each % 2  # so that it can run in two passes
         return math.prod(twirls(each)) if rounded else each, repeats
 
     def _split(

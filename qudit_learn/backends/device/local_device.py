@@ -1,5 +1,6 @@
 """Devices that answer in this process: fake ones, and those behind a user's own sampler."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,11 @@ from ..cost import RoundCost
 from ..direct import is_noiseless, is_simulator, sampler_method
 from ..noisy_gates import NoisyGates
 from ..profile import Profile
+from ..sampler_facts import noise_model_of
+from ..sampler_runs import sample_all
 from ..simulation.method import ByPart, Method, check_duration
 from ..twirl import Twirl
+from ..unlike_copies import error_gaps
 from .chip import Chip, recorded_chip
 from .compiler import Compiler
 from .noise import noisy_method
@@ -57,7 +61,18 @@ class LocalDevice(Backend):
     def _compile(self, request: Request) -> Program:
         program = self.compiler.compile(request, self._usher.seating_for(request))
         self._usher.note(request, program.seating)
-        return program
+        model, seating = noise_model_of(self._sampler), program.seating
+        if model is None or not request.has_like_copies:
+            return program
+        # The user may not have chosen these qubits, so a large gap widens the intervals and refuses nothing.
+        gaps = [
+            error_gaps(
+                model, seating.copies[0], first, dict(zip(first, *second, strict=False)) if second else {}
+            )
+            for first, *second in (seat.copies for seat in seating.seats)
+        ]
+        unlike = min(float(np.mean([sum(each.values()) for each in gaps])), 1)
+        return replace(program, recipe=program.recipe.with_info(unlike=unlike)) if unlike else program
 
     def prepare(self, request: Request) -> Prepared:
         program = self._compile(request)
@@ -73,10 +88,8 @@ class LocalDevice(Backend):
             self._usher.commit(program.seating, turn.folder)
             total = program.shots * program.cost.circuits * len(methods[0]["data"])
             with progress(f"Running on {self.origin}", total) as advance:
-                pairs = zip(program.tasks, methods, strict=True)
-                return program.recipe.assemble(
-                    [self._measure(*pair, program.shots, turn.rng, advance) for pair in pairs]
-                )
+                measure = self._simulate if self._sampler is None else self._sample
+                return measure(program, methods, turn.rng, advance)
 
         def check() -> None:
             if self.compiler.for_ibm:
@@ -123,18 +136,34 @@ class LocalDevice(Backend):
 
         return {role: [on_tile(role, tile) for tile in range(len(placed.sites))] for role in task.roles}
 
-    def _measure(
-        self, placed: PlacedTask, methods: Methods, shots: int, rng: np.random.Generator, advance: Advance
-    ) -> TaskBits:
-        counts, bits = np.full(len(placed.task.settings), shots), {}
-        for role, each in methods.items():
-            if self._sampler is None:
-                tiles = np.array(
-                    [method.sample(placed.task.bindings(role, counts, rng), rng, advance) for method in each]
-                )
-            else:
-                tiles = split_tiles(
-                    each[0].sample(placed.bindings(role, counts, rng), rng, advance), len(placed.sites)
-                )
-            bits[role] = np.split(tiles, len(counts), axis=1)
-        return bits
+    def _simulate(
+        self, program: Program, methods: list[Methods], rng: np.random.Generator, advance: Advance
+    ) -> Round[Any]:
+        bits: list[TaskBits] = []
+        for placed, by_role in zip(program.tasks, methods, strict=True):
+            counts = np.full(len(placed.task.settings), program.shots)
+            bits.append({})
+            for role, each in by_role.items():
+                tiles = [
+                    method.sample(placed.task.bindings(role, counts, rng), rng, advance) for method in each
+                ]
+                bits[-1][role] = np.split(np.array(tiles), len(counts), axis=1)
+        return program.recipe.assemble(bits)
+
+    def _sample(
+        self, program: Program, methods: list[Methods], rng: np.random.Generator, advance: Advance
+    ) -> Round[Any]:
+        counts = [np.full(len(placed.task.settings), program.shots) for placed in program.tasks]
+        work = [
+            {role: (method, placed.bindings(role, each, rng)) for role, (method,) in by_role.items()}
+            for placed, by_role, each in zip(program.tasks, methods, counts, strict=True)
+        ]
+        bits: list[TaskBits] = []
+        batches: list[TaskBits] = []
+        tiles = len(program.tasks[0].sites)
+        for found, size in zip(sample_all(work, rng, advance), map(len, counts), strict=True):
+            bits.append(
+                {role: np.split(split_tiles(rows, tiles), size, axis=1) for role, (rows, _) in found.items()}
+            )
+            batches.append({role: np.split(own, size) for role, (_, own) in found.items() if own is not None})
+        return program.recipe.assemble(bits, batches)

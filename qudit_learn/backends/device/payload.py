@@ -20,6 +20,7 @@ from ..ibm_internals import SUPPORTED, Outbox, decoupled, encode_twirled, send
 from ..twirl import Twirl
 from .boxes import boxed
 from .jobs import twirls
+from .passes import in_order, passes_for
 from .program import Program
 
 
@@ -95,7 +96,7 @@ class Payload:
         return [(circuit, values.reshape(settings, shots, len(names)) if self.program.is_drawn else values)]
 
     def _item(
-        self, role: str, options: dict[str, Any], circuit: QuantumCircuit, values: Any = None
+        self, role: str, options: dict[str, Any], frames: int, circuit: QuantumCircuit, values: Any = None
     ) -> SamplexItem:
         """Building and decoupling a template is nearly all of the encoding, so jobs share it."""
         if circuit.name not in self._templates:
@@ -106,7 +107,7 @@ class Payload:
             template,
             samplex,
             samplex_arguments={"parameter_values": values} if circuit.num_parameters else {},
-            shape=(options["twirling"]["num_randomizations"], *(() if values is None else values.shape[:-1])),
+            shape=(frames, *(() if values is None else values.shape[:-1])),
         )
 
     def _encode(self, job: JobPlan) -> dict[str, Any]:
@@ -126,13 +127,19 @@ class Payload:
                 "shots_per_randomization": each,
             },
         }
-        pubs = [(pub.role, each) for pub in job.pubs for each in self._pubs(pub, job.shots)]
-        if program.twirl is Twirl.NOTHING:
-            post = Sampler(mode=self._outbox, options=options).run([pub for _, pub in pubs], shots=shots)
+        plain, drawn = program.twirl is Twirl.NOTHING, program.is_drawn
+        pieces = job.shots if plain or drawn else frames
+        count = passes_for(job, program.units, pieces, equal=plain and not drawn)
+        sizes = [(pieces + k) // count for k in range(count)]
+        pubs = in_order(
+            [[(pub.role, size, each) for pub in job.pubs for each in self._pubs(pub, size)] for size in sizes]
+        )
+        if plain:
+            sampler = Sampler(mode=self._outbox, options=options)
+            post = sampler.run([pub for *_, pub in pubs], shots=1 if drawn else sizes[0])
         else:
-            post = encode_twirled(
-                self._outbox, [self._item(role, options, *pub) for role, pub in pubs], options, shots
-            )
+            items = [self._item(role, options, 1 if drawn else size, *pub) for role, size, pub in pubs]
+            post = encode_twirled(self._outbox, items, options, shots)
         if (executions := _count_executions(post["inputs"]["quantum_program"])) != job.executions:
             raise BackendError(
                 f"The client would run {executions:,} executions in place of {job.executions:,}, so nothing "

@@ -14,11 +14,13 @@ from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError
 from ..._feedback import notice, progress
 from ...circuits.assembly import REGISTER
 from ...errors import BackendError
+from ...records.batches import with_job_batches
 from ...records.folder import RunFolder
 from ...records.folder.job_bits import assemble_round, store_bits
 from ...records.folder.ledger import Attempt, JobPlan, Ledger
 from ...records.rounds import Round
 from ..base import Unfinished
+from ..device.passes import joined
 from ..device.payload import Payload
 from ..ibm_internals import is_known_to_have_failed, reason_for_ending
 from ..setbacks import JobsLost
@@ -98,7 +100,7 @@ class Courier:
             raise BackendError(message)
         if any(job.status == "new" for job in ledger.current):
             return Unfinished.PILOTED
-        return assemble_round(folder, ledger)
+        return with_job_batches(assemble_round(folder, ledger))
 
     def pause_before(self, count: int) -> float:
         """The seconds until the service's rate limit allows this many submissions at once."""
@@ -185,7 +187,7 @@ class Courier:
         attempt = job.attempts[-1]
         for _ in tries():
             if arrays := self._account.call(f"fetch job {attempt.id}", bits):
-                store_bits(folder, attempt, arrays)
+                store_bits(folder, attempt, joined(job, arrays))
                 attempt.status, attempt.reason = "done", None
                 return
         attempt.status, attempt.reason = "lost", "is done, but the service has no data for it"
