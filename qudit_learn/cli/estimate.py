@@ -83,6 +83,13 @@ def estimate(
     protocol: Annotated[str, Option(help="auto, single_copy or conjugate.")] = "auto",
     delta: groups.Delta = 0.05,
     mitigate: groups.Mitigate = None,
+    laid_out: Annotated[
+        bool | None,
+        Option(
+            help="For a transpiled circuit: the observables are on its physical qubits, or on the original ones. "
+            "By default their width decides."
+        ),
+    ] = None,
     run: groups.RunFlags,
     output: groups.Output,
     csv: groups.Csv = None,
@@ -104,6 +111,7 @@ def estimate(
         protocol=protocol,
         delta=delta,
         mitigate=mitigate,
+        laid_out=laid_out,
         **run.keywords(),
     )
     own_axis = places is not None and isinstance(result, ql.Expectations)

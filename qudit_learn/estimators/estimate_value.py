@@ -1,11 +1,11 @@
 """One number with its errors."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 from .._display import bound_text, complex_text
 
-_DISTRUST = "(not to be trusted: the data contradict the model)"
+DISTRUST = "(not to be trusted: the data contradict the model)"
 
 
 @dataclass(frozen=True)
@@ -24,29 +24,32 @@ class Estimate:
     std_error: float = field(default=math.nan, compare=False)
     lower_bound: float | None = None
 
+    def _marked(self, text: str) -> str:
+        return text if self.consistent else f"{text} {DISTRUST}"
+
+    def __repr__(self) -> str:
+        entries = ", ".join(f"{each.name}={getattr(self, each.name)!r}" for each in fields(self))
+        return self._marked(f"Estimate({entries})")
+
     def __str__(self) -> str:
         if self.lower_bound is not None:
             return format(self, ".4f")
         value = complex_text(self.value) if isinstance(self.value, complex) else f"{self.value:.4f}"
         text = f"{value} ± {bound_text(self.error_bound)}"
-        if not self.consistent:
-            return f"{text} {_DISTRUST}"
-        return f"{text} (with caveats)" if self.caveats else text
+        return f"{text} (with caveats)" if self.caveats and self.consistent else self._marked(text)
 
     def __format__(self, spec: str) -> str:
         if not spec:
             return str(self)
         if self.lower_bound is not None:
-            return f"at least {self.lower_bound:{spec}} (past what the shots resolve)"
+            return self._marked(f"at least {self.lower_bound:{spec}} (past what the shots resolve)")
         error = self.error_bound if math.isnan(self.std_error) else self.std_error
         value = (
             f"({self.value:{spec}})".replace("j", "i")
             if isinstance(self.value, complex)
             else f"{self.value:{spec}}"
         )
-        return f"{value} ± {format(error, spec).strip().lstrip('+')}" + f" {_DISTRUST}" * (
-            not self.consistent
-        )
+        return self._marked(f"{value} ± {format(error, spec).strip().lstrip('+')}")
 
     def __complex__(self) -> complex:
         return complex(self.value)

@@ -76,7 +76,7 @@ def pool(runs: Sequence[StoredRun], qudits: list[int] | None) -> Any:
         return pooled_properties(results, provenance)
     if isinstance(first, Estimating):
         drawn = [any(row) for row in zip(*(each.observables["unsampled"] for each in protocols), strict=True)]
-        return replace(pooled_expectations(results, provenance, drawn), delta=delta)
+        return replace(pooled_expectations(results, provenance, drawn, first.ranges), delta=delta)
     findings = disagreement(between_rounds(rounds, getattr(first, "chosen", None)), names)
     if isinstance(first, Shadowing):
         return pooled_shadow(results, provenance, findings)

@@ -13,9 +13,9 @@ import numpy as np
 from .._display import Displayed, Summary, error_digits
 from .._limits import check_array
 from ..errors import InputError
-from ..estimators.estimate_value import Estimate
+from ..estimators.estimate_value import DISTRUST, Estimate
 from ..files.text import PathLike, as_cell, exported
-from .provenance import RUNS_DISAGREE, Provenance
+from .provenance import Provenance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,7 +57,7 @@ class Expectations(Displayed):
 
     @property
     def std_errors(self) -> Any:
-        """One standard deviation of each value, from the shot noise of the data and of calibration."""
+        """The error of each value: the scatter of the data and of calibration, and any terms that were left out."""
         return self._shaped(self._numbers[1])
 
     @property
@@ -81,6 +81,11 @@ class Expectations(Displayed):
         return self.provenance.copies
 
     @property
+    def consistent(self) -> bool:
+        """False if the data contradict the model, so that the errors do not hold. The first caveat says how."""
+        return not self._findings
+
+    @property
     def caveats(self) -> tuple[str, ...]:
         notes = [*self._findings, *self._notes]
         if leaked := self.provenance.discarded:
@@ -99,7 +104,7 @@ class Expectations(Displayed):
                 f"Give an index for each axis of the shape {np.shape(self.values)}, or use values."
             )
         return Estimate(
-            float(value), float(bound), self.caveats, std_error=float(error), consistent=not self._findings
+            float(value), float(bound), self.caveats, std_error=float(error), consistent=self.consistent
         )
 
     __iter__ = None
@@ -132,6 +137,7 @@ class Expectations(Displayed):
             "delta": self.delta,
             "protocol": self.protocol,
             "observables": list(self.names),
+            "consistent": self.consistent,
         }
         arrays = {
             name: getattr(self, name).tolist() for name in ("values", "std_errors", "error_bound", "leaked")
@@ -148,7 +154,7 @@ class Expectations(Displayed):
         Each row ends with its `conditions` in a few words, and the first with the `caveats` in full.
         """
         rows, text = self._rows(), io.StringIO()
-        flags = ["unfinished"] * (not self.provenance.complete) + ["inconsistent"] * bool(self._findings)
+        flags = ["unfinished"] * (not self.provenance.complete) + ["inconsistent"] * (not self.consistent)
         tags = "; ".join(self.provenance.conditions.tags + flags)
         writer = csv.DictWriter(text, [*rows[0], "conditions", "caveats"], lineterminator="\n")
         writer.writeheader()
@@ -162,11 +168,15 @@ class Expectations(Displayed):
             digits = error_digits(row["std_error"] or row["error_bound"])
             numbers = row["value"], row["std_error"], np.ceil(row["error_bound"] * 10**digits) / 10**digits
             table.append([str(row["state"]), row["observable"], *(f"{each:z.{digits}f}" for each in numbers)])
+        if not self.consistent:  # a row may be copied without the lines above it
+            table = [[*row, "no" if index else "consistent"] for index, row in enumerate(table)]
         lines = [
             f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
             f"{self.shots:,} shots, {self.copies:,} copies, {self.provenance.discarded:,} shots leaked",
             f"Protocol: {self.protocol}",
-            RUNS_DISAGREE if self._findings else self.provenance._promise("The bounds", self.delta),
+            self.provenance._promise("The bounds", self.delta)
+            if self.consistent
+            else "The data contradict the model, so these values and their errors are not to be trusted",
             *self.provenance._device_lines(),
         ]
         remarks = [f"The first {_SHOWN_ROWS} of {len(rows):,} values."] * (len(rows) > _SHOWN_ROWS)
@@ -194,9 +204,11 @@ class Expectations(Displayed):
             curves=self.names if scan else (),
             ticks=self.names if x is None and not scan else (),
             xlabel=(noun if x is None else "") if xlabel is None else xlabel,
-            title=f"d = {self.d}, n = {self.n}\n{self.provenance.origin}",
+            title=f"d = {self.d}, n = {self.n}\n{self.provenance.origin}"
+            + f"\n{DISTRUST}" * (not self.consistent),
             ax=ax,
         )
 
     def __repr__(self) -> str:
-        return f"Expectations(d={self.d}, n={self.n}, shape={np.shape(self.values)}, shots={self.shots})"
+        text = f"Expectations(d={self.d}, n={self.n}, shape={np.shape(self.values)}, shots={self.shots})"
+        return text if self.consistent else f"{text} {DISTRUST}"

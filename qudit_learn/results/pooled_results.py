@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..estimators.consistency import Means
 from ..estimators.estimate_value import Estimate
+from ..estimators.findings import range_finding
 from ..estimators.run_agreement import between_pairs, disagreement
 from ..estimators.two_copy.linearised import Linearised
 from ..estimators.two_copy.stabiliser_search import point_squares
@@ -41,7 +42,7 @@ def pooled_shadow(runs: Sequence[Shadow], provenance: Provenance, findings: tupl
 
 
 def pooled_expectations(
-    runs: Sequence[Expectations], provenance: Provenance, drawn: Sequence[bool]
+    runs: Sequence[Expectations], provenance: Provenance, drawn: Sequence[bool], ranges: np.ndarray
 ) -> Expectations:
     """`drawn` marks the fidelities that rest on random stabilisers. Only the scatter averages down, and no bias."""
     first, weights = runs[0], _shares([run.shots for run in runs])[:, None, None]
@@ -62,6 +63,10 @@ def pooled_expectations(
         return first.names[observable] + f" of state {state}" * first._axes[0]
 
     means = [Means(own.ravel(), error.ravel()) for own, error in zip(values, sigma, strict=True)]
+    findings = (
+        *disagreement(between_pairs(means, name), provenance._names),
+        *by_run(provenance._names, [run._findings for run in runs]),
+    )
     return replace(
         first,
         protocol=" and ".join(dict.fromkeys(run.protocol for run in runs)),
@@ -70,7 +75,7 @@ def pooled_expectations(
         _scatter=np.zeros_like(first._scatter),
         _leaked=np.sum([run._leaked for run in runs], axis=0),
         _notes=tuple(by_run(provenance._names, [run._notes for run in runs])),
-        _findings=disagreement(between_pairs(means, name), provenance._names),
+        _findings=findings or range_finding(numbers[0], numbers[1], *ranges),
     )
 
 

@@ -25,6 +25,7 @@ from ..qasm import PHYSICAL, SCRATCH
 from .encoding import occupied_rows
 from .exact_state import reduced_factor
 from .sources import Source
+from .wiring import Wiring
 
 _MAX_CHECKED_QUBITS = 24
 _QUICK_WORK = 2**25  # gates × amplitudes
@@ -36,9 +37,16 @@ _PASSIVE = ("barrier", "delay")
 class CircuitSource(Source):
     """`circuit` holds standard gates only, with the system on its first n·m qubits."""
 
-    def __init__(self, d: int, n: int, circuit: QuantumCircuit, written: QuditCircuit | None = None) -> None:
+    def __init__(
+        self,
+        d: int,
+        n: int,
+        circuit: QuantumCircuit,
+        written: QuditCircuit | None = None,
+        wiring: Wiring | None = None,
+    ) -> None:
         super().__init__(d, n)
-        self._circuit, self._written = circuit, written
+        self._circuit, self._written, self.wiring = circuit, written, wiring
 
     @property
     def is_quick(self) -> bool:
@@ -67,7 +75,7 @@ class CircuitSource(Source):
 
     def conjugate(self) -> Source:
         written = None if self._written is None else self._written.conjugate()
-        return CircuitSource(self.d, self.n, flatten(conjugate(self._circuit)), written)
+        return CircuitSource(self.d, self.n, flatten(conjugate(self._circuit)), written, self.wiring)
 
     def preparation(self) -> QuantumCircuit:
         return self._circuit.copy()
@@ -146,13 +154,16 @@ def circuit_source(
     check_fixed_delays(circuit)
     system = _system_qubits(circuit, qubits)
     d, n = _dimensions(circuit, len(system), d, n)
-    physical = qubits is None and (circuit.metadata or {}).get(PHYSICAL)
-    if physical and len(used := _qubits_in_use(circuit)) < len(system):
+    physical = bool((circuit.metadata or {}).get(PHYSICAL))
+    if physical and qubits is None and len(used := _qubits_in_use(circuit)) < len(system):
         notice(
             f"The system is all of $0 to ${len(system) - 1}, though only {len(used)} of them are in use. "
             "Name the physical qubits you mean with qubits= (--qubits)."
         )
-    source = CircuitSource(d, n, _trim(flatten(circuit), system))
+    wiring = Wiring(
+        tuple(system), 0 if physical else circuit.num_qubits, physical or circuit.layout is not None
+    )
+    source = CircuitSource(d, n, _trim(flatten(circuit), system), wiring=wiring)
     if within_levels or is_power_of_two(d):
         return source
     if source.preparation().num_qubits <= _MAX_CHECKED_QUBITS:

@@ -25,6 +25,7 @@ from ..phase_space import Points
 from .array_sources import could_be_state, is_vector, matrix_source, vector_source
 from .signal_source import SignalSource
 from .sources import RegroupedSource, Source
+from .wiring import Wiring
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -197,6 +198,11 @@ def state_layout(state: State) -> list[int] | None:
 
     source = state._source.inner if isinstance(state._source, RegroupedSource) else state._source
     return source.preparation().metadata.get(LAYOUT) if isinstance(source, CircuitSource) else None
+
+
+def wiring_of(state: State) -> Wiring | None:
+    """None unless it was made from a Qiskit circuit."""
+    return getattr(state._source, "wiring", None)
 
 
 def drawn_signal(state: State) -> SignalSource | None:

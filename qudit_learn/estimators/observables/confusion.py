@@ -1,25 +1,49 @@
 """How often each qudit, in each of its bases, is read as another level than it was in.
 
 An eigenstate of the basis is prepared once and folded three times. With M for the measurement's errors and E for
-the preparation's, those give M·E and M·E³, and so M. Qudits are taken to err independently, which is tested.
+the preparation's, those give M·E and M·E³, and so M. Qudits are taken to err independently, which
+`correlated_errors` tests.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...records.basis_record import BasisRecord
 
 _DRAWS = 256
 _LEAST_SIGNAL = 0.2
-_SIGMAS = 4.5
+_MAX_SIGNS = 4096  # batches past this many share their random signs
+
+
+def _entries(record: BasisRecord, cell: np.ndarray, d: int) -> np.ndarray:
+    """Each (shot, qudit)'s flat place in the tallies. `cell` numbers each (row of the bases, qudit)."""
+    return ((cell * d + record.bases[..., 2]) * record.d)[record.settings] + record.outcomes
 
 
 def _tallies(record: BasisRecord, cell: np.ndarray, count: int, d: int) -> np.ndarray:
-    """By (cell, level prepared, level read). `cell` numbers each (row of the bases, qudit)."""
-    index = ((cell * d + record.bases[..., 2]) * record.d)[record.settings] + record.outcomes
-    return np.bincount(index.ravel(), minlength=count * d * record.d).reshape(count, d, record.d)
+    """By (cell, level prepared, level read)."""
+    entries = _entries(record, cell, d).ravel()
+    return np.bincount(entries, minlength=count * d * record.d).reshape(count, d, record.d)
+
+
+def _by_batches(
+    record: BasisRecord, cell: np.ndarray, tallies: np.ndarray, draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The tallies again, with each batch's departure from the mean added under a random sign."""
+    if record.batches is None:
+        return rng.gamma(tallies + 0.5 / record.d, size=(draws, *tallies.shape))
+    entries, totals = _entries(record, cell, tallies.shape[1]), tallies.sum(axis=2, keepdims=True)
+    batch = np.repeat(np.unique(record.batches, return_inverse=True)[1], record.n)
+    rows = entries.ravel() // record.d
+    _, own, sizes = np.unique(batch * totals.size + rows, return_inverse=True, return_counts=True)
+    # Taking away the mean shrinks a batch's departure by its own share of the shots.
+    others = 1 - sizes[own] / totals.ravel()[rows]
+    weights = (others > 0) / np.sqrt(np.maximum(others, 1e-12))
+    counts = csr_array((weights, (entries.ravel(), batch % _MAX_SIGNS)), (tallies.size, _MAX_SIGNS))
+    moved = (counts @ rng.choice([-1.0, 1.0], (_MAX_SIGNS, draws))).T.reshape(draws, *tallies.shape)
+    return tallies + moved - moved.sum(axis=3, keepdims=True) * tallies / totals
 
 
 def _measurement_alone(once: np.ndarray, folded: np.ndarray) -> np.ndarray:
@@ -32,31 +56,18 @@ def _measurement_alone(once: np.ndarray, folded: np.ndarray) -> np.ndarray:
     return first @ (np.eye(d) + excess @ (-np.eye(d) / 2 + excess @ (3 * np.eye(d) / 8 - 5 * excess / 16)))
 
 
-def _correlation(record: BasisRecord, cell: np.ndarray, tallies: np.ndarray) -> float:
-    """The share by which shots with no error are more or less common than independence predicts, if clearly so."""
-    levels = record.bases[..., 2]
-    right = tallies[cell, levels, levels] / np.maximum(tallies.sum(axis=2)[cell, levels], 1)
-    predicted = right.prod(axis=1)
-    clean = np.count_nonzero((record.outcomes == levels[record.settings]).all(axis=1))
-    # The prediction comes from the same shots, so only those with several errors can differ from it.
-    losses = (1 - right).sum(axis=1)
-    variance = record.counts @ np.minimum(losses**2, predicted)
-    gap = abs(clean - record.counts @ predicted)
-    return gap / max(record.counts @ predicted, 1) if gap > _SIGMAS * math.sqrt(variance + 1) else 0.0
-
-
 @dataclass(frozen=True, eq=False)
 class Confusion:
     """`inverse[0, c]` undoes M for cell c, which is one basis of one qudit. The later entries redraw its shot noise.
 
-    `keys` are the cells' basis·n + qudit, and the `lost` ones are too noisy to undo. `correlation` is the share by which
-    errors that are not independent may move a term.
+    `keys` are the cells' basis·n + qudit, and the `lost` ones are too noisy to undo. The first `draws` redraw the
+    shots one by one, and any others redraw whole batches.
     """
 
     keys: np.ndarray
     inverse: np.ndarray
     lost: np.ndarray
-    correlation: float
+    draws: int
 
     @classmethod
     def of(cls, once: BasisRecord, folded: BasisRecord, d: int) -> "Confusion":
@@ -70,11 +81,16 @@ class Confusion:
             np.concatenate([each[None], rng.gamma(each + 0.5 / once.d, size=(draws, *each.shape))])
             for each in seen
         ]
+        if once.batches is not None or folded.batches is not None:
+            again = [
+                np.concatenate([drawn, _by_batches(record, cell, each, draws, rng)])
+                for drawn, record, each in zip(again, (once, folded), seen, strict=True)
+            ]
         matrices = _measurement_alone(*again)
         lost = np.linalg.svd(matrices[0], compute_uv=False)[:, -1] < _LEAST_SIGNAL
         lost |= (tallies[0].sum(axis=2) == 0).any(axis=1)
         matrices[:, lost] = np.eye(d)
-        return cls(keys, np.linalg.pinv(matrices), lost, _correlation(once, cell, tallies[0]))
+        return cls(keys, np.linalg.pinv(matrices), lost, draws)
 
     def cells(self, setting: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.keys, setting * len(setting) + np.arange(len(setting)))

@@ -99,14 +99,25 @@ class Grouper:
         colours = rx.graph_greedy_color(rx.PyGraph.from_adjacency_matrix(conflicts.astype(float)))
         return np.array(sorted(colours, key=lambda term: (colours[term], term)), dtype=int)
 
+    @property
+    def _has_too_many_factors(self) -> bool:
+        return len(self._table.factors) * self._table.d > _MAX_FACTOR_ROWS
+
+    @property
+    def _heaviest(self) -> np.ndarray:
+        return np.argsort(-self._table.mixed_variances.sum(axis=0), kind="stable")
+
+    def without_lightest(self, most: int) -> Grouping | None:
+        """As many terms as fit into this many settings."""
+        return None if self._has_too_many_factors else self.in_order(self._heaviest, most, partial=True)
+
     def candidates(self, most: int) -> Iterator[Grouping]:
         """Heaviest terms first, terms with like factors together, and a colouring. None may have few enough settings."""
         table, seen = self._table, set()
-        if len(table.factors) * table.d > _MAX_FACTOR_ROWS:
+        if self._has_too_many_factors:
             return
-        heaviest = np.argsort(-table.mixed_variances.sum(axis=0), kind="stable")
         lowest = np.where(table.which > 0, table.which, len(table.factors)).min(axis=1)
-        orders = [heaviest, np.lexsort((lowest, table.which.max(axis=1) != lowest))]
+        orders = [self._heaviest, np.lexsort((lowest, table.which.max(axis=1) != lowest))]
         if 0 < len(table) <= _MAX_COLOURED and len(table) * table.n <= CHUNK:
             orders.append(self._coloured())
         for order in orders:

@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..._limits import CHUNK
 from ...records.basis_record import BasisRecord
+from ..batch_scatter import batch_deviations
 from .confusion import Confusion
 from .grouping import Grouping
 from .term_table import TermTable
 
 _RANGE_FACTOR = 1.5  # on Bernstein's term for outcomes too rare to have been seen
+_UNSEEN_SHOTS = 1.2  # an outcome that is due in 4 times this many shots is missed in under 1% of runs
 
 
 class SettingReader:
@@ -26,6 +29,7 @@ class SettingReader:
         weights = table.weights[:, self.terms].tocsr()
         self.rows = np.flatnonzero(np.diff(weights.indptr))
         self.weights = weights[self.rows]
+        self.sizes = abs(self.weights)
         length = int((table.which[self.terms] > 0).sum(axis=1).max(initial=1))
         self._qudits, which = table.qudits[self.terms, :length], table.which[self.terms, :length]
         keys, slots = np.unique(
@@ -46,11 +50,17 @@ class SettingReader:
             self.lost = (confusion.lost[cells[qudit]] & (factor > 0))[self._slots].any(axis=1)
 
     @cached_property
+    def _peaks(self) -> np.ndarray:
+        return np.abs(self._values[0]).max(axis=1, initial=0)[self._slots].prod(axis=1)
+
+    @cached_property
     def ranges(self) -> np.ndarray:
         """At most how far apart two shots' values of each observable can be."""
-        return (
-            2 * abs(self.weights) @ np.abs(self._values[0]).max(axis=1, initial=0)[self._slots].prod(axis=1)
-        )
+        return 2 * self.sizes @ self._peaks
+
+    def farthest(self, means: np.ndarray) -> np.ndarray:
+        """At most how far a shot's value of each observable can be from its mean."""
+        return self.sizes @ (self._peaks + np.abs(means))
 
     def _factors(self, outcomes: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """A few outcomes at a time: the level and the value of each factor, by (term, factor, outcome)."""
@@ -98,15 +108,25 @@ class SettingReader:
 
 @dataclass(frozen=True, eq=False)
 class Means:
-    """For one state, by observable but for `terms`. `reach` is the most that one shot can move a value."""
+    """For one state, by observable but for `terms`.
+
+    `reach` is the most that changing one shot can move a value, and `step` the most that adding one can.
+    """
 
     values: np.ndarray
     terms: np.ndarray
     shot_variance: np.ndarray
     calibration_variance: np.ndarray
     reach: np.ndarray
-    unknown: np.ndarray  # the norm of the terms that have no usable shots
+    step: np.ndarray
+    unknown: np.ndarray  # twice the norm of the terms that have no usable shots
     leaked: int
+
+    @property
+    def variance(self) -> np.ndarray:
+        """With a floor for outcomes too rare to have been seen, which is gone once five have been."""
+        unseen = np.maximum((_UNSEEN_SHOTS * self.step) ** 2 - self.shot_variance / 3, 0)
+        return self.shot_variance + unseen + self.calibration_variance
 
     def error_bound(self, count: int, delta: float) -> np.ndarray:
         """Bernstein's inequality with the measured variance, for `count` values together."""
@@ -115,13 +135,33 @@ class Means:
         return spread + _RANGE_FACTOR * log * self.reach + self.unknown
 
 
-def _distinct(outcomes: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray]:
+def _distinct(outcomes: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The outcomes that occur, how often, and which of them each shot is."""
     if outcomes.shape[1] * math.log2(d) > 62:
-        return outcomes, np.ones(len(outcomes))
-    _, first, counts = np.unique(
-        outcomes @ d ** np.arange(outcomes.shape[1]), return_index=True, return_counts=True
+        return outcomes, np.ones(len(outcomes)), np.arange(len(outcomes))
+    _, first, own, counts = np.unique(
+        outcomes @ d ** np.arange(outcomes.shape[1]),
+        return_index=True,
+        return_inverse=True,
+        return_counts=True,
     )
-    return outcomes[first], counts
+    return outcomes[first], counts, own
+
+
+def _by_batch(deviations: np.ndarray, outcome_of: np.ndarray, batches: np.ndarray) -> np.ndarray:
+    """From the deviations by (observable, outcome), a few observables at a time."""
+    step = max(1, CHUNK // len(batches))
+    starts = range(0, max(len(deviations), 1), step)
+    return np.concatenate([batch_deviations(deviations[k : k + step, outcome_of], batches) for k in starts])
+
+
+def _batch_variance(parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]], count: int) -> np.ndarray:
+    """From each setting's (observables, batches, deviations). A batch that spans settings moves them together."""
+    rows = np.concatenate([np.repeat(own, len(batches)) for own, batches, _ in parts])
+    columns = np.concatenate([np.tile(batches, len(own)) for own, batches, _ in parts])
+    columns = np.unique(columns, return_inverse=True)[1]
+    values = np.concatenate([each.ravel() for *_, each in parts])
+    return csr_array((values, (rows, columns)), (count, columns.max(initial=0) + 1)).power(2).sum(axis=1)
 
 
 def observable_means(
@@ -137,23 +177,31 @@ def observable_means(
         inside = (record.outcomes < table.d).all(axis=1)
         setting = rows[record.settings][inside]
         edges = np.cumsum(np.bincount(setting, minlength=len(readers)))[:-1]
-        shots = np.split(record.outcomes[inside][np.argsort(setting, kind="stable")], edges)
+        shots = np.split(np.flatnonzero(inside)[np.argsort(setting, kind="stable")], edges)
         terms, moved = np.zeros(len(table), dtype=complex), np.zeros((count, draws))
-        variance, reach, unknown = np.zeros((3, count))
+        (variance, reach, step, unknown, calibration), by_batch = np.zeros((5, count)), []
         for reader, own in zip(readers, grouping.settings.astype(np.int64), strict=True):
             kept, norms = shots[number[own.tobytes()]], table.norms[reader.terms]
             unusable = reader.lost | (len(kept) < 2)
-            unknown[reader.rows] += abs(reader.weights) @ (2 * norms * unusable)
+            unknown[reader.rows] += reader.sizes @ (2 * norms * unusable)
             if len(kept) < 2 or not len(reader.terms):
                 continue
-            outcomes, counts = _distinct(kept, table.d)
+            outcomes, counts, outcome_of = _distinct(record.outcomes[kept], table.d)
             shares = reader.shares(outcomes, counts)
-            terms[reader.terms], deviations = reader.read(outcomes, shares)
+            means, deviations = reader.read(outcomes, shares)
+            terms[reader.terms] = means
             variance[reader.rows] += deviations**2 @ (shares**2 / counts) * len(kept) / (len(kept) - 1)
             reach[reader.rows] = np.maximum(reach[reader.rows], reader.ranges / len(kept))
+            step[reader.rows] = np.maximum(step[reader.rows], reader.farthest(means) / len(kept))
+            if record.batches is not None:
+                each, batches = deviations * (shares / counts), record.batches[kept]
+                by_batch.append((reader.rows, np.unique(batches), _by_batch(each, outcome_of, batches)))
             if draws:
                 moved[reader.rows] += reader.redrawn(outcomes, shares, deviations)
-        values = table.offsets + (table.weights @ terms).real
-        calibration = moved.var(axis=1) if draws else np.zeros(count)
-        found.append(Means(values, terms, variance, calibration, reach, unknown, int((~inside).sum())))
+        if by_batch:
+            variance = np.maximum(variance, _batch_variance(by_batch, count))
+        if confusion is not None:
+            calibration = moved.reshape(count, -1, confusion.draws).var(axis=2).max(axis=1)
+        values, leaked = table.offsets + (table.weights @ terms).real, int((~inside).sum())
+        found.append(Means(values, terms, variance, calibration, reach, step, unknown, leaked))
     return found

@@ -108,6 +108,12 @@ class TermTable:
         return np.linalg.norm(self.factors, 2, axis=(1, 2))[self.which].prod(axis=1)
 
     @cached_property
+    def is_pauli(self) -> np.ndarray:
+        """For each term, whether its factors are on qubits and have no trace, so that a flip only changes its sign."""
+        odd = (np.abs(np.trace(self.factors, axis1=1, axis2=2)) < 1e-9) & (self.d == 2)
+        return (odd[self.which] | (self.which == 0)).all(axis=1)
+
+    @cached_property
     def mixed_variances(self) -> csc_array:
         """By (observable, term): the term's mean square in the maximally mixed state."""
         squares = ((np.abs(self.factors) ** 2).sum(axis=(1, 2)) / self.d)[self.which].prod(axis=1)

@@ -10,7 +10,6 @@ import numpy as np
 from ..._limits import as_list, check_choice, check_fraction, check_integer, check_shots, resolve_seed
 from ...backends.base import Backend, BellRequest
 from ...errors import InputError
-from ...estimators.bounds import radius
 from ...estimators.observables.grouping import MAX_SETTINGS, Grouper
 from ...estimators.observables.term_table import TermTable
 from ...files.text import readable
@@ -19,7 +18,7 @@ from ...results.expectations import Expectations
 from ...states.state import State, check_state, regrouped
 from ..arguments import DEFAULT_SHOTS, free_arguments, value_of
 from ..task import RunOptions, Setup, task_of_two
-from .estimating import Estimating, state_role
+from .estimating import Estimating, state_role, unseen_size
 from .observable_inputs import Observables, listed
 from .shot_shares import Design, example_factors, scales_of, whole_shares
 
@@ -41,16 +40,22 @@ def _worst_error(design: Design, shares: np.ndarray, shots: int) -> np.ndarray:
     return np.sqrt(design.variances @ (1 / whole_shares(shares, shots, 2)))
 
 
+def _left_out(design: Design) -> np.ndarray:
+    """The most that the terms with no setting add to each observable."""
+    return abs(design.table.weights) @ (design.table.norms * (design.grouping.home < 0))
+
+
 def _pairs_win(table: TermTable, singles: np.ndarray, state: State, shots: int, backend: Backend) -> bool:
-    """Pairs leave out every term under their threshold, and the typical one is half of that."""
-    errors = np.sqrt(radius(shots // 2, max(len(table), 1), 0.025)) / 2 * _PAIRS_MUST_GAIN
-    if errors >= (singles / scales_of(table)).max():
+    """Pairs leave out the small terms, which may all share a sign, so their sizes add up."""
+    scales = scales_of(table)
+    worst = (abs(table.weights).sum(axis=1) / scales).max() * unseen_size(shots // 2) * _PAIRS_MUST_GAIN
+    if worst >= (singles / scales).max():
         return False
     pair = regrouped(state, table.d)
     request = BellRequest(
         state=pair, partner=pair.conjugate(), purpose="", shots=shots // 2, weight=table.which.shape[1]
     )
-    return errors < (singles / scales_of(table)).max() * math.sqrt(backend.expected_damping(request))
+    return worst < (singles / scales).max() * math.sqrt(backend.expected_damping(request))
 
 
 def _plan(
@@ -79,6 +84,9 @@ def _plan(
     expanded = None if few else _in_displacements(observables)
     if expanded is not None and protocol != "conjugate" and len(expanded.factors) < len(table.factors):
         designs += tried(expanded)
+    if not designs and expanded is not None and protocol == "auto" and most:
+        heaviest = Grouper(expanded).without_lightest(most)
+        designs += [Design.of(expanded, heaviest, factors, noisy=backend.may_be_noisy)] if heaviest else []
     if not designs:
         if expanded is not None and protocol != "single_copy":
             return expanded, None
@@ -97,12 +105,13 @@ def _plan(
     if (
         protocol == "auto"
         and expanded is not None
-        and _pairs_win(expanded, errors, states[0], shots, backend)
+        and _pairs_win(expanded, np.hypot(errors, _left_out(best)), states[0], shots, backend)
     ):
         return expanded, None
     return best.table, best.grouping.to_json() | {
         "shares": shares.tolist(),
         "spread": errors.max() * math.sqrt(shots),
+        "left_out": float(_left_out(best).max()),
     }
 
 
@@ -125,6 +134,7 @@ def estimate(
     names: Sequence[str] | None = None,
     delta: float = 0.05,
     mitigate: bool | None = None,
+    laid_out: bool | None = None,
     **options: Unpack[RunOptions],
 ) -> Expectations:
     """Measure Tr(Oρ) with an error bar, for one state or a list, and one observable or a list.
@@ -135,11 +145,14 @@ def estimate(
             stands for the fidelity to it.
         shots: For each state. By default 10,000, or what fits the budget.
         protocol: "single_copy" measures terms that commute qudit by qudit together. "conjugate" spends half of the
-            shots on pairs, to find the large terms, and takes the others as 0. "auto" takes pairs only where they
-            should give smaller errors, which needs hundreds of terms that do not commute.
+            shots on pairs, to find the large terms, and takes the others as 0, which its errors count. "auto" takes
+            pairs only where they should give smaller errors: for hundreds of observables, each of very few terms.
         names: What to call each observable in tables and plots.
         delta: The probability that any of the bounds fails.
         mitigate: Calibrate the measurement's noise. It is on by default wherever noise is known.
+        laid_out: For a transpiled circuit. True if the observables are on its physical qubits, as after
+            `apply_layout`, and False if on the original ones. By default their width decides. If both fit, they are
+            on the original ones, and a caveat says so wherever that matters.
 
     Raises:
         InputError: an observable is not Hermitian or does not fit the state, or a limit would be passed.
@@ -173,7 +186,7 @@ def estimate(
             f"names has {len(names)} entries, for {len(given)} observable(s). Give one for each."
         )
     options["seed"] = seed = resolve_seed(options.get("seed"))
-    parsed = Observables.of(given, first, shots, np.random.default_rng(seed))
+    parsed = Observables.of(given, states, laid_out, shots, np.random.default_rng(seed))
     setup = Setup(**options)
     backend, calibrated = setup.backend, setup.calibrates(mitigate)
     table, plan = _plan(parsed, states, protocol, shots, calibrated, backend)
@@ -191,6 +204,7 @@ def estimate(
             "terms": table.to_json(),
             "names": parsed.names if names is None else names,
             "unsampled": parsed.unsampled,
+            "notes": parsed.notes,
         },
         plan=plan,
     )

@@ -10,12 +10,17 @@ import numpy as np
 
 from ...backends.base import BellRequest, LocalRequest, Request
 from ...backends.cost import RoundCost
+from ...estimators.bounds import log_failures
+from ...estimators.findings import drift_finding, range_finding
 from ...estimators.observables.confusion import Confusion
+from ...estimators.observables.correlated_errors import correlated_shares
 from ...estimators.observables.grouping import MAX_SETTINGS, Grouper, Grouping
 from ...estimators.observables.term_means import Means, observable_means
 from ...estimators.observables.term_table import TermTable
+from ...estimators.observables.value_range import value_ranges
 from ...estimators.squares import Estimates
 from ...phase_space.local_bases import OWN_BASIS
+from ...records.batches import halves
 from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round
 from ...results.expectations import Expectations
@@ -23,6 +28,7 @@ from ...results.provenance import Provenance
 from ...states.state import State, regrouped
 from ..learn.magnitudes import magnitudes
 from ..protocol import Protocol, Rounds, States
+from .error_budget import ErrorBudget
 from .shot_shares import Design, repeats_for, scales_of, whole_shares
 
 _SHOTS_PER_FOLLOW_UP, _FORECAST_SETTINGS = 50, 32
@@ -30,6 +36,11 @@ _SHOTS_PER_FOLLOW_UP, _FORECAST_SETTINGS = 50, 32
 
 def state_role(index: int) -> str:
     return f"state{index or ''}"
+
+
+def unseen_size(pairs: int) -> float:
+    """The typical error of a small term that is taken as 0: the root of its square's noise and of what was found."""
+    return math.sqrt(2 / math.sqrt(pairs))
 
 
 class Estimating(Protocol):
@@ -47,14 +58,18 @@ class Estimating(Protocol):
     equal_shots: bool
     order: list[int]
     axes: tuple[bool, bool]
-    observables: dict[
-        str, Any
-    ]  # the "terms" as a `TermTable`, their "names", and each one's "unsampled" share
+    # The "terms" as a `TermTable`, their "names", each one's "unsampled" share, and "notes" on how they were read.
+    observables: dict[str, Any]
     plan: dict[str, Any] | None
 
     @cached_property
     def table(self) -> TermTable:
         return TermTable.from_json(self.observables["terms"])
+
+    @cached_property
+    def ranges(self) -> np.ndarray:
+        """The least and the most that any state could give, by (end, observable)."""
+        return np.where(self.observables["unsampled"], [[0], [1]], value_ranges(self.table))
 
     @property
     def likely_protocol(self) -> str:
@@ -72,9 +87,8 @@ class Estimating(Protocol):
     def precision(self, costs: Sequence[RoundCost]) -> str:
         if self.plan is None:
             return f"terms smaller than about {(self.shots / 100) ** -0.25:.1g} to be taken as 0"
-        return (
-            f"standard errors of up to about {self.plan['spread'] / math.sqrt(self.shots):.2g}, before noise"
-        )
+        error = math.hypot(self.plan["spread"] / math.sqrt(self.shots), self.plan.get("left_out", 0))
+        return f"standard errors of up to about {error:.2g}, before noise"
 
     def _common(self, states: States) -> dict[str, Any]:
         first, *others = (regrouped(states[state_role(index)], self.table.d) for index in self.order)
@@ -154,12 +168,32 @@ class Estimating(Protocol):
             else [self._follow_up(states, np.arange(len(self.table))[:1000], _FORECAST_SETTINGS)]
         )
 
-    def _from_singles(self, measured: Round[Any]) -> tuple[Grouping, list[Means], Confusion | None]:
-        grouping, confusion = Grouping.from_json(self.plan or measured.info["plan"]), None
+    def _means(self, measured: Round[Any], grouping: Grouping) -> list[Means]:
+        confusion = None
         if CALIBRATION_ROLES[0] in measured.records:
             once, folded = (measured.records[role] for role in CALIBRATION_ROLES)
             confusion = Confusion.of(once, folded, self.table.d)
-        return grouping, observable_means(self.table, grouping, measured.of_each_state, confusion), confusion
+        return observable_means(self.table, grouping, measured.of_each_state, confusion)
+
+    def _drift(self, measured: Round[Any], grouping: Grouping) -> tuple[str, ...]:
+        """Each half of the run has its own calibration, so a drift that calibration follows is no finding."""
+        if (both := halves(measured)) is None:
+            return ()
+        found = [self._means(half, grouping) for half in both]
+        early, late = np.array([[means.values for means in half] for half in found])
+        variances = np.array([[means.variance + means.unknown**2 for means in half] for half in found])
+        return drift_finding(early, late, np.sqrt(variances.sum(axis=0)))
+
+    def _correlated(self, measured: Round[Any], found: list[Means]) -> np.ndarray:
+        """How far errors that strike several qudits together may move each (state, observable)."""
+        table, reference = self.table, measured.records.get(CALIBRATION_ROLES[0])
+        shares = np.zeros(len(table)) if reference is None else correlated_shares(table, reference)
+        # Twirled errors only scale a Pauli string. Any other term can be moved away from 0.
+        scaled = table.is_pauli & (measured.info.get("twirl") in ("measurement", "everything"))
+        sizes = abs(table.weights)
+        return np.array(
+            [sizes @ (shares * np.where(scaled, np.abs(each.terms), table.norms)) for each in found]
+        )
 
     def _sampling_variance(self, means: Means) -> np.ndarray:
         """A fidelity from some of the stabilisers also varies with which of them were drawn."""
@@ -171,81 +205,84 @@ class Estimating(Protocol):
                 variance[row] = unsampled * max(len(parts) * parts.var(ddof=1) - means.shot_variance[row], 0)
         return variance
 
-    def result(self, rounds: Rounds, provenance: Provenance) -> Expectations:
-        table, count = self.table, len(self.order) * len(self.table.offsets)
-        shape, sizes = (len(self.order), len(table.offsets)), abs(table.weights)
-        values, variances, bounds = np.tile(table.offsets, (shape[0], 1)), np.zeros(shape), np.zeros(shape)
-        scatter = np.zeros((2, *shape))
-        leaked, unread, notes, unknown = (
-            np.zeros(shape[0], dtype=int),
-            np.ones(len(table), dtype=bool),
-            [],
-            False,
-        )
-        if self.plan or len(rounds) > 1:
-            grouping, found, confusion = self._from_singles(rounds[-1])
-            unread, delta = grouping.home < 0, self.delta if self.plan else self.delta / 2
-            drawn = (
-                np.where(self.observables["unsampled"], 2 * sizes.max(axis=1).toarray(), 0)
-                if len(table)
-                else 0
+    def _add_singles(self, budget: ErrorBudget, measured: Round[Any]) -> np.ndarray:
+        """Returns which terms were not read."""
+        grouping, table = Grouping.from_json(self.plan or measured.info["plan"]), self.table
+        found, delta = self._means(measured, grouping), self.delta if self.plan else self.delta / 2
+        count, heaviest = budget.values.size, abs(table.weights).max(axis=1).toarray() if len(table) else 0
+        drawn = np.where(self.observables["unsampled"], 2 * heaviest, 0)
+        for row, means in enumerate(found):
+            variance = means.shot_variance + self._sampling_variance(means)
+            means = replace(means, shot_variance=variance, reach=np.maximum(means.reach, drawn))
+            budget.values[row], budget.leaked[row] = means.values, means.leaked
+            budget.noise[row], budget.bias[row] = np.sqrt(means.variance), means.unknown / 2
+            budget.bounds[row] = means.error_bound(count, delta)
+            budget.spread[row] = np.sqrt(
+                2 * log_failures(count, delta) * (variance + means.calibration_variance)
             )
-            for row, means in enumerate(found):
-                variance = means.shot_variance + self._sampling_variance(means)
-                means = replace(means, shot_variance=variance, reach=np.maximum(means.reach, drawn))
-                values[row], bounds[row], leaked[row] = (
-                    means.values,
-                    means.error_bound(count, delta),
-                    means.leaked,
-                )
-                variances[row] = variance + means.calibration_variance + (means.unknown / 2) ** 2
-                noise = np.sqrt(variance + means.calibration_variance)
-                scatter[:, row] = noise, math.sqrt(2 * math.log(2 * count / delta)) * noise
-                unknown |= bool(means.unknown.any())
-                if confusion is not None:
-                    bounds[row] += 2 * confusion.correlation * sizes @ np.abs(means.terms)
-            if confusion is not None and confusion.correlation:
-                notes.append(
-                    "The calibration shots show errors that are correlated between qudits, which "
-                    "calibration does not remove. They can move a term by about "
-                    f"{2 * confusion.correlation:.1%} of its value. The bounds include that, and the "
-                    "standard errors do not."
-                )
-        if self.plan is None:
-            for row, (squares, _) in enumerate(self._squares(rounds[0])):
-                leaked[row] += rounds[0].of_each_state[row].discarded
-                variances[row] += (
-                    sizes.power(2) @ (unread * np.minimum(np.abs(squares.values), 1)) * min(table.d - 1, 2)
-                )
-                bounds[row] += sizes @ (
-                    unread * np.sqrt(np.minimum(np.abs(squares.values) + squares.error_bound, 1))
-                )
-            if unread.any():
-                notes.append(
-                    f"{np.count_nonzero(unread):,} of the {len(table):,} terms were measured in pairs alone, and are taken "
-                    "as 0. The bounds cover that. The standard errors count the size that pairs found for those terms, "
-                    "and are only a guide."
-                )
-        if unknown:
-            notes.append(
+        if budget.bias.any():
+            budget.notes.append(
                 "Some terms have no usable shots: too many leaked, or their readout is too noisy to calibrate. The errors "
                 "cover their whole range. Take more shots, or use fewer or better qubits."
             )
-        widest = sizes @ table.norms + np.abs(values - table.offsets)
-        scatter[1, bounds > widest] = 0
-        place = np.argsort(self.order)
+        budget.correlated = self._correlated(measured, found)
+        if budget.correlated.any():
+            budget.notes.append(
+                "The calibration shots show errors that strike several qudits together, which calibration does not "
+                f"remove. Judged by those shots, they can move a value by up to about {budget.correlated.max():.2g}. "
+                "The standard errors and the bounds are wider by each value's own share of that."
+            )
+        budget.findings += self._drift(measured, grouping)
+        return grouping.home < 0
+
+    def _add_pairs(self, budget: ErrorBudget, measured: Round[Any], unread: np.ndarray) -> None:
+        """The terms that are taken as 0 may all share a sign, so their sizes add up."""
+        sizes, sigmas = abs(self.table.weights), math.sqrt(2 * log_failures(max(len(unread), 1), self.delta))
+        for row, (squares, _) in enumerate(self._squares(measured)):
+            seen, radius = np.abs(squares.values), squares.error_bound
+            noise = np.where(radius < 1, radius / sigmas, 1)
+            budget.leaked[row] += measured.of_each_state[row].discarded
+            budget.bias[row] += sizes @ (unread * np.sqrt(np.minimum(seen + noise, 1)))
+            budget.bounds[row] += sizes @ (unread * np.sqrt(np.minimum(seen + radius, 1)))
+        if unread.any():
+            budget.notes.append(
+                f"{np.count_nonzero(unread):,} of the {len(unread):,} terms were measured in pairs alone, and are taken "
+                "as 0. The standard errors and the bounds add up the sizes that those terms may have. For a sum of "
+                "many terms, single copies give far smaller errors."
+            )
+
+    def _add_left_out(self, budget: ErrorBudget, unread: np.ndarray) -> None:
+        most = abs(self.table.weights) @ (unread * self.table.norms)
+        budget.bias += most
+        budget.bounds += most
+        budget.notes.append(
+            f"The lightest {np.count_nonzero(unread):,} of the {len(unread):,} terms needed more settings than the run "
+            f"could have, and are taken as 0. They can add up to {most.max():.2g}, which the standard errors and the "
+            "bounds include."
+        )
+
+    def result(self, rounds: Rounds, provenance: Provenance) -> Expectations:
+        budget = ErrorBudget(np.tile(self.table.offsets, (len(self.order), 1)))
+        unread = np.ones(len(self.table), dtype=bool)
+        if self.plan or len(rounds) > 1:
+            unread = self._add_singles(budget, rounds[-1])
+        if self.plan is None:
+            self._add_pairs(budget, rounds[0], unread)
+        elif unread.any():
+            self._add_left_out(budget, unread)
+        (numbers, scatter), place = budget.totals(self.ranges), np.argsort(self.order)
+        outside = range_finding(budget.values, np.hypot(budget.noise, budget.bias), *self.ranges)
         return Expectations(
             d=self.d,
             n=self.n,
             delta=self.delta,
             protocol=self.likely_protocol,
             names=tuple(self.observables["names"]),
-            provenance=provenance.with_leaked(int(leaked.sum())),
-            _numbers=np.array(
-                [values, np.sqrt(variances), np.minimum(bounds, widest) + 1e-12 * np.abs(values)]
-            )[:, place],
+            provenance=provenance.with_leaked(int(budget.leaked.sum())),
+            _numbers=numbers[:, place],
             _scatter=scatter[:, place],
-            _leaked=leaked[place],
+            _leaked=budget.leaked[place],
             _axes=self.axes,
-            _notes=tuple(notes),
+            _notes=(*self.observables.get("notes", ()), *budget.notes),
+            _findings=(*outside, *budget.findings),
         )

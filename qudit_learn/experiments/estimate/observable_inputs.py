@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._feedback import notice
 from ..._limits import MAX_TERMS, is_power_of_two, qubits_per_qudit
 from ...errors import InputError
 from ...phase_space.operator_forms import (
@@ -18,6 +19,7 @@ from ...phase_space.operator_forms import (
 from ...phase_space.qudit_operator import QuditOperator, by_support, local_matrix
 from ...phase_space.stabiliser_group import StabiliserGroup
 from ...states.state import State, exact_amplitudes, name_of, regrouped, source_of
+from .physical_qubits import on_original_qubits
 
 MAX_ROTATED_D = 256
 _MAX_TARGET_QUBITS, _MAX_DENSE_TARGET = 1_000, 2_048
@@ -92,15 +94,27 @@ class Observables:
     operators: list[QuditOperator]
     names: list[str]
     unsampled: list[float]
+    notes: list[str]
 
     @classmethod
-    def of(cls, given: Sequence[Any], state: State, shots: int, rng: np.random.Generator) -> "Observables":
+    def of(
+        cls,
+        given: Sequence[Any],
+        states: Sequence[State],
+        laid_out: bool | None,
+        shots: int,
+        rng: np.random.Generator,
+    ) -> "Observables":
+        state = states[0]
         titles = [
             f"Observable {index}" if len(given) > 1 else "The observable" for index in range(len(given))
         ]
+        values, notes = on_original_qubits(given, titles, states, laid_out)
+        for note in notes:
+            notice(note)
         values = [
             _group_of(each, state, title) if isinstance(each, State) else each
-            for each, title in zip(given, titles, strict=True)
+            for each, title in zip(values, titles, strict=True)
         ]
         d = max(_own_d(value, state) for value in values)
         if d > MAX_ROTATED_D:
@@ -118,7 +132,7 @@ class Observables:
                 operator = _in_one_basis(operator) if operator.n == 1 else with_eigenbases(operator)
             operators.append(operator)
             unsampled.append(left_out)
-        return cls(operators, [_name(each, index) for index, each in enumerate(given)], unsampled)
+        return cls(operators, [_name(each, index) for index, each in enumerate(given)], unsampled, notes)
 
 
 def _in_one_basis(operator: QuditOperator) -> QuditOperator:

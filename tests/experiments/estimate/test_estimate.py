@@ -61,7 +61,7 @@ def test_a_standard_error_keeps_the_covariances_of_a_setting():
     found = ql.estimate(
         bell, [SparsePauliOp(["ZI", "IZ"], [1, sign]) for sign in (1, -1)], shots=2500, seed=1
     )
-    assert found.std_errors == pytest.approx([2 / 50, 0], abs=1e-4) and found.error_bound[1] > 0
+    assert found.std_errors[0] == pytest.approx(2 / 50, abs=1e-4) and 0 < found.std_errors[1] < 3 / 2500
     assert found.provenance.settings == 1 and f"{found[1]:.2f}" == "0.00 ± 0.00"
 
 
