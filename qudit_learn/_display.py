@@ -1,10 +1,13 @@
 """One description of a result, shown as text in a terminal or as HTML in a notebook and a report."""
 
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+
+from ._switches import checks_switches
 
 Rows = Sequence[Sequence[str]]
 
@@ -69,7 +72,13 @@ class Summary:
 
 
 class Displayed(ABC):
-    """Prints, and shows in Jupyter, as its `_summary` followed by its `caveats`."""
+    """Prints, and shows in Jupyter, as its `_summary` followed by its `caveats`. Its methods' switches are checked."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        for name, member in list(vars(cls).items()):
+            if inspect.isfunction(member) and not name.startswith("_"):
+                setattr(cls, name, checks_switches(member))
 
     @abstractmethod
     def _summary(self) -> Summary: ...

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypedDict
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from .._limits import MAX_QUBITS
+from .._switches import check_switch, switches_among
 from ..errors import InputError
 from ..files.text import PathLike, read_text
 
@@ -58,6 +59,9 @@ class Profile(BaseModel):
         return option in self.model_fields_set
 
 
+_SWITCHES = switches_among(Profile.__annotations__)
+
+
 def _plain(value: Any) -> Any:
     """NumPy's numbers and arrays, tuples and ranges as TOML would give them."""
     if isinstance(value, list | tuple | range):
@@ -68,8 +72,12 @@ def _plain(value: Any) -> Any:
 def make_profile(values: dict[str, Any], source: str = "") -> Profile:
     if {"token", "apikey", "api_key"} & {key.lower() for key in values}:
         raise InputError(f"{source}Keep the token out of options: save an account, or set QISKIT_IBM_TOKEN.")
+    values = {key: _plain(value) for key, value in values.items()}
+    for key, optional in _SWITCHES.items():
+        if key in values:
+            values[key] = check_switch(f"{source}{key}", values[key], optional=optional)
     try:
-        return Profile(**{key: _plain(value) for key, value in values.items()})
+        return Profile(**values)
     except ValidationError as error:
         # Only names are quoted, never values: a secret may have been put in the wrong place.
         problems = error.errors()

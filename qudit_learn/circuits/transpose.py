@@ -7,11 +7,13 @@ from qiskit.circuit import Gate
 from qiskit.exceptions import QiskitError
 
 from .._limits import check_dimensions, check_integer, qubits_per_qudit
+from .._switches import checks_switches
 from ..errors import InputError
 from .flattening import flatten
 from .mixtures import entangled_pair
 
 
+@checks_switches
 def conjugate_from_inverse(
     inverse: Any, d: int | None = None, n: int = 1, *, controlled: bool = False
 ) -> QuantumCircuit:

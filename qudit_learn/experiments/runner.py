@@ -13,13 +13,14 @@ import numpy as np
 
 from .._feedback import notice
 from .._limits import Seed, resolve_seed
+from .._switches import check_switch
 from ..backends.base import Backend, Prepared, Request, Turn, Unfinished
 from ..backends.cost import RoundCost
 from ..backends.setbacks import JobsLost, OverBudget, Setback, TooManyTiles, as_flags, as_keywords
 from ..errors import BackendError, InputError
 from ..files.text import PathLike
 from ..records.conditions import MIN_SURVIVAL, survival_warning
-from ..records.folder import Manifest, RunFolder, check_unused
+from ..records.folder import Manifest, RunFolder, check_unused, new_run_id
 from ..records.folder.ledger import all_attempts
 from ..records.rounds import Round
 from ..results.forecast import Confirm, Forecast
@@ -45,6 +46,13 @@ class Run:
     sizing: str | None = None
     _agreed: bool = False
     _told: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not (self.confirm is None or callable(self.confirm)):
+            raise InputError(
+                "confirm must be a function that takes the Forecast and returns True or False. To send with no "
+                "question, leave it out."
+            )
 
     def _generator(self, stream: int) -> np.random.Generator:
         """Each round has streams of its own, so that a resumed run draws what an unbroken one would."""
@@ -127,7 +135,9 @@ class Run:
         if self.confirm is None or self._agreed:
             for caveat in (each for each in forecast.caveats if each not in self._told):
                 notice(caveat)
-        elif not self.confirm(forecast):
+        elif isinstance(answer := self.confirm(forecast), str):  # "no" would count as consent
+            raise InputError("confirm must return True or False, not text. Nothing new was sent.")
+        elif not answer:
             raise InputError("The submission was not confirmed, and nothing new was sent.")
         self._agreed, self._told = True, (*self._told, *forecast.caveats)
         return sum(cost.reserved_seconds or 0 for cost in forecast.rounds[1:])
@@ -170,6 +180,7 @@ class Run:
         return "\n".join(lines)
 
     def finish(self, wait: bool) -> Any:
+        wait = check_switch("wait", wait)
         with ExitStack() as stack:
             try:
                 complete = self._collect(wait, stack)
@@ -241,7 +252,9 @@ def run(
         else:
             protocol = protocol.adapted_to(backend, states)
         settings = protocol.model_dump(mode="json")
-        manifest = Manifest(task=protocol.task, settings=settings, seed=seed, origin=backend.origin)
+        manifest = Manifest(
+            run_id=new_run_id(), task=protocol.task, settings=settings, seed=seed, origin=backend.origin
+        )
         started = Run(protocol, states, backend, manifest, folder, [], confirm=confirm, sizing=sizing)
         if dry_run:
             return started.dry_run()

@@ -7,6 +7,7 @@ from typing import Any, Concatenate, Literal, ParamSpec, TypeVar, overload
 from typing import Protocol as Interface
 
 from .._limits import Seed
+from .._switches import checks_switches
 from ..backends.base import Backend
 from ..backends.profile import BackendOptions
 from ..backends.resolve import resolve_backend
@@ -72,7 +73,7 @@ class Setup:
     def calibrates(self, mitigate: bool | None) -> bool:
         if not self.backend.runs_circuits:  # there is no noise to measure
             return False
-        return self.backend.is_noisy if mitigate is None else bool(mitigate)
+        return self.backend.is_noisy if mitigate is None else mitigate
 
     def run(self, protocol: Protocol, states: States, free: Collection[str] = ()) -> Any:
         """`free` names the sizes that the user left out, and that a budget may therefore choose."""
@@ -155,7 +156,10 @@ class TaskOfTwo(Interface[First, P, Result]):
 
 
 def task(function: Callable[Concatenate[First, P], Result]) -> Task[First, P, Result]:
-    """For a function that hands its `**options` to a `Setup`: show the shared arguments in its types and its help."""
+    """For a function that hands its `**options` to a `Setup`: show the shared arguments in its types and its help.
+
+    It also checks every switch, the shared ones included.
+    """
     return _with_shared_arguments(function)
 
 
@@ -170,4 +174,4 @@ def _with_shared_arguments(function: Callable[..., Any]) -> Any:
         parameters=[*own, *inspect.signature(Setup).parameters.values()]
     )
     shared.__doc__ = (function.__doc__ or "") + _SHARED_ARGUMENTS
-    return shared
+    return checks_switches(shared)

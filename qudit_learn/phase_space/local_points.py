@@ -6,10 +6,12 @@ import math
 import numpy as np
 
 from .._limits import MAX_CHOSEN_POINTS, MAX_MAP_POINTS, check_dimensions, check_integer
+from .._switches import checks_switches
 from ..errors import InputError
 from .points import Point, Points, digits
 
 
+@checks_switches
 def local_points(d: int, n: int, *, weight: int = 1, neighbours: bool = False) -> list[Point]:
     """Every (q, p) that acts on at most `weight` qudits, the origin included, for `points=`.
 

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._switches import checks_switches
 from ..errors import InputError
 from .canvas import BLUE, GREY, ORANGE, new_axes, plain
 
 _MAX_POINTS = 1500
 
 
+@checks_switches
 def plot_against_exact(
     values: np.ndarray,
     error_bound: np.ndarray,

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from .._limits import check_map
+from .._switches import checks_switches
 from ..errors import InputError
 from ..estimators.squares import histogram
 from ..phase_space.transforms import check_full_map
@@ -31,6 +32,7 @@ def _draw(
     return figure, axes
 
 
+@checks_switches
 def plot_bell_outcomes(
     record: BellRecord, *, centred: bool = False, title: str = "", ax: Any = None
 ) -> Figure:
@@ -44,6 +46,7 @@ def plot_bell_outcomes(
     return _draw(counts, ("a", "b"), "shots", centred, title, ax, cmap="cividis", vmin=0, average=True)[0]
 
 
+@checks_switches
 def plot_squares(squares: np.ndarray, *, centred: bool = True, title: str = "", ax: Any = None) -> Figure:
     """Draw |y²| on a scale that leaves out the origin, where it is always 1. A large map has its peak ringed."""
     sizes = np.abs(check_full_map(squares))
@@ -58,6 +61,7 @@ def plot_squares(squares: np.ndarray, *, centred: bool = True, title: str = "", 
     return figure
 
 
+@checks_switches
 def plot_damping(
     damping: np.ndarray,
     flagged: np.ndarray | None = None,
@@ -85,6 +89,7 @@ def plot_damping(
     return figure
 
 
+@checks_switches
 def plot_wigner(values: np.ndarray, *, centred: bool = True, title: str = "", ax: Any = None) -> Figure:
     """Draw a Wigner function, red where it is negative. For even d the grid is doubled, and so are its labels.
 

@@ -6,11 +6,14 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from .._switches import check_switch, checks_switches
+from ..errors import InputError
 from ..phase_space import Points
 from ..phase_space.transforms import check_full_map, pick
 from .canvas import BLUE, as_grid, lowest_index, new_axes, plain, show_grid
 
 
+@checks_switches
 def plot_amplitudes(
     amplitudes: np.ndarray,
     *,
@@ -28,9 +31,13 @@ def plot_amplitudes(
         title: Text above the plot.
         ax: One axes, for the magnitude alone, or two.
     """
+    if not np.ndim(signed):
+        signed = check_switch("signed", np.asarray(signed).item())
+    elif not np.isin(signed, (0, 1)).all():
+        raise InputError("signed must be True or False, or an array with one of the two for each point.")
     amplitudes = check_full_map(amplitudes)
     d, n = amplitudes.shape[0], amplitudes.ndim // 2
-    known = np.broadcast_to(True if signed is False else signed, amplitudes.shape)
+    known = np.broadcast_to(True if signed is False else signed, amplitudes.shape).astype(bool)
     low = lowest_index(amplitudes, centred)
     if low:
         q, p = np.indices((d, d)).reshape(2, -1, 1) + low

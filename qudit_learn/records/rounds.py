@@ -85,7 +85,8 @@ def select_qudits(measured: Round[Any], qudits: list[int]) -> Round[Any]:
 _KINDS: dict[str, Any] = {"bell": BellRecord, "bases": BasisRecord}
 
 
-def write_round(stream: BinaryIO, measured: Round[Any]) -> None:
+def write_round(stream: BinaryIO, measured: Round[Any], stamp: str | None = None) -> None:
+    """`stamp` says where the round belongs."""
     arrays: dict[str, Any] = {}
     scalars: dict[str, dict[str, Any]] = {}
     for role, record in measured.records.items():
@@ -95,15 +96,16 @@ def write_round(stream: BinaryIO, measured: Round[Any]) -> None:
             elif name != "conditions":  # those follow from the manifest and the info
                 scalars.setdefault(role, {})[name] = value
     kind = next(name for name, record_type in _KINDS.items() if isinstance(measured.data, record_type))
-    header = json.dumps({"kind": kind, "records": scalars, "info": measured.info})
+    header = json.dumps({"stamp": stamp, "kind": kind, "records": scalars, "info": measured.info})
     np.savez_compressed(stream, header=np.frombuffer(header.encode(), dtype=np.uint8), **arrays)
 
 
-def read_round(stream: BinaryIO) -> Round[Any]:
+def read_round(stream: BinaryIO) -> tuple[Round[Any], str | None]:
+    """With its stamp, which formats 1 to 3 do not have."""
     with np.load(stream, allow_pickle=False) as archive:
         header = json.loads(archive["header"].tobytes())
         records = {}
         for role, scalars in header["records"].items():
             arrays = {key.split(".")[1]: archive[key] for key in archive.files if key.startswith(f"{role}.")}
             records[role] = _KINDS[header["kind"]](**scalars, **arrays)
-    return Round(records, header["info"])
+    return Round(records, header["info"]), header.get("stamp")

@@ -19,6 +19,7 @@ import numpy as np
 from .._display import Displayed, Summary
 from .._feedback import progress
 from .._limits import MAX_CELLS, as_list, check_choice, check_integer, check_shots
+from .._switches import checks_switches
 from ..backends.profile import BackendOptions, make_profile, read_profile
 from ..backends.resolve import resolve_backend, resolve_simulator
 from ..errors import BackendError, InputError
@@ -127,6 +128,7 @@ def _local_profile(backend: Any) -> dict[str, Any]:
     return profile.model_dump(exclude_defaults=True)
 
 
+@checks_switches
 def sweep(
     states: Mapping[str, State | Callable[[int], State]],
     *,

@@ -20,8 +20,22 @@ def store_bits(folder: RunFolder, attempt: Attempt, arrays: Sequence[np.ndarray]
     buffer = io.BytesIO()
     # With draws, the axes are (setting, binding, its one shot, clbit).
     arrays = [array[:, :, 0] if array.ndim == 4 else array for array in arrays]
-    np.savez_compressed(buffer, *(array.reshape(-1, *array.shape[-2:]) for array in arrays))
-    folder.write_bytes(f"jobs/{attempt.tag}.npz", buffer.getvalue())
+    stamp = np.array(folder.stamp(name := _bits_name(attempt)) or "")
+    np.savez_compressed(buffer, *(array.reshape(-1, *array.shape[-2:]) for array in arrays), stamp=stamp)
+    folder.write_bytes(name, buffer.getvalue())
+
+
+def _bits_name(attempt: Attempt) -> str:
+    return f"jobs/{attempt.tag}.npz"
+
+
+def _read_bits(folder: RunFolder, attempt: Attempt) -> list[np.ndarray]:
+    """For each setting."""
+    with folder.reading(name := _bits_name(attempt)) as path, np.load(path) as archive:
+        stamp = str(archive.get("stamp", ""))
+        settings = [bits for k in range(len(set(archive.files) - {"stamp"})) for bits in archive[f"arr_{k}"]]
+    folder.check_stamp(name, stamp or None)
+    return settings
 
 
 def assemble_round(folder: RunFolder, ledger: Ledger) -> Round[Any]:
@@ -56,8 +70,8 @@ def _measures_alike(first: Edition, second: Edition) -> bool:
 def _decode(folder: RunFolder, edition: Edition, jobs: list[JobPlan]) -> Round[Any]:
     pieces: dict[tuple[int, str, int], list[np.ndarray]] = defaultdict(list)
     for job in jobs:
-        with folder.reading(f"jobs/{job.attempts[-1].tag}.npz") as path, np.load(path) as archive:
-            settings = [bits for k in range(len(archive.files)) for bits in archive[f"arr_{k}"]]
+        settings = _read_bits(folder, job.attempts[-1])
+        with folder.reading(_bits_name(job.attempts[-1])):
             places = [(pub.task, pub.role, k) for pub in job.pubs for k in range(pub.start, pub.stop)]
             for place, bits in zip(places, settings, strict=True):
                 pieces[place].append(bits)

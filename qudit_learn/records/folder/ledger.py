@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, TypeAdapter, model_validator
 
 from ..recipe import Recipe
-from .run_folder import RunFolder
+from .run_folder import RunFolder, ledger_name
 
 _SESSIONS = "jobs/sessions.json"
 
@@ -85,6 +85,7 @@ class Edition(BaseModel):
 class Ledger(BaseModel):
     """Each edition's circuits lie beside the ledger, as QPY."""
 
+    stamp: str | None = None
     index: int
     purpose: str
     editions: list[Edition] = []
@@ -114,7 +115,8 @@ class Ledger(BaseModel):
         return f"jobs/{self.index:03d}-{edition}.qpy" if edition else f"jobs/{self.index:03d}.qpy"
 
     def save(self, folder: RunFolder) -> None:
-        folder.write_bytes(f"jobs/{self.index:03d}.json", self.model_dump_json(indent=1).encode())
+        self.stamp = folder.stamp(name := ledger_name(self.index))
+        folder.write_bytes(name, self.model_dump_json(indent=1).encode())
 
 
 class OwnSession(BaseModel):
@@ -147,8 +149,11 @@ def save_session(folder: RunFolder, session: OwnSession) -> None:
 def read_ledgers(folder: RunFolder) -> list[Ledger]:
     ledgers = []
     for path in sorted(folder.path.glob("jobs/[0-9][0-9][0-9].json")):
-        with folder.reading(f"jobs/{path.name}"):
+        with folder.reading(name := f"jobs/{path.name}"):
             ledgers.append(Ledger.model_validate_json(path.read_bytes()))
+            if ledger_name(ledgers[-1].index) != name:
+                raise ValueError(f"it is the ledger of round {ledgers[-1].index}")
+        folder.check_stamp(name, ledgers[-1].stamp)
     return ledgers
 
 

@@ -89,7 +89,7 @@ def test_a_run_stuck_on_unreadable_circuits_goes_on_with_nothing_paid_twice(ibm,
     assert np.array_equal(result.squares, paid.squares)
     assert result.unresolved.sum() < paid.unresolved.sum()
     assert (len(ibm.jobs), result.provenance.rounds, result.provenance.qpu_seconds) == (1, 2, 6)
-    assert json.loads((folder / "run.json").read_text())["format_version"] == 3
+    assert json.loads((folder / "run.json").read_text())["format_version"] == 4
 
 
 def test_a_run_stuck_on_a_delays_unit_sends_the_delay_that_was_meant(ibm, tmp_path):
