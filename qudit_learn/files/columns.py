@@ -6,6 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from ..errors import InputError
+from .metadata import is_label
 from .quoting import listed, shown
 from .tables import Table
 
@@ -19,6 +20,7 @@ _LABELS = re.compile(
     r"|notes?|comments?|remarks?"
 )
 _UNNAMED = re.compile(r"(unnamed:\d+)?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,.])\d{3}")
 
 
 def whole_number(line: int, cell: str, what: str, delimiter: str) -> int:
@@ -38,6 +40,37 @@ def whole_number(line: int, cell: str, what: str, delimiter: str) -> int:
         if value == value.to_integral_value() and value < 10**18:
             return int(value)
     raise InputError(f"line {line}: the {what} must be a whole number, zero or more, not {shown(cell)}.")
+
+
+def only_column(header: list[str], names: tuple[str, ...]) -> str | None:
+    if len(found := [name for name in header if name in names]) > 1:
+        raise InputError(f"the columns {listed(found)} could hold the same thing. Keep only one.")
+    return next(iter(found), None)
+
+
+def real_numbers(table: Table, names: list[str], what: str) -> list[list[float]]:
+    """By column. 1.234 has decimals only if another cell shows that mark to be a decimal point."""
+    columns = [table.column(name) for name in names]
+    decimal = re.compile(r"\+?\d*([.,])\d+([eE][+-]?\d{1,2})?")
+    cells = [cell for column in columns for _, cell in column]
+    marks = {
+        found[1] for cell in cells if (found := decimal.fullmatch(cell)) and not _GROUPED.fullmatch(cell)
+    }
+    if len(marks) > 1:
+        raise InputError(f"the {what}s use both a point and a comma for decimals. Use one of them.")
+
+    def number(line: int, cell: str) -> float:
+        if (found := decimal.fullmatch(cell)) and found[1] in marks:
+            return float(cell.replace(",", "."))
+        if re.fullmatch(r"\+?\d{1,18}[eE][+-]?\d{1,2}", cell):
+            return float(cell)
+        if not re.match(r"\+?\d", cell):
+            raise InputError(
+                f"line {line}: the {what} must be a number, zero or more, not {shown(cell)}. Correct or remove that row."
+            )
+        return whole_number(line, cell, what, table.delimiter)
+
+    return [[number(*each) for each in column] for column in columns]
 
 
 def _counts(table: Table, name: str) -> list[int]:
@@ -75,7 +108,7 @@ def unexplained(table: Table, known: list[str], counted: bool = False) -> list[s
                 f"the column {shown(name)} belongs to no qudit that n allows. Give the file's own n, "
                 "and choose a subsystem with qudits=."
             )
-        elif len(set(cells)) > 1 or not cells[0][0].isalpha():  # one word throughout, such as a device's name
+        elif len(set(cells)) > 1 or not is_label(name, cells[0]):
             names.append(name)
     return names
 
@@ -117,10 +150,10 @@ def _check_shots_column(table: Table, weights: list[int], outcome: list[str]) ->
         )
 
 
-def row_weights(table: Table, outcome: list[str]) -> list[int]:
-    """How many shots each row stands for. `outcome` names the columns that hold the outcome."""
+def row_weights(table: Table, outcome: list[str], also: tuple[str, ...] = ()) -> list[int]:
+    """How many shots each row stands for. `outcome` names the columns that hold the outcome, and `also` other used ones."""
     names = [name for name in COUNT_NAMES if name in table.header]
-    others = unexplained(table, outcome + names, counted=bool(names))
+    others = unexplained(table, [*outcome, *names, *also], counted=bool(names))
     problems = []
     for name in names or [""]:
         try:

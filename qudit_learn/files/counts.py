@@ -15,6 +15,7 @@ from ..errors import InputError
 from .bitstrings import bits_from_integers, parse_outcome, plain_levels, reversed_levels
 from .columns import COUNT_NAMES, row_weights, whole_number
 from .counts_json import json_outcomes
+from .metadata import check_agrees
 from .qiskit_results import weighted_bits
 from .quoting import shown
 from .registers import without_preparations
@@ -38,7 +39,7 @@ def read_levels(path: PathLike, d: int, n: int, backwards: bool = False) -> tupl
     """
     with file_text(path) as text:
         if text.lstrip().startswith(("{", "[")):
-            forms = json_outcomes(text, 2 * n * qubits_per_qudit(d))
+            forms = json_outcomes(text, 2 * n * qubits_per_qudit(d), _options(d, n, backwards))
             return _agreed([_from_outcomes(form, d, n, backwards) for form in forms]), True
         if len(text) > MAX_SHOTS and text.count("\n") > MAX_SHOTS + 200:
             raise InputError(f"it has more rows than the limit of {MAX_SHOTS:,} shots. Use fewer shots.")
@@ -46,6 +47,11 @@ def read_levels(path: PathLike, d: int, n: int, backwards: bool = False) -> tupl
         if _BARE_SHOT.match(text) and not re.search(r"[^\s0-9a-fA-Fx]|\S[ \t]+\S", text):
             return _from_outcomes(text.split(), d, n, backwards), True
         return _from_table(text, d, n, backwards)
+
+
+def _options(d: int, n: int, backwards: bool) -> dict[str, object]:
+    """What the file must agree with, if it states them."""
+    return {"d": d, "n": n, "bit_order": "reversed" if backwards else "qiskit"}
 
 
 def _from_outcomes(outcomes: object, d: int, n: int, backwards: bool) -> WeightedLevels:
@@ -77,6 +83,7 @@ def _from_table(text: str, d: int, n: int, backwards: bool) -> tuple[WeightedLev
         [is_whole, lambda names: has_bits(names) and len(list(filter(None, names))) <= 2, has_bits],
         f"bitstring,count or {'a,b' if n == 1 else 'a0,a1,…,b0,b1,…'},count",
     )
+    check_agrees([*table.conventions, *table.constants("bitorder")], **_options(d, n, backwards))
     header = set(table.header)
     suffixes = [""] if n == 1 and "a" in header else range(n)
     levels = [f"{letter}{k}" for letter in "ab" for k in suffixes]
@@ -85,7 +92,7 @@ def _from_table(text: str, d: int, n: int, backwards: bool) -> tuple[WeightedLev
         if not bits:
             raise InputError(f"the header has no column {missing[0]!r}, which n = {n} calls for. Check n.")
         levels = []
-    weights = row_weights(table, levels + bits)
+    weights = row_weights(table, levels + bits, also=("bitorder",))
     if not any(weights):
         raise InputError("the counts hold no shots.")
     check_shots(sum(weights), n)

@@ -6,6 +6,7 @@ from collections import Counter
 from typing import Any
 
 from ..errors import InputError
+from .metadata import check_agrees, in_keys
 from .qiskit_results import Experiment, only_circuit
 from .quoting import shown
 from .registers import check_register, outcome_register
@@ -64,8 +65,8 @@ def _plain(counts: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def json_outcomes(text: str, width: int) -> list[Any]:
-    """The file's outcomes, once for each form in which it gives them."""
+def json_outcomes(text: str, width: int, options: dict[str, Any]) -> list[Any]:
+    """The file's outcomes, once for each form in which it gives them. Its other keys must agree with the `options`."""
     node = _parsed(text)
     if isinstance(node, list) and len(node) == 1 and not isinstance(node[0], str):
         node = node[0]
@@ -74,6 +75,7 @@ def json_outcomes(text: str, width: int) -> list[Any]:
     node, sizes = _value(node, *_WRAPPERS, "BitArray"), None
     if not isinstance(node, dict):
         raise InputError('expected the counts of one circuit, such as {"0110": 12}.')
+    _check_other_keys(node, options)
     if not _forms(node):
         for key in ("pub_results", "results"):
             if key in node:
@@ -85,6 +87,7 @@ def json_outcomes(text: str, width: int) -> list[Any]:
             node = _value(node["data"], "DataBin")
             if not isinstance(node, dict):
                 raise InputError('expected the counts of one circuit, such as {"0110": 12}.')
+            _check_other_keys(node, options)
     if "fields" in node:
         node = _entry(node, "fields", dict)
         return [_register(node[outcome_register(list(node))], width)]
@@ -93,6 +96,16 @@ def json_outcomes(text: str, width: int) -> list[Any]:
     if node and all(isinstance(field, dict) and "num_bits" in field for field in node.values()):
         return [_register(node[outcome_register(list(node))], width)]
     return [Experiment(form, sizes) for form in _forms(node) or [_plain(node)]]
+
+
+def _check_other_keys(node: dict[str, Any], options: dict[str, Any]) -> None:
+    """A saved result has many keys of its own, and plain counts have outcomes for keys."""
+    if _forms(node):
+        others = {key: value for key, value in node.items() if key not in ("counts", "memory")}
+        check_agrees(in_keys(others), **options)
+    elif node.keys() & {"results", "pub_results", "data", "fields", "num_bits"}:
+        for part in (node, node.get("metadata")):
+            check_agrees(in_keys(part, free=True) if isinstance(part, dict) else (), **options)
 
 
 def _forms(node: dict[str, Any]) -> list[Any]:

@@ -6,10 +6,12 @@ from collections import defaultdict
 from typing import Any
 
 from ..errors import InputError
-from .columns import unexplained, whole_number
+from .columns import only_column, real_numbers, unexplained
+from .exposures import EXPOSURE, check_equal_times, read_exposures
 from .lab_counts import POLARISATIONS
-from .quoting import listed, shown
-from .tables import Table, file_text, read_table
+from .metadata import in_keys, is_convention, plain_name, stated
+from .quoting import shown
+from .tables import file_text, read_table
 from .text import PathLike
 
 _SETTINGS = (
@@ -27,60 +29,24 @@ _SETTINGS = (
 )
 _COUNTS = ("count", "counts", "coincidence", "coincidences")
 _OUTCOMES = ("outcome", "bitstring", "bits")
-_EXPOSURE = re.compile(
-    r"(exposure|duration|efficiency|seconds|integration|(exposure|integration)?time|t)([(\[].*|[mnuµ]?s)?"
-)
-_GROUPED = re.compile(r"[1-9]\d{0,2}([,.])\d{3}")
-
-
-def _only(header: list[str], names: tuple[str, ...]) -> str | None:
-    if len(found := [name for name in header if name in names]) > 1:
-        raise InputError(f"the columns {listed(found)} could hold the same thing. Keep only one.")
-    return next(iter(found), None)
-
-
-def _numbers(table: Table, names: list[str], what: str) -> list[list[float]]:
-    """By column. 1.234 has decimals only if another cell shows that mark to be a decimal point."""
-    columns = [table.column(name) for name in names]
-    decimal = re.compile(r"\+?\d*([.,])\d+([eE][+-]?\d{1,2})?")
-    cells = [cell for column in columns for _, cell in column]
-    marks = {
-        found[1] for cell in cells if (found := decimal.fullmatch(cell)) and not _GROUPED.fullmatch(cell)
-    }
-    if len(marks) > 1:
-        raise InputError(f"the {what}s use both a point and a comma for decimals. Use one of them.")
-
-    def number(line: int, cell: str) -> float:
-        if (found := decimal.fullmatch(cell)) and found[1] in marks:
-            return float(cell.replace(",", "."))
-        if not re.match(r"\+?\d", cell):
-            raise InputError(f"line {line}: the {what} must be a number, zero or more, not {shown(cell)}.")
-        return whole_number(line, cell, what, table.delimiter)
-
-    return [[number(*each) for each in column] for column in columns]
-
-
-def _exposure_column(table: Table) -> str | None:
-    """A time that is a date or a clock's reading is a mere label."""
-    names = [
-        name
-        for name in table.header
-        if _EXPOSURE.fullmatch(name)
-        and any(cell and not re.search(r"\d[:/-]\d", cell) for _, cell in table.column(name))
-    ]
-    name = _only(table.header, tuple(names))
-    if name and re.fullmatch(r"t(ime)?([(\[].*|[mnuµ]?s)?", name) and len(table.rows) > 2:
-        (times,) = _numbers(table, [name], "time")
-        if times == sorted(set(times)):
-            raise InputError(
-                f"the column {shown(name)} rises from row to row, so it may say when each was measured and not for how "
-                "long. Name it 'exposure', or remove it."
-            )
-    return name
+_OPTIONS = ("bit_order", "right_circular", "d", "n")
 
 
 def _is_polarisation(labels: list[Any]) -> bool:
-    return bool(re.match(f"\\s*[{POLARISATIONS}]", str(labels[0]).upper())) if labels else False
+    """By most of them, as one may be mistyped."""
+    return 2 * sum(bool(re.match(f"\\s*[{POLARISATIONS}]", str(each).upper())) for each in labels) > len(
+        labels
+    )
+
+
+def _check_labels(column: list[tuple[int, str]]) -> None:
+    letters = POLARISATIONS if _is_polarisation([cell for _, cell in column]) else "XYZI"
+    for line, cell in column:
+        if not re.fullmatch(rf"[{letters}][{letters}\s,]*", cell.upper()):
+            raise InputError(
+                f"line {line}: the setting {shown(cell)} is not made of the letters {', '.join(letters.rstrip('I'))}. "
+                "Correct it, or remove the row if it holds units or totals."
+            )
 
 
 def _from_table(text: str) -> dict[str, Any]:
@@ -90,39 +56,45 @@ def _from_table(text: str) -> dict[str, Any]:
         )
 
     table = read_table(text, [is_header], "setting and counts, and for Pauli settings outcome")
-    setting, count, outcome = (_only(table.header, names) for names in (_SETTINGS, _COUNTS, _OUTCOMES))
+    setting, count, outcome = (only_column(table.header, names) for names in (_SETTINGS, _COUNTS, _OUTCOMES))
     assert setting is not None
     labels, wide = (
         [cell for _, cell in table.column(setting)],
         [name for name in table.header if re.fullmatch("[01]+", name)],
     )
     photons = _is_polarisation(labels)
-    exposure = _exposure_column(table) if photons else None
+    _check_labels(table.column(setting))
+    exposure, times = read_exposures(table) if photons else (None, None)
+    conventions = ["bitorder", "rightcircular"]
+    options = stated([*table.conventions, *table.constants(*conventions)], _OPTIONS)
     values = [count] if count and (photons or outcome) else wide
     if not values or (photons and not count):
         raise InputError(
             "Pauli settings need the columns outcome and counts, or a column for each outcome. Polarisation settings "
             "need one column of counts."
         )
-    used = [setting, *values, *filter(None, [exposure, None if photons or values is wide else outcome])]
+    used = [
+        setting,
+        *values,
+        *conventions,
+        *filter(None, [exposure, None if photons or values is wide else outcome]),
+    ]
     for name in unexplained(table, used, counted=True):
         raise InputError(
             f"the column {shown(name)} is unknown, and could change the result. Remove it, or apply it to the counts."
         )
-    columns = _numbers(table, values, "count")
+    columns = real_numbers(table, values, "count")
     if photons:
-        return {
-            "effects": labels,
-            "counts": columns[0],
-            "exposure": exposure and _numbers(table, [exposure], "exposure")[0],
-        }
+        return {"effects": labels, "counts": columns[0], "exposure": times, **options}
+    if values is not wide:
+        check_equal_times(table, labels)
     counts: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for name, column in zip(values, columns, strict=True):
         keys = [name] * len(labels) if values is wide else [cell for _, cell in table.column(str(outcome))]
         for label, key, value in zip(labels, keys, column, strict=True):
             bits = key.replace(" ", "")  # a spreadsheet drops leading zeros
             counts[label][bits.zfill(len(re.sub(r"[\s,]", "", label))) if bits.isdecimal() else key] += value
-    return {"bases": list(counts), "counts": list(counts.values())}
+    return {"bases": list(counts), "counts": list(counts.values()), **options}
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -151,30 +123,50 @@ def _from_json(text: str) -> dict[str, Any]:
         raise InputError(
             'expected {"XZ": {"00": 812, …}, …}, {"HV": 77, …}, or lists under "settings" and "counts".'
         )
-    named = {key.lower(): value for key, value in content.items()}
-    setting, count = _only(list(named), _SETTINGS), _only(list(named), _COUNTS)
-    if count is None:
-        named, setting, count = (
-            {"settings": list(content), "counts": list(content.values())},
-            "settings",
-            "counts",
-        )
-    elif setting is None and isinstance(named[count], dict):
-        named, setting = (
-            named | {"settings": list(named[count]), count: list(named[count].values())},
-            "settings",
-        )
-    if not isinstance(labels := named.pop(setting, None), list):
+    keys = _no_repeats([(plain_name(key), key) for key in content] if _has_counts(content) else [])
+    setting, count = only_column(list(keys), _SETTINGS), only_column(list(keys), _COUNTS)
+    if count is None:  # every key is a setting, but for the options
+        rest = {key: content.pop(key) for key in list(content) if _is_beside_settings(key)}
+        labels, counts = list(content), list(content.values())
+    else:
+        rest = dict(content)
+        labels, counts = setting and rest.pop(keys[setting]), rest.pop(keys[count])
+        if setting is None and isinstance(counts, dict):
+            labels, counts = list(counts), list(counts.values())
+    if not isinstance(labels, list):
         raise InputError('it has no list of "settings". Give a label for each entry of "counts".')
-    found = {"effects" if _is_polarisation(labels) else "bases": labels, "counts": named.pop(count)}
-    for key, value in named.items():
-        if key in ("exposure", "readout"):
-            found[key] = value
-        elif isinstance(value, list | dict):
-            raise InputError(
-                f"the key {shown(key)} is unknown, and could change the result. Remove it, or apply it to the counts."
-            )
-    return found
+    found = {"effects" if _is_polarisation(labels) else "bases": labels, "counts": _unquoted(counts)}
+    for key, value in list(rest.items()):
+        if plain_name(key) in ("exposure", "readout") and isinstance(value, list):
+            found[plain_name(key)] = _unquoted(rest.pop(key))
+        elif EXPOSURE.fullmatch(plain_name(key)) and not isinstance(value, list | dict):
+            del rest[key]  # the same for every setting, and so part of the fitted rate
+    return found | stated(in_keys(rest), _OPTIONS)
+
+
+def _has_counts(content: dict[str, Any]) -> bool:
+    return any(plain_name(key) in _COUNTS for key in content)
+
+
+def _is_beside_settings(key: str) -> bool:
+    """A mistyped setting must not be taken for a label, so only these are."""
+    return is_convention(name := plain_name(key)) or name in ("exposure", "readout", "metadata")
+
+
+def _unquoted(values: Any) -> Any:
+    """A list of numbers, or of dictionaries of them. "1.234" could be over a thousand, and stays text."""
+
+    def number(value: Any) -> Any:
+        plain = isinstance(value, str) and re.fullmatch(
+            r"\d{1,18}(\.(\d{1,2}|\d{4,18}))?([eE][+-]?\d{1,2})?", value
+        )
+        return float(value) if plain else value
+
+    if not isinstance(values, list):
+        return values
+    return [
+        {k: number(v) for k, v in each.items()} if isinstance(each, dict) else number(each) for each in values
+    ]
 
 
 def read_settings(path: PathLike) -> dict[str, Any]:

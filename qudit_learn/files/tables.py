@@ -12,6 +12,7 @@ import numpy as np
 
 from .._limits import MAX_DATA_FILE_BYTES
 from ..errors import InputError
+from .metadata import Entry, in_titles, plain_name
 from .quoting import shown
 from .text import PathLike, read_text
 
@@ -26,11 +27,15 @@ _REMARK = re.compile(r"```|#(?!#*$|[A-Z/0]+[!?]?$)")
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` pairs each line number with its cells, one for each name in `header`."""
+    """`rows` pairs each line number with its cells, one for each name in `header`.
+
+    `conventions` are those that its titles and remarks state.
+    """
 
     header: list[str]
     rows: list[tuple[int, list[str]]]
     delimiter: str
+    conventions: tuple[Entry, ...] = ()
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
@@ -44,6 +49,12 @@ class Table:
         if more:
             raise InputError(f"the header has two columns named {shown(name)}. Remove or rename one.")
         return [(line, cells[position]) for line, cells in self.rows]
+
+    def constants(self, *names: str) -> Iterator[Entry]:
+        """Those of these columns that it has, with each distinct value."""
+        for name in (name for name in names if name in self.header):
+            for cell in dict.fromkeys(cell for _, cell in self.column(name) if cell):
+                yield f"the column {shown(name)}", name, cell
 
 
 @contextmanager
@@ -74,7 +85,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def _names(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\s_#-]", "", cell).lower() for cell in cells]
+    return list(map(plain_name, cells))
 
 
 def _find_header(text: str, tests: Sequence[HeaderTest]) -> tuple[int, str, list[str]] | None:
@@ -115,10 +126,13 @@ def read_table(text: str, tests: Sequence[HeaderTest], wanted: str) -> Table:
         raise InputError(f"no header row was found. Add one that names the columns: {wanted}.")
     start, delimiter, header = found
     lines = text.split("\n")
-    rows = []
+    rows, remarks = [], list(enumerate(lines[:start], 1))
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = split_line(line, delimiter)
-        if not any(cells) or _REMARK.match(cells[0]) or (cells[0][:1].isalpha() and _names(cells) == header):
+        if not any(cells) or (cells[0][:1].isalpha() and _names(cells) == header):
+            continue
+        if _REMARK.match(cells[0]):
+            remarks.append((number, line))
             continue
         if any(cells[len(header) :]):
             raise InputError(
@@ -127,4 +141,4 @@ def read_table(text: str, tests: Sequence[HeaderTest], wanted: str) -> Table:
         rows.append((number, cells + [""] * (len(header) - len(cells))))
     if not rows:
         raise InputError("there are no rows below the header.")
-    return Table(header, rows, delimiter)
+    return Table(header, rows, delimiter, tuple(in_titles(remarks)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._feedback import notice
-from .._limits import check_array, check_dimensions, check_fraction
+from .._limits import check_array, check_choice, check_dimensions, check_fraction
 from ..errors import InputError
 from ..estimators.fit.flat_transforms import space_of
 from ..estimators.fit.lab_terms import EffectCounts, PauliCounts, UnitaryCounts
@@ -217,6 +217,12 @@ def fit_state(
         raise InputError(
             "exposure belongs with effects, and readout and bit_order with bases. Leave out what does not apply."
         )
+    if check_choice("right_circular", right_circular, ("+i", "-i")) == "-i" and not lab_counts.are_labels(
+        effects
+    ):
+        raise InputError(
+            "right_circular applies to the polarisation letters R and L, and would change nothing here. Leave it out."
+        )
     if bell is not None:
         if not isinstance(bell, BellRecord):
             raise InputError(
@@ -257,4 +263,10 @@ def fit_state(
     )
     notes = _limits_of(singles, likelihood) if singles else []
     notes += ["The readout matrices are taken as exact."] * (readout is not None)
+    if reverse and space.size > 2 and np.shape(readout) != (2, 2) and readout is not None:
+        notes.append(
+            "bit_order turned the counts alone. The readout was read in Qiskit's order: a list runs from qubit 0 up, and "
+            "in one matrix for all outcomes qubit 0 is the lowest bit of the index."
+        )
+        notice(notes[-1])
     return replace(fit, _notes=tuple(notes), _meant=None if target is None else lambda: target)
