@@ -3,11 +3,12 @@
     python tools/find_gates.py fourier-5 --seconds 120 --seed 1
 
 A circuit is CZ gates with free single-qubit gates around them. It must send each of a set of states to
-outcomes of its own, with any phases. Levenberg–Marquardt fits the single-qubit gates, and annealing moves the
-CZ gates. Each success drops one CZ and goes on. A stored circuit is replaced only by a shorter one.
+a single outcome of its own, with any phase. Being unitary, it then sends every leaked state to the outcomes
+that are left over. Levenberg–Marquardt fits the single-qubit gates, and annealing moves the CZ gates. Each
+success drops one CZ and goes on. A stored circuit is replaced only by a shorter one.
 
 `fourier-D` reads the Fourier basis, in a code that the controlled phases can use. `bell-D` is a whole Bell
-measurement. `-line` restricts the gates to neighbours on a line.
+measurement, and starts from the one that the package has. `-line` restricts the gates to neighbours on a line.
 """
 
 import argparse
@@ -20,8 +21,12 @@ from pathlib import Path
 
 import numpy as np
 from filelock import FileLock
+from qiskit import transpile
 from qiskit.synthesis import OneQubitEulerDecomposer
+from scipy.optimize import linear_sum_assignment
 from scipy.stats import unitary_group
+
+from qudit_learn.circuits.bell import bell_measurement
 
 STORE = Path(__file__).parents[1] / "qudit_learn/circuits/bell/precomputed_gates.json"
 PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -66,7 +71,7 @@ class Problem:
         """Which entries may be nonzero: the labelling that the circuit is nearest to."""
         weights, allowed = np.abs(outputs) ** 2, np.zeros(outputs.shape, dtype=bool)
         if self.kind == "bell":
-            allowed[np.arange(len(weights)), weights.argmax(axis=1)] = True
+            allowed[linear_sum_assignment(weights, maximize=True)] = True
             return allowed, {}
         rows, descriptions = self.codes
         best = weights[rows, np.arange(self.d)].sum(axis=1).argmax()
@@ -167,6 +172,31 @@ def store(name: str, problem: Problem, pairs: list, gates: np.ndarray) -> None:
             STORE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def known_start(problem: Problem, line: bool, seed: int) -> tuple[list, np.ndarray]:
+    """The package's own measurement, routed on a line if asked. Random gates seldom lead to a whole one."""
+    circuit = bell_measurement(problem.d).circuit.remove_final_measurements(inplace=False)
+    circuit = transpile(
+        circuit,
+        basis_gates=["cz", "u"],
+        coupling_map=[[a, b] for pair in problem.pairs for a, b in (pair, pair[::-1])] if line else None,
+        initial_layout=range(problem.width) if line else None,
+        optimization_level=3,
+        qubits_initially_zero=False,
+        seed_transpiler=seed,
+    )
+    pairs, gates, last = [], [np.eye(2)] * problem.width, list(range(problem.width))
+    for step in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        if len(qubits) == 1:
+            gates[last[qubits[0]]] = step.matrix @ gates[last[qubits[0]]]
+            continue
+        pairs.append(tuple(qubits))
+        for qubit in qubits:
+            last[qubit] = len(gates)
+            gates.append(np.eye(2))
+    return pairs, np.array(gates, dtype=complex)
+
+
 def search(name: str, start: int, seconds: float, seed: int) -> None:
     kind, d, *line = name.split("-")
     rng, width = np.random.default_rng(seed), (int(d) - 1).bit_length() * (2 if kind == "bell" else 1)
@@ -176,8 +206,12 @@ def search(name: str, start: int, seconds: float, seed: int) -> None:
         problem = Problem(
             kind, int(d), list(itertools.pairwise(path) if line else itertools.combinations(range(width), 2))
         )
-        pairs = [problem.pairs[k] for k in rng.integers(len(problem.pairs), size=start)]
-        cost, gates = fit(problem, pairs, unitary_group.rvs(2, size=width + 2 * start, random_state=rng))
+        if kind == "fourier":
+            pairs = [problem.pairs[k] for k in rng.integers(len(problem.pairs), size=start)]
+            gates = unitary_group.rvs(2, size=width + 2 * start, random_state=rng)
+        else:
+            pairs, gates = known_start(problem, bool(line), int(rng.integers(2**31)))
+        cost, gates = fit(problem, pairs, gates)
         idle = 0
         while idle < 400 and time.monotonic() < deadline:
             idle += 1
@@ -205,7 +239,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "name", help="fourier-5, fourier-6, fourier-7, bell-3 or bell-4, with or without -line"
     )
-    parser.add_argument("--start", type=int, default=14, help="CZ gates to start from")
+    parser.add_argument("--start", type=int, default=14, help="CZ gates that a Fourier gate starts from")
     parser.add_argument("--seconds", type=float, default=120)
     parser.add_argument("--seed", type=int, default=0)
     search(**vars(parser.parse_args()))

@@ -52,6 +52,7 @@ class Conditions:
     charged_gates: int = 0  # two-qubit gates of our own routing that lie inside the preparations
     mismatch: float = 0.0  # by how much the survivals of the two copies differ
     moved: str | None = None
+    missed_leakage: bool = False  # the Bell measurement read leaked pairs as valid outcomes
     bit_order_hint: str | None = None  # the counts fit only if their bitstrings are read the other way
 
     @property
@@ -60,6 +61,8 @@ class Conditions:
         found = ["the partner is ρ*"] if self.partner else []
         if not self.origin.noiseless:
             found.append("calibration describes the noise" if self.calibrated else "there was no noise")
+        if self.missed_leakage:
+            found.append("no qudit leaked")
         return found
 
     @property
@@ -75,6 +78,7 @@ class Conditions:
             "bit order": self.bit_order_hint,
             "partner": self.partner,
             "discards": self.discarded,
+            "unseen leakage": self.missed_leakage,
             "noisy preparation": self.survival is not None and self.survival < MIN_SURVIVAL,
         }
         return [tag for tag, holds in applies.items() if holds]
@@ -142,6 +146,13 @@ class Conditions:
             )
         if self.moved:
             notes.append(self.moved)
+        if self.missed_leakage:
+            notes.append(
+                "Warning: this run's Bell measurement reads most pairs in which a qudit has leaked, to a level "
+                "from d up, as valid outcomes. The discarded shots therefore understate the leakage. If a share s "
+                "of the pairs leaked, an uncalibrated mean can be off by up to 2s, which no bound includes. "
+                "A new run discards every such pair."
+            )
         if self.discarded:
             share = self.discarded / self.shots
             notes.append(

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from .._limits import qubits_per_qudit
+from .._limits import is_power_of_two, qubits_per_qudit
 
 # An XOR of ANDs of classical bits, which can express any relabelling. The empty AND is 1.
 Polynomial = tuple[tuple[int, ...], ...]
@@ -34,6 +34,17 @@ class Decoder(BaseModel):
     def failure_for(self, n: int) -> float:
         """A bound on the chance that any of n qudits is read wrongly."""
         return min(1.0, n * self.failure_probability)
+
+    @property
+    def misses_leakage(self) -> bool:
+        """Whether its circuit gives a leaked pair a valid outcome. Stored runs can hold two kinds that do."""
+        if self.phase_bits:  # with no bit for the leak on top of a
+            return not is_power_of_two(self.d) and len(self.outputs[0]) == qubits_per_qudit(self.d)
+        if (self.d, self.width) != (3, 4):
+            return False
+        # A unitary keeps leaked states off the valid outcomes only if those are as few as the valid states.
+        every_outcome = np.arange(16)[:, None] >> np.arange(4) & 1
+        return bool((self(every_outcome) < 3).all(axis=0).sum() > 9)
 
     def __call__(self, bits: np.ndarray) -> np.ndarray:
         """Map bits (shots, n·width) to numbers (len(outputs), shots, n). A value ≥ d left the encoding."""

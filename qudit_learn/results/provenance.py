@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..records.basis_record import BasisRecord
 from ..records.conditions import Conditions
+from ..records.decoder import Decoder
 from ..records.folder import Manifest, Origin, RunFolder
 from ..records.folder.usage import converted_from_units, reported_usage
 from ..records.recipe import CALIBRATION_ROLES
@@ -34,6 +35,10 @@ def _listed(qubits: Sequence[int]) -> str:
         if len(qubits) <= 12
         else f"{str(list(qubits[:6]))[:-1]}, and {len(qubits) - 6} more]"
     )
+
+
+def _missed_leakage(measured: Round[Any]) -> bool:
+    return "decoder" in measured.info and Decoder.model_validate(measured.info["decoder"]).misses_leakage
 
 
 def by_run(names: Sequence[str], notes: Sequence[Sequence[str]]) -> list[str]:
@@ -135,6 +140,7 @@ class Provenance:
             charged_gates=max((measured.info.get("charged_gates", 0) for measured in rounds), default=0),
             mismatch=max((measured.info.get("mismatch", 0) for measured in rounds), default=0),
             moved=next(filter(None, (measured.info.get("moved") for measured in reversed(rounds))), None),
+            missed_leakage=any(map(_missed_leakage, rounds)),
         )
         return cls(
             conditions=conditions,

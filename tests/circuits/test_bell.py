@@ -36,7 +36,7 @@ def test_gate_counts(d, most):
     assert two_qubit_gates(compiled(bell_measurement(d).circuit)) <= most
 
 
-@pytest.mark.parametrize(("d", "most"), [(3, 18), (4, 10), (5, 100), (8, 38)])
+@pytest.mark.parametrize(("d", "most"), [(3, 13), (4, 10), (5, 100), (8, 38)])
 def test_gate_counts_on_a_heron(d, most):
     forecast = ql.learn(product_state(d), shots=1, signs=False, backend="fake_fez", dry_run=True)
     assert forecast.rounds[0].measurement_gates <= most

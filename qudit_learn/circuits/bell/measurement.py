@@ -14,6 +14,7 @@ class BellMeasurement:
     """A circuit, the decoder that reads its bits, and the name of its construction.
 
     ρ enters on qubits 0 … m−1 and its partner on the next m. Any further qubits start in |0⟩.
+    A pair with either qudit on a level ≥ d is always decoded as discarded.
     """
 
     circuit: QuantumCircuit

@@ -69,7 +69,7 @@ def _from_fourier(d: int, name: str, entry: dict[str, Any]) -> BellMeasurement:
 
 
 def found_measurements(d: int) -> list[BellMeasurement]:
-    """Fewest gates first. Those named `-line` need only neighbours on a line, for at least their Fourier gates."""
+    """Fewest gates first. `bell-3` and those named `-line` need only a line, for at least their Fourier gates."""
     entries = sorted(_entries().items(), key=lambda item: (len(item[1]["cz"]), item[0]))
     return [
         (_whole if name.startswith("bell") else _from_fourier)(d, name, entry)
