@@ -10,9 +10,10 @@ from .._limits import check_fraction, check_integer, check_shots, is_power_of_tw
 from ..backends.base import BellRequest, Request
 from ..backends.cost import RoundCost
 from ..errors import InputError
+from ..estimators.two_copy.pairs import Pairs
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
-from ..results.properties import Pairs, Properties
+from ..results.properties import Properties
 from ..results.provenance import Provenance
 from ..states.state import State, regrouped
 from .arguments import DEFAULT_SHOTS, free_arguments, named_states, value_of

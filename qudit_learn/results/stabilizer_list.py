@@ -7,6 +7,8 @@ from typing import Any
 from .._display import Displayed, Summary
 from ..estimators.estimate_value import Estimate
 
+CONTRADICTED = "The data contradict the model, so these values are not to be trusted"
+
 
 @dataclass(frozen=True)
 class Stabilizer:
@@ -44,6 +46,12 @@ class Stabilizers(Displayed, Sequence[Stabilizer]):
     _generators: tuple[Stabilizer, ...]
     _qudits_fixed: float
     _caveats: tuple[str, ...]
+    _consistent: bool = True
+
+    @property
+    def consistent(self) -> bool:
+        """False if the run contradicts the model, or a square is past 1 by more than its error explains."""
+        return self._consistent
 
     @property
     def complete(self) -> bool:
@@ -68,7 +76,9 @@ class Stabilizers(Displayed, Sequence[Stabilizer]):
 
     def _summary(self) -> Summary:
         rows = [[str(each), f"{each.square:.3f}"] for each in self]
-        return Summary([self._headline], [["generator", "|y|² ± standard error"], *rows] if rows else ())
+        lines = [self._headline, *[CONTRADICTED] * (not self.consistent)]
+        return Summary(lines, [["generator", "|y|² ± standard error"], *rows] if rows else ())
 
     def __repr__(self) -> str:
-        return f"Stabilizers({len(self)} found, n={self.n}, complete={self.complete})"
+        flag = "" if self.consistent else ", consistent=False"
+        return f"Stabilizers({len(self)} found, n={self.n}, complete={self.complete}{flag})"

@@ -1,4 +1,7 @@
-"""A = Σ|y|⁴/dⁿ of a pure state, as the mean of ω^{a·b′−b·a′} over distinct shots on ρ⊗Πρ*Π."""
+"""Q = Σ|y|²·Tr(ρDρD†)/dⁿ, as the mean of ω^{a·b′−b·a′} over distinct shots on ρ⊗Πρ*Π.
+
+For a pure state that is Σ|y|⁴/dⁿ, and for a mixed one it is less.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +12,8 @@ import numpy as np
 from ..._limits import CHUNK
 from ...phase_space.points import half_turns, modular_dot
 from ...records import BellRecord
-from .linearised import Linearised, blocks_of, jackknife_part, leaving_one_out
+from .jackknife import Jackknife
+from .linearised import Linearised
 
 MAX_TABLED_D = 16  # a qudit's table has d⁴ entries
 _MAX_MAP, _QUICK_MAP = 2**22, 2**14
@@ -27,18 +31,18 @@ def _characters(d: int) -> np.ndarray:
     return half_turns(2 * (np.outer(a, b) - np.outer(b, a)), d)
 
 
-def _dampings(record: BellRecord) -> np.ndarray:
+def _dampings(record: BellRecord, jackknife: Jackknife) -> np.ndarray:
     """By (block left out, qudit, character)."""
     size, codes = record.d**2, _codes(record) + record.d**2 * np.arange(record.n)
-    blocks = [codes[block] for block in blocks_of(record)]
-    counts = np.array([np.bincount(each.ravel(), minlength=size * record.n) for each in blocks])
-    shares = leaving_one_out(counts.reshape(len(blocks), -1, size), np.array(list(map(len, blocks))))
-    return shares @ _characters(record.d)
+    shares = jackknife.means(
+        record, lambda shots: np.bincount(codes[shots].ravel(), minlength=size * record.n)
+    )
+    return shares.reshape(len(shares), -1, size) @ _characters(record.d)
 
 
-def _calibrated_tables(once: BellRecord, folded: BellRecord) -> np.ndarray | None:
+def _calibrated_tables(once: BellRecord, folded: BellRecord, jackknife: Jackknife) -> np.ndarray | None:
     """Each qudit's kernel with the noise of both shots undone, without each block. None if the signal is lost."""
-    first, third, omega = _dampings(once), _dampings(folded), _characters(once.d)
+    first, third, omega = _dampings(once, jackknife), _dampings(folded, jackknife), _characters(once.d)
     if min(first.real.min(), third.real.min()) < max(_LEAST_DAMPING, 3 / max(folded.shots, 1) ** 0.5):
         return None
     inverse = (np.sqrt(third / first) / first)[..., None, :]
@@ -77,7 +81,8 @@ def _row_means(codes: np.ndarray, d: int, tables: np.ndarray | None) -> tuple[np
 
 def fourth_moment(record: BellRecord, references: Sequence[BellRecord] = ()) -> Linearised | None:
     """Calibrated qudit by qudit if there are `references`. None if there are too few shots, or too noisy ones."""
-    tables = _calibrated_tables(*references) if references else None
+    jackknife = Jackknife(references) if references else None
+    tables = _calibrated_tables(references[0], references[1], jackknife) if jackknife else None
     if record.shots < 4 or (references and tables is None):
         return None
     codes, d, best = _codes(record), record.d, None if tables is None else tables[0]
@@ -85,10 +90,13 @@ def fourth_moment(record: BellRecord, references: Sequence[BellRecord] = ()) -> 
     some = codes[np.linspace(0, len(codes) - 1, min(len(codes), _SHOTS_FOR_SLOPES)).astype(int)]
     # The scatter of the row means counts that of single pairs twice.
     of_pairs = 2 * _kernel(some[::2], some[1::2], d, best).var() / partners
-    parts = {"pairs": np.array([math.sqrt(max(4 * means.var() - of_pairs, of_pairs) / len(codes))])}
-    if tables is not None:
+    value, shots, spread = float(means.mean()), len(codes), 4 * means.var()
+    scale = math.sqrt(max(1 - of_pairs / spread, 0.5)) if spread else 1.0
+    step = 2 * float(np.abs(means).max()) / shots
+    found = Linearised.of_shots("pairs", value, 2 * scale * (means - value) / shots, record.batches, step)
+    found += Linearised(0, {"single pairs": np.sqrt([max(of_pairs - spread * scale**2, 0) / shots])})
+    if jackknife and tables is not None:
         sample = codes if d ** (2 * record.n) <= _QUICK_MAP else some
-        parts["pair references"] = jackknife_part(
-            np.array([_row_means(sample, d, each)[0].mean() for each in tables[1:]])
-        )
-    return Linearised(float(means.mean()), parts)
+        moved = np.array([_row_means(sample, d, each)[0].mean() for each in tables[1:]])
+        found += jackknife.noise("pair references", moved, 3 * abs(value) / references[0].shots)
+    return found

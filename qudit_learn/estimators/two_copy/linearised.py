@@ -1,50 +1,91 @@
 """A value with what each source of noise adds to it, so that functions of several keep their covariances."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...records import BellRecord
+from ..batch_scatter import batch_deviations
 
-_BLOCKS = 32
+_UNSEEN = 2  # events that a variance allows for when the shots have shown none
+
+Parts = dict[str, np.ndarray]
+
+
+def _added(first: Parts, second: Parts) -> Parts:
+    return {name: np.add(first.get(name, 0), second.get(name, 0)) for name in first | second}
 
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """The variance is the sum of the squares of all `parts`. Parts of the same name come from the same shots."""
+    """A source's variance is the sum of the squares of its part. Parts of the same name come from the same shots.
+
+    Attributes:
+        parts: For shots that are independent.
+        by_batch: For the scatter between batches. A source counts with the larger of its two variances.
+        step: How far one shot of a kind that has not been seen would move the value.
+    """
 
     value: float
-    parts: dict[str, np.ndarray]
+    parts: Parts = field(default_factory=dict)
+    by_batch: Parts = field(default_factory=dict)
+    step: float = 0.0
+
+    @classmethod
+    def of_shots(
+        cls, name: str, value: float, deviations: np.ndarray, batches: np.ndarray | None, step: float
+    ) -> "Linearised":
+        """`deviations` are what each shot adds to the value, less the mean of that."""
+        by_batch = {} if batches is None else {name: batch_deviations(deviations, batches)}
+        return cls(value, {name: deviations}, by_batch, step)
+
+    @classmethod
+    def mean(cls, name: str, values: np.ndarray, batches: np.ndarray | None, span: float) -> "Linearised":
+        """`span` is the most by which two shots' values can differ."""
+        mean, shots = float(values.mean()), len(values)
+        return cls.of_shots(name, mean, (values - mean) / shots, batches, span / shots)
 
     @property
     def error(self) -> float:
-        return math.sqrt(sum(float(part @ part) for part in self.parts.values()))
+        """The allowance for unseen events fades as the seen ones outnumber them."""
+        variance = 0.0
+        for name, part in self.parts.items():
+            batched = self.by_batch.get(name, part[:0])
+            variance += max(float(part @ part), float(batched @ batched))
+        return math.sqrt(math.hypot(variance, _UNSEEN * self.step**2))
 
     def __mul__(self, number: float) -> "Linearised":
-        return Linearised(self.value * number, {name: part * number for name, part in self.parts.items()})
+        parts, by_batch = (
+            {name: part * number for name, part in each.items()} for each in (self.parts, self.by_batch)
+        )
+        return Linearised(self.value * number, parts, by_batch, self.step * abs(number))
 
     def __add__(self, other: "Linearised") -> "Linearised":
-        names = dict.fromkeys([*self.parts, *other.parts])
-        parts = {name: np.add(self.parts.get(name, 0), other.parts.get(name, 0)) for name in names}
-        return Linearised(self.value + other.value, parts)
+        return Linearised(
+            self.value + other.value,
+            _added(self.parts, other.parts),
+            _added(self.by_batch, other.by_batch),
+            math.hypot(self.step, other.step),
+        )
 
     def bits(self) -> "Linearised":
         """−log₂."""
-        return Linearised(0.0 - math.log2(self.value), (self * (-1 / math.log(2) / self.value)).parts)
+        return replace(self * (-1 / math.log(2) / self.value), value=0.0 - math.log2(self.value))
+
+    def times(self, other: "Linearised", power: float) -> "Linearised":
+        """self · other^power, where `other` is positive."""
+        scaled = self * other.value**power
+        return replace(scaled + other * (power * scaled.value / other.value), value=scaled.value)
 
 
-def blocks_of(record: BellRecord) -> list[slice]:
-    """Each has shots from all tiles and frames alike."""
-    return [slice(start, None, _BLOCKS) for start in range(_BLOCKS)]
-
-
-def leaving_one_out(sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """From a sum for each block: the mean of all, and then the means without each block."""
-    kept = np.append(sizes.sum(), sizes.sum() - sizes).reshape(-1, *[1] * (sums.ndim - 1))
-    return np.concatenate([sums.sum(axis=0)[None], sums.sum(axis=0) - sums]) / np.maximum(kept, 1)
-
-
-def jackknife_part(values: np.ndarray) -> np.ndarray:
-    """From a quantity calculated without each block."""
-    return (values - values.mean()) * math.sqrt(1 - 1 / len(values))
+def pooled(runs: Sequence[Linearised], shots: Sequence[int]) -> Linearised:
+    """The mean of independent runs, weighted by their shots. An unseen event is one shot of them all."""
+    total, step = Linearised(0), 0.0
+    for index, (run, count) in enumerate(zip(runs, shots, strict=True)):
+        own = run * (count / max(sum(shots), 1))
+        parts, by_batch = (
+            {f"{name} {index}": part for name, part in each.items()} for each in (own.parts, own.by_batch)
+        )
+        total, step = total + Linearised(own.value, parts, by_batch), max(step, own.step)
+    return replace(total, step=step)

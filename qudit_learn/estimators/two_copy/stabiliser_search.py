@@ -166,22 +166,14 @@ class _Search:
         return self.found
 
 
-def point_squares(
-    record: BellRecord, references: Sequence[BellRecord], points: np.ndarray, *, plain: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """|y|² and its error at rows (q, p) that other shots have chosen."""
-    squares = Squares(record.d, _outcomes(record), [_outcomes(each) for each in references], plain)
-    return squares.calibrated(_turned(points) % record.d)
-
-
 def find_stabilisers(
     record: BellRecord, references: Sequence[BellRecord], threshold: Threshold, *, plain: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """Rows (q, p), their |y|² and its error from shots that did not choose them, and log_d of their group's size."""
+) -> tuple[np.ndarray, float]:
+    """Rows (q, p), which the even shots choose and the odd ones test, and log_d of their group's size."""
     d, n, outcomes = record.d, record.n, _outcomes(record)
     found = np.zeros((0, 2 * n), dtype=np.int64)
     if record.shots < 4:
-        return found, np.zeros(0), np.zeros(0), 0.0
+        return found, 0.0
     choosing, testing = (
         Squares(d, outcomes[half::2], [_outcomes(each)[half::2] for each in references], plain)
         for half in (0, 1)
@@ -192,4 +184,4 @@ def find_stabilisers(
     for point in found:
         size += math.log(span.orders(point[None])[0], d)
         span.add(point)
-    return np.hstack([-found[:, n:] % d, found[:, :n]]), *testing.calibrated(found), round(size, 9)
+    return np.hstack([-found[:, n:] % d, found[:, :n]]), round(size, 9)

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._limits import CHUNK
 from ...records import BellRecord
-from .linearised import Linearised, blocks_of, jackknife_part, leaving_one_out
+from .jackknife import Jackknife
+from .linearised import Linearised
 
 # By the outcome a + 2b: the three characters, and their terms in the singlet's sign beside a constant ½.
 _CHARACTERS = np.array([[1, 1, 1], [-1, 1, -1], [1, -1, -1], [-1, -1, 1]], dtype=np.float32)
@@ -23,15 +24,11 @@ def _codes(record: BellRecord) -> np.ndarray:
     return (record.a + 2 * record.b).astype(np.uint8)
 
 
-def _logarithms(record: BellRecord) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _logarithms(record: BellRecord, jackknife: Jackknife) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Of each character's mean, and of each product's over their own, without each block. And which means are known."""
-    codes, sums, products, sizes = _codes(record), [], [], []
-    for block in blocks_of(record):
-        values = _CHARACTERS[codes[block]].reshape(-1, 3 * record.n)
-        sums.append(values.sum(axis=0))
-        products.append(values.T @ values)
-        sizes.append(len(values))
-    means, joint = (leaving_one_out(np.array(each), np.array(sizes)) for each in (sums, products))
+    values = _CHARACTERS[_codes(record)].reshape(-1, 3 * record.n)
+    means = jackknife.means(record, lambda shots: values[shots].sum(axis=0))
+    joint = jackknife.means(record, lambda shots: (own := values[shots]).T @ own)
     noise = _SIGMAS / max(record.shots, 1) ** 0.5
     logs = np.log(np.maximum(means, noise / 2))
     excess = np.log(np.maximum(joint, noise / 2)) - logs[:, None] - logs[:, :, None]
@@ -44,16 +41,20 @@ class SwapPurity:
 
     def __init__(self, record: BellRecord, references: Sequence[BellRecord] = ()) -> None:
         self._codes, self.shots = _codes(record), record.shots
+        self._batches = record.batches
         self._logs = self._excess = None
         self._lost = np.zeros(record.n, dtype=bool)
         if references:
-            (once, excess_once, _), (folded, excess_folded, known) = map(_logarithms, references)
+            self._jackknife, self._reference_shots = Jackknife(references), max(references[0].shots, 1)
+            (once, excess_once, _), (folded, excess_folded, known) = (
+                _logarithms(each, self._jackknife) for each in references
+            )
             logs, excess = 1.5 * once - 0.5 * folded, 1.5 * excess_once - 0.5 * excess_folded
             self._lost = ~(known & (logs[0] > np.log(_LEAST_DAMPING))).reshape(-1, 3).all(axis=1)
             self._logs = logs.reshape(len(logs), -1, 3) * ~self._lost[:, None]
             # Where no gate joins two pairs, the covariances would only add their shot noise.
             total = excess_once.sum(axis=(1, 2))
-            if total[0] > _SIGMAS * np.linalg.norm(jackknife_part(total[1:])):
+            if total[0] > _SIGMAS * self._jackknife.noise("total", total[1:]).error:
                 self._excess = excess
 
     def is_lost(self, qubits: Sequence[int]) -> bool:
@@ -76,11 +77,16 @@ class SwapPurity:
                 own *= np.exp(-((shares @ excess[0]) * shares).sum(axis=1) / 2)
                 gram += (shares.T * own) @ shares
             values[start : start + step] = own
-            by_outcome += np.bincount((4 * place + codes).ravel(), np.repeat(own, len(on)), len(by_outcome))
-        parts = {"swaps": (values - values.mean()) / self.shots}
+            if logs is not None:
+                by_outcome += np.bincount(
+                    (4 * place + codes).ravel(), np.repeat(own, len(on)), len(by_outcome)
+                )
+        largest = float(np.abs(values).max())
+        found = Linearised.mean("swaps", values, self._batches, 2 * largest)
         if logs is not None:
             slopes = np.einsum("kx,kxu->ku", by_outcome.reshape(-1, 4) / signs, terms)
             moved = np.einsum("bku,ku->b", logs[1:, on], slopes)
             moved += 0 if excess is None else np.einsum("bij,ij->b", excess[1:], gram) / 2
-            parts["swap references"] = jackknife_part(-moved / self.shots)
-        return Linearised(float(values.mean()), parts), float(np.abs(values).max())
+            step_size = 3 * abs(found.value) / self._reference_shots
+            found += self._jackknife.noise("swap references", -moved / self.shots, step_size)
+        return found, largest
