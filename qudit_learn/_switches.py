@@ -31,7 +31,7 @@ def check_switch(name: str, value: Any, *, optional: bool = False) -> Any:
 
 def switches_among(annotations: dict[str, Any]) -> dict[str, bool]:
     """The names that are annotated as switches, and whether each takes None."""
-    found = {}
+    found: dict[str, bool] = {}
     for name, annotation in annotations.items():
         text = annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
         if get_origin(annotation) is Unpack:

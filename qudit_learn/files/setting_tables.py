@@ -125,6 +125,7 @@ def _from_json(text: str) -> dict[str, Any]:
         )
     keys = _no_repeats([(plain_name(key), key) for key in content] if _has_counts(content) else [])
     setting, count = only_column(list(keys), _SETTINGS), only_column(list(keys), _COUNTS)
+    labels: Any
     if count is None:  # every key is a setting, but for the options
         rest = {key: content.pop(key) for key in list(content) if _is_beside_settings(key)}
         labels, counts = list(content), list(content.values())

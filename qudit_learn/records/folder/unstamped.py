@@ -102,17 +102,20 @@ def _roles(task: str, settings: Settings) -> set[str]:
 
 
 def _has_marks_of_backend(info: dict[str, Any], manifest: dict[str, Any]) -> bool:
-    name, profile = manifest["origin"]["name"], manifest["profile"]
-    if profile is None:  # a backend object may have any name
+    if (profile := manifest["profile"]) is None:  # a backend object may be of any kind
         return True
-    scale = profile.get("noise_scale", 1)
+    name, scale = profile["backend"], profile.get("noise_scale", 1)
     found = ("decoder" in info, "tiles" in info, "job_ids" in info, info.get("noise_scale", scale))
     return found == (name != "ideal", name not in ("ideal", "aer"), name.startswith("ibm"), scale)
 
 
 def _has_its_shots(measured: Round[Any], earlier: Rounds, manifest: dict[str, Any]) -> bool:
     """Every backend but "ideal" may round them, to fill its tiles and frames."""
-    task, settings, exact = manifest["task"], manifest["settings"], manifest["origin"]["name"] == "ideal"
+    task, settings, exact = (
+        manifest["task"],
+        manifest["settings"],
+        (manifest["profile"] or {}).get("backend") == "ideal",
+    )
     rounds, found = [*earlier, measured], measured.data.shots + measured.data.discarded
     if task == "shadow":
         return sum(measured.info.get("draws", ())) == settings["shots"]
