@@ -2,6 +2,7 @@
 
 import itertools
 import multiprocessing
+import tempfile
 from functools import reduce
 
 import numpy as np
@@ -18,6 +19,7 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qudit_learn as ql
 from qudit_learn.backends.device.chip import Chip
+from qudit_learn.records.folder import RunFolder
 
 from .device_reference import prepared_state
 from .devices import product_state
@@ -111,6 +113,10 @@ def on_a_device() -> None:
         print(
             f"Product states at d = 8, {protocol}: fidelity {min(found):.4f} to {max(found):.4f}", flush=True
         )
+    against_mitigated_tomography()
+
+
+def against_mitigated_tomography() -> None:
     chip = Chip(FakeFez())
     for seed in range(3):
         circuit, rng = QuantumCircuit(3), np.random.default_rng(seed)
@@ -140,8 +146,28 @@ class Patch(BackendV2):
         raise NotImplementedError("It only describes the qubits.")
 
 
+def counted(state: ql.State, **options: object) -> tuple[ql.StateFit, int]:
+    """A fit, and all that its run measured: calibration's shots count as the state's do, and a pair as two."""
+    with tempfile.TemporaryDirectory() as path:
+        fit, folder = ql.reconstruct(state, out=path, **options), RunFolder(path)
+        rounds = folder.read_rounds(folder.read_manifest())
+    records = [record for measured in rounds for record in measured.records.values()]
+    return fit, sum((each.shots + each.discarded) * (1 + isinstance(each, ql.BellRecord)) for each in records)
+
+
+def within_budget(state: ql.State, **options: object) -> tuple[ql.StateFit, int]:
+    """With as many copies as leave room for their calibration."""
+    copies = COPIES
+    while (found := counted(state, copies=copies, **options))[1] > COPIES:
+        copies = int(0.999 * copies * COPIES / found[1])
+    return found
+
+
 def entangled(circuit: QuantumCircuit, chip: Chip) -> None:
-    """All run on one good line of qubits. Each is held against the noisy state that its own simulation prepares."""
+    """All run on one good line of qubits, and pay for their calibration out of the same budget.
+
+    Each is held against the noisy state that its own simulation prepares.
+    """
     state = ql.State.from_circuit(circuit, 2, 3)
     line = list(
         ql.reconstruct(state, copies=1000, protocol="single_copy", backend="fake_fez").provenance.qubits[0]
@@ -152,18 +178,19 @@ def entangled(circuit: QuantumCircuit, chip: Chip) -> None:
     prepared = compiled.copy()
     prepared.save_density_matrix()
     truth, found = noisy.run(prepared).result().data()["density_matrix"].data, {}
-    data = (
-        MitigatedStateTomography(compiled)
-        .run(noisy, shots=COPIES // 27, seed_simulator=1)
-        .block_for_results()
-    )
+    experiment = MitigatedStateTomography(compiled)
+    circuits = len(experiment.circuits())  # its calibration's too
+    data = experiment.run(noisy, shots=COPIES // circuits, seed_simulator=1).block_for_results()
+    spent = {"theirs": f"{COPIES // circuits * 27:,} of {COPIES // circuits * circuits:,}"}
     found["theirs"] = trace_distance(data.analysis_results("state", dataframe=True).iloc[0].value.data, truth)
     placed = QuantumCircuit(chip.target.num_qubits).compose(compiled, line)
     for protocol in ("single_copy", "conjugate"):
-        fit = ql.reconstruct(state, copies=COPIES, protocol=protocol, backend="fake_fez", layout=line, seed=1)
+        fit, total = within_budget(state, protocol=protocol, backend="fake_fez", layout=line, seed=1)
+        spent[protocol] = f"{fit.provenance.copies:,} of {total:,}"
         truth = prepared_state("fake_fez", placed, line, twirled=protocol == "conjugate")
         found[protocol] = trace_distance(fit.density_matrix(), truth)
-    print("Entangled, trace distance:", *(f"{name} {each:.4f};" for name, each in found.items()), flush=True)
+    shown = (f"{name} {each:.4f} ({spent[name]} copies on the state);" for name, each in found.items())
+    print("Entangled, trace distance:", *shown, flush=True)
 
 
 def main() -> None:

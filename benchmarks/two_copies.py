@@ -1,4 +1,4 @@
-"""`characterize` against dense calculations and against randomised single-qubit measurements. All noise is simulated."""
+"""`characterize` against dense calculations and against randomised single-copy measurements. All noise is simulated."""
 
 from collections import defaultdict
 from functools import reduce
@@ -53,6 +53,55 @@ def baseline_variance(
     means, first, second = np.transpose(rows)
     first, second = np.mean(first - means**2), np.mean(second - means**2)
     return means.var(ddof=1) + (4 * (shots - 2) * first + 2 * second) / (shots * (shots - 1))
+
+
+def global_variance(size: int, kept: float, shots: np.ndarray) -> np.ndarray:
+    """Of (D + 1)·(the share of pairs of shots that agree) − 1, after one Haar unitary on all qubits.
+
+    It is exact: the turned vector's squared entries x are uniform on the simplex, and each outcome has the chance
+    kept·x + (1 − kept)/D.
+    """
+    flat = (1 - kept) / size
+    x2, x3 = 2 / (size + 1), 6 / ((size + 1) * (size + 2))  # the means of Σx² and Σx³
+    scatter = kept**4 * (4 * (size + 5) / ((size + 1) * (size + 2) * (size + 3)) - x2**2)
+    p2 = kept**2 * x2 + 2 * kept * flat + size * flat**2
+    p3 = kept**3 * x3 + 3 * kept**2 * flat * x2 + 3 * kept * flat**2 + size * flat**3
+    first, second = p3 - p2**2 - scatter, p2 - p2**2 - scatter
+    return (size + 1) ** 2 * (scatter + (4 * (shots - 2) * first + 2 * second) / (shots * (shots - 1)))
+
+
+def global_plan(size: int, kept: float) -> tuple[int, int]:
+    """The number of global unitaries, and of shots for each, that reach the precision with the fewest copies."""
+    shots = np.arange(2.0, 10**6)
+    unitaries = np.ceil(global_variance(size, kept, shots) / PRECISION**2)
+    best = np.argmin(unitaries * shots)
+    return int(unitaries[best]), int(shots[best])
+
+
+def global_estimate(size: int, kept: float, shots: int, rng: np.random.Generator) -> float:
+    """A Haar unitary turns any vector into a uniformly random one, so that is drawn in its place."""
+    weights = (rng.normal(size=(2, size)) ** 2).sum(axis=0)
+    counts = rng.multinomial(shots, kept * weights / weights.sum() + (1 - kept) / size)
+    return (size + 1) * (counts @ (counts - 1)) / (shots * (shots - 1)) - 1
+
+
+def against_global_unitaries(runs: int = 1000) -> None:
+    """The strongest baseline that we know. Its unitary is exact and free here, though it needs a deep circuit."""
+    rng = np.random.default_rng(0)
+    for n in (8, 12, 16):
+        for purity in (0.8, 0.5):
+            kept = ((purity - 2**-n) / (1 - 2**-n)) ** 0.5
+            unitaries, shots = global_plan(2**n, kept)
+            found = [
+                np.mean([global_estimate(2**n, kept, shots, rng) for _ in range(unitaries)])
+                for _ in range(runs)
+            ]
+            ours = 2 * (1 - purity**2) / PRECISION**2
+            print(
+                f"{n} qubits, purity {purity}: {unitaries} global unitaries and {unitaries * shots:,} copies, "
+                f"{unitaries * shots / ours:.1f}×. Simulated: {np.mean(found):.3f}, with a scatter of {np.std(found):.4f}",
+                flush=True,
+            )
 
 
 def copies_for_the_purity() -> None:
@@ -194,6 +243,7 @@ def generators(runs: int = 100) -> None:
 
 def main() -> None:
     copies_for_the_purity()
+    against_global_unitaries()
     against_qurrium()
     coverage()
     noisy_magic()
