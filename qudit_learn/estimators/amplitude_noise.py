@@ -13,11 +13,13 @@ from ..records import BellRecord
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
 from .calibration import REFERENCE_POWERS
-from .influence import basis_variance, bell_variance
+from .influence import sum_variance
 from .pooled_means import PooledMeans
 from .record_means import RecordMeans
 
 _UNKNOWN_SQUARE = 1 / 3  # of a number that may be anywhere between −1 and 1
+_SIGMAS_IN_REACH = 3  # so many standard errors cover the dropped terms, even if they all share a sign
+_LEAST_CONTRAST = 0.05  # weights that are nearly equal cannot show whether the amplitudes follow them
 _DRAWS = ((64, 40), (512, 10), (math.inf, 2))  # up to each dimension
 
 
@@ -84,17 +86,12 @@ class AmplitudeNoise:
         return sources
 
     def _shot_variance(self, weights: np.ndarray) -> float:
-        variance = 0.0
-        for source in self._sources:
-            scaled = weights * source.slopes
-            each = scaled / source.shots
-            variance += (
-                bell_variance(source.record, self.chosen, scaled)
-                if self._pairs
-                else basis_variance(source.record, self.chosen, each, reference=source.reference)
+        return sum(
+            sum_variance(
+                each.record, self.chosen, weights * each.slopes / each.shots, reference=each.reference
             )
-            variance += float((np.abs(each) ** 2).sum())  # one shot, for outcomes too rare to have been seen
-        return variance
+            for each in self._sources
+        )
 
     @cached_property
     def _point_variances(self) -> np.ndarray:
@@ -106,21 +103,40 @@ class AmplitudeNoise:
             axis=0,
         )
 
-    def _square_variances(self, where: np.ndarray) -> np.ndarray:
-        """Of the squares at these points, if they hold no signal."""
-        noise = 1 / self._sources[0].shots * np.ones(np.count_nonzero(where))
-        return noise if self.damping is None else noise / np.abs(self.damping[where]) ** 2
+    @property
+    def _square_slopes(self) -> list[tuple[BellRecord, np.ndarray | float]]:
+        """Each record of pairs, with what one of its shots adds to the square at a point that has no signal."""
+        gain = 1.0 if self.damping is None else 1 / np.where(self.lost, 1, self.damping)
+        return [(self.first.data, gain / max(self.first.data.shots, 1))]
+
+    @cached_property
+    def _faint(self) -> np.ndarray:
+        return self._dropped & ~self.lost
+
+    @cached_property
+    def _faint_noise(self) -> np.ndarray:
+        """The variances of the faint squares, if they hold no signal."""
+        total = sum(np.abs(slope) ** 2 * max(record.shots, 1) for record, slope in self._square_slopes)
+        return np.broadcast_to(total, self.values.shape)[self._faint]
+
+    @cached_property
+    def _hidden(self) -> np.ndarray:
+        """The faint points whose squares do not stand out of the noise by themselves."""
+        hidden = self._faint.copy()
+        if count := np.count_nonzero(hidden):
+            hidden[self._faint] = (
+                np.abs(self.squares[self._faint]) ** 2 < 2 * math.log(20 * count) * self._faint_noise
+            )
+        return hidden
 
     @cached_property
     def _missing(self) -> tuple[np.ndarray, np.ndarray]:
         """|y|² at the dropped points: as measured, and with what shot noise alone would give taken out."""
         measured, clear = np.zeros((2, *self.values.shape))
-        if (faint := self._dropped & ~self.lost).any():
-            sizes = np.abs(self.squares[faint])
-            noise = self._square_variances(faint)
+        if (faint := self._faint).any():
+            sizes, noise, hidden = np.abs(self.squares[faint]), self._faint_noise, self._hidden[faint]
             measured[faint] = np.maximum(sizes, np.sqrt(noise) / 2)
-            # Points that do not stand out by themselves share the excess that they show together.
-            hidden = sizes**2 < 2 * math.log(20 * len(sizes)) * noise
+            # Hidden points share the excess that they show together.
             if count := np.count_nonzero(hidden):
                 excess = np.mean(sizes[hidden] ** 2 / noise[hidden]) - 1 - math.sqrt(2 / count)
                 sizes[hidden] *= math.sqrt(max(excess, 0) / (1 + max(excess, 0)))
@@ -130,8 +146,56 @@ class AmplitudeNoise:
             measured[self.lost] = clear[self.lost] = np.clip(room / count, 1 / self._size, _UNKNOWN_SQUARE)
         return measured, clear
 
+    @cached_property
+    def _room(self) -> float:
+        """The most that Σ|y|² over the dropped points can be, since the purity is at most 1."""
+        if self.chosen is not None:
+            return math.inf
+        error = math.sqrt(self._shot_variance(2 * self.values.conj()))
+        return max(self._size - float((np.abs(self.values) ** 2).sum()), 0) + error
+
+    def _upper_sum(self, weights: np.ndarray, least_variance: float = 0.0) -> float:
+        """Re Σ weights · y² over dropped points, which is taken as no less than 0, plus its standard error."""
+        if not weights.any():
+            return 0.0
+        variance = sum(
+            sum_variance(record, self.chosen, weights * slope, reference=False)
+            for record, slope in self._square_slopes
+        )
+        return max(float((weights * self.squares).real.sum()), 0) + math.sqrt(max(variance, least_variance))
+
+    def _following(self, moments: np.ndarray) -> float:
+        """Σ|w||y|² for the part of the faint amplitudes that follows the weights w, given `moments` of w²/|w|.
+
+        Such a part shows in the phases of the squares. On qubits those are all 0, and it shows in their sizes.
+        """
+        moments, squares, share = moments * self._faint, self.squares * self._faint, 1.0
+        if self.first.data.d == 2:
+            sizes = np.abs(moments)
+            moments = (sizes - sizes[self._faint].mean()) * self._faint
+            squares = squares - squares[self._faint].mean()
+            share = float((moments * sizes**2).sum() / (sizes**3).sum())
+        chance = float(((moments * squares).real ** 2).sum()) * (1 if self.first.data.d == 2 else 2)
+        return self._upper_sum(moments, chance) / share if share > _LEAST_CONTRAST else math.inf
+
+    def reach(self, weights: np.ndarray) -> float:
+        """How far the dropped points may move Re Σ weights · y, if their terms share a sign."""
+        sizes = np.abs(weights) * self._dropped
+        faint = 0.0
+        if sizes[self._faint].any():
+            terms, hidden = sizes * np.sqrt(self._missing[1]), self._hidden
+            # Terms in step are real, so Σ w²y²/|w| is Σ|w||y|². It shows them far below the noise of any one square.
+            moments = weights**2 / np.where(sizes > 0, sizes, np.inf)
+            unseen = math.sqrt(sizes[hidden].sum() * self._upper_sum(moments * hidden))
+            faint = terms[self._faint & ~hidden].sum() + max(terms[hidden].sum(), unseen)
+            if self.chosen is None:  # chosen points are no fair sample to compare with
+                faint = min(faint, math.sqrt(sizes[self._faint].sum() * self._following(moments)))
+        if not (total := faint + sizes[self.lost].sum()):
+            return 0.0
+        return float(min(total, np.linalg.norm(sizes) * math.sqrt(self._room)))
+
     def _missing_variance(self, weights: np.ndarray) -> float:
-        """The dropped terms add with random signs, or in step if the kept ones do, as in a fidelity."""
+        """The dropped terms add with random signs, or in step if the kept ones do. They may do so in any case."""
         measured, clear = self._missing
         scattered = float((np.abs(weights) ** 2 * measured).sum())
         terms = (weights * self.values)[self._kept].real
@@ -140,7 +204,8 @@ class AmplitudeNoise:
         most = np.abs(weights * self.values)[self._kept].sum() ** 2
         in_step = max(terms.sum() ** 2 - chance, 0) / (most - chance) if most > 1.01 * chance else 1
         together = float((np.abs(weights) * np.sqrt(clear)).sum()) ** 2
-        return scattered + in_step**2 * max(together - scattered, 0)
+        likely = scattered + in_step**2 * max(together - scattered, 0)
+        return max(likely, (self.reach(weights) / _SIGMAS_IN_REACH) ** 2)
 
     def linear(self, weights: np.ndarray) -> float:
         """Of Re Σ weights · y."""
@@ -151,10 +216,26 @@ class AmplitudeNoise:
         seen = float((np.abs(self.values) ** 2).sum()) / self._size
         missing = min(float(self._missing[1].sum()) / self._size, max(1 - seen, 0))
         offset = float(self._point_variances.sum()) / self._size - missing
+        # What the dropped points may hide counts as far as the kept ones leave the purity unexplained.
+        hidden = (self._hidden_limit() + np.count_nonzero(self.lost)) / self._size
+        reach = min(hidden, 1) * max(1 - seen, 0)
+        offset = max(abs(offset), reach / _SIGMAS_IN_REACH)
         return math.sqrt(self._shot_variance(2 * self.values.conj() / self._size) + offset**2)
 
-    def scatter(self, quantity: Callable[[np.ndarray], float], centre: np.ndarray) -> float:
-        """Of a quantity that is far from linear, over maps with independent noise of each point's size."""
+    def _hidden_limit(self) -> float:
+        """Σ|y|² over the hidden points, if they are alike and their squares scatter as much as they may."""
+        if not (count := np.count_nonzero(self._hidden)):
+            return 0.0
+        noise = self._faint_noise[self._hidden[self._faint]]
+        excess = np.mean(np.abs(self.squares[self._hidden]) ** 2 / noise) - 1
+        return float(np.sqrt(noise * (max(excess, 0) + math.sqrt(2 / count))).sum())
+
+    def scatter(self, quantity: Callable[[np.ndarray], float], target: np.ndarray) -> float:
+        """Of a quantity that is far from linear, and that grows as the amplitudes near the `target` ones.
+
+        It is taken over maps with independent noise of each point's size, and one whose dropped points are in step.
+        """
+        centre = self.values
         rng, value = np.random.default_rng(0), quantity(centre)
         sizes = np.sqrt(self._point_variances + self._missing[0])
         errors = [
@@ -162,7 +243,13 @@ class AmplitudeNoise:
             quantity(centre + sizes * rng.standard_normal((*sizes.shape, 2)).view(complex)[..., 0]) - value
             for _ in range(next(count for size, count in _DRAWS if self._size <= size))
         ]
-        return math.sqrt(np.mean(np.square(errors)))
+        weights = target.conj() / self._size
+        whole = float((weights * target).real[self._dropped].sum())
+        share = min(self.reach(weights) / max(whole, 1e-30), 1)
+        bias = quantity(centre + share * target * self._dropped) - value
+        # Independent noise knows nothing of batches or of rare events, and the overlap with the target does.
+        linear = self._shot_variance(weights)
+        return math.sqrt(max(np.mean(np.square(errors)), (bias / _SIGMAS_IN_REACH) ** 2 + linear))
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,9 +281,9 @@ class PooledNoise(AmplitudeNoise):
             ]
         return sources
 
-    def _square_variances(self, where: np.ndarray) -> np.ndarray:
-        each = [
-            np.abs(weight * run.gain)[where] ** 2 / max(run.data.record.shots, 1)
+    @property
+    def _square_slopes(self) -> list[tuple[BellRecord, np.ndarray | float]]:
+        return [
+            (run.data.record, weight * run.gain / max(run.data.record.shots, 1))
             for weight, run in zip(self.pooled.weights, self.pooled.runs, strict=True)
         ]
-        return np.where(self.pooled.lost[where], 1, np.sum(each, axis=0))

@@ -1,17 +1,19 @@
-"""The mean of an operator from amplitudes at chosen points, with no matrix."""
+"""The mean of an operator from amplitudes at chosen points, with no large matrix."""
 
 import math
 
 import numpy as np
 
 from ..errors import InputError
-from ..phase_space.operator_forms import check_hermitian, points_of, shifts_of
+from ..phase_space.operator_forms import as_matrix, check_hermitian, points_of, shifts_of
 from ..phase_space.points import Points
 from ..phase_space.qudit_operator import QuditOperator
 from .amplitude_noise import AmplitudeNoise
 from .estimate_value import Estimate
+from .linear_inversion import within, within_spectrum
 
 _NAMED = 8
+_MAX_DIAGONALISED = 256
 
 
 def _positions(points: Points, among: Points) -> np.ndarray:
@@ -61,6 +63,11 @@ def chosen_expectation(
     bound = float((np.abs(direct) + np.abs(mirrored)) @ bounds) + 1e-12 * abs(constant)
     error = noise.linear(direct + mirrored.conj())
     if _is_hermitian(operator):
-        return Estimate(value.real, bound, std_error=min(error, bound))
-    error = math.hypot(error, noise.linear(-1j * (direct - mirrored.conj())))
-    return Estimate(value, bound, std_error=min(error, bound))
+        found = Estimate(value.real, bound, std_error=min(error, bound))
+    else:
+        error = math.hypot(error, noise.linear(-1j * (direct - mirrored.conj())))
+        found = Estimate(value, bound, std_error=min(error, bound))
+    if operator.d**operator.n <= _MAX_DIAGONALISED:
+        return within_spectrum(found, as_matrix(operator, operator.d, operator.n))
+    radius = float(np.abs(coefficients).sum())  # each displacement has norm 1
+    return within(found, value.real, constant.real - radius, constant.real + radius)

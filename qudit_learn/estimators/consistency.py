@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from .._limits import fits_map
 from ..phase_space.points import Points
 from ..records import BellRecord
-from ..records.basis_record import BasisRecord
+from ..records.batches import some_shots
 from ..records.bell_record import outcome_bias
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round, Rounds
@@ -232,14 +232,9 @@ def _by_tile(measured: Round[Any], tiles: int) -> Iterator[Round[Any]]:
         if isinstance(record, BellRecord):
             edges = np.cumsum([0, *measured.info["kept_per_tile"][role]])
             rows = slice(edges[tile], edges[tile + 1])
-            return BellRecord(record.d, record.a[rows], record.b[rows], 0, record.failure_probability)
-        settings = record.settings
-        own = (np.arange(record.shots) - (np.cumsum(record.counts) - record.counts)[settings]) % tiles == tile
-        return BasisRecord(
-            record.d,
-            record.bases,
-            np.bincount(settings[own], minlength=len(record.counts)),
-            record.outcomes[own],
-        )
+            batches = None if record.batches is None else record.batches[rows]
+            return replace(record, a=record.a[rows], b=record.b[rows], discarded=0, batches=batches)
+        starts = np.cumsum(record.counts) - record.counts
+        return some_shots(record, (np.arange(record.shots) - starts[record.settings]) % tiles == tile)
 
     return (Round({role: share(role, tile) for role in measured.records}) for tile in range(tiles))

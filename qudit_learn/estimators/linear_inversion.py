@@ -1,6 +1,7 @@
 """From amplitudes with bounds to a density matrix and to quantities of the state."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..phase_space import amplitudes_from_density, density_from_amplitudes
 from ..phase_space.wigner import wigner_function
 from .amplitude_noise import AmplitudeNoise
 from .estimate_value import Estimate
+from .findings import range_finding
 from .squares import Estimates
 
 _MAX_HIDDEN_SHARE = 0.1
@@ -17,6 +19,28 @@ _ONE = 1.00005  # the least that does not print as 1
 
 def is_hermitian(matrix: np.ndarray) -> bool:
     return np.allclose(matrix, matrix.conj().T, rtol=0, atol=1e-12 * np.abs(matrix).max())
+
+
+def hermitian_parts(operator: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Those whose means are the real part of the operator's, and its imaginary part if it can have one."""
+    adjoint = operator.conj().T
+    return (operator,) if is_hermitian(operator) else ((operator + adjoint) / 2, (operator - adjoint) / 2j)
+
+
+def within(estimate: Estimate, value: float, lowest: float, highest: float) -> Estimate:
+    """The estimate, marked as inconsistent if this real value, which has its error, is clearly out of range."""
+    found = range_finding(value, estimate.std_error, lowest, highest)
+    return replace(estimate, caveats=(*found, *estimate.caveats), consistent=False) if found else estimate
+
+
+def within_spectrum(estimate: Estimate, operator: np.ndarray) -> Estimate:
+    """The same for a mean of this operator."""
+    for value, part in zip(
+        (estimate.value.real, estimate.value.imag), hermitian_parts(operator), strict=False
+    ):
+        if not part.diagonal().real.min() <= value <= part.diagonal().real.max():  # which saves the spectrum
+            estimate = within(estimate, value, *np.linalg.eigvalsh(part)[[0, -1]])
+    return estimate
 
 
 def nearest_density_matrix(matrix: np.ndarray) -> np.ndarray:
@@ -65,7 +89,10 @@ class Reconstruction:
             else ()
         )
         bound = max(most - value, value - self.least)
-        return Estimate(value, bound, clipped, std_error=min(noise.purity(), bound))
+        error = noise.purity()
+        # Points that were dropped only lower the sum, and the identity keeps it from falling out of range.
+        found = within(Estimate(value, bound, clipped, std_error=error), self.seen, 0, 1)
+        return replace(found, std_error=min(error, bound))
 
     def _weights(self, operator: np.ndarray) -> np.ndarray:
         return amplitudes_from_density(operator.conj().T, self.d, self.n).conj() / self.size
@@ -77,27 +104,29 @@ class Reconstruction:
         origin = abs(weights.flat[0]) * self.bounds.flat[0]
         bound = min(float((np.abs(weights) * self.bounds).sum()), traceless * self.distance + origin)
         if is_hermitian(operator):
-            return Estimate(value.real, bound, std_error=min(noise.linear(weights), bound))
+            return within_spectrum(
+                Estimate(value.real, bound, std_error=min(noise.linear(weights), bound)), operator
+            )
         # Opposite points are dropped together, so each part is taken with its own Hermitian operator.
-        parts = (operator + operator.conj().T) / 2, (operator - operator.conj().T) / 2j
-        error = math.hypot(*(noise.linear(self._weights(part)) for part in parts))
-        return Estimate(value, bound, std_error=min(error, bound))
+        error = math.hypot(*(noise.linear(self._weights(part)) for part in hermitian_parts(operator)))
+        return within_spectrum(Estimate(value, bound, std_error=min(error, bound)), operator)
 
     def fidelity(self, target: np.ndarray, noise: AmplitudeNoise) -> Estimate:
         """`target` is a factor A of the target state A A†."""
+        density = target @ target.conj().T
         if target.shape[1] == 1:
-            overlap = self.expectation(target @ target.conj().T, noise)
-            error = overlap.std_error
-            value, bound = min(max(overlap.value.real, 0.0), 1.0), overlap.error_bound
+            found = self.expectation(density, noise)
+            value = min(max(found.value.real, 0.0), 1.0)
         else:
             value = _mixed_fidelity(self.linear, target)
             error = noise.scatter(
-                lambda values: _mixed_fidelity(density_from_amplitudes(values), target), self.values
+                lambda values: _mixed_fidelity(density_from_amplitudes(values), target),
+                amplitudes_from_density(density, self.d, self.n),
             )
             # Fidelity moves by at most the sine of the Bures angle, which the trace norm bounds.
-            bound = math.sqrt(math.sqrt(self.size) * self.distance)
-        bound = min(bound, max(value, 1 - value))
-        return Estimate(value, bound, std_error=min(error, bound))
+            found = Estimate(value, math.sqrt(math.sqrt(self.size) * self.distance), std_error=error)
+        bound = min(found.error_bound, max(value, 1 - value))
+        return replace(found, value=value, error_bound=bound, std_error=min(found.std_error, bound))
 
     def wigner(self) -> Estimates:
         values = wigner_function(self.linear, self.d, self.n)

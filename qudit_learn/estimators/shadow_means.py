@@ -4,6 +4,7 @@ A shot with outcome |b⟩ estimates Tr(Oρ) by (d+1)⟨b|O|b⟩ − Tr O. A tabl
 """
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.special
@@ -14,6 +15,7 @@ from ..phase_space.bases import diagonal_points, rotate
 from ..phase_space.transforms import pick
 from ..records.basis_record import BasisRecord
 from .estimate_value import Estimate
+from .influence import Scatter, setting_rows
 
 
 def matrix_table(matrix: np.ndarray, bases: np.ndarray) -> np.ndarray:
@@ -64,6 +66,18 @@ def median_of_means(samples: np.ndarray, variance: float, delta: float, groups: 
         return Estimate(float(np.median(means)), radius, std_error=error)
     median = complex(np.median(means.real), np.median(means.imag))
     return Estimate(median, math.sqrt(2) * radius, std_error=error)
+
+
+def batch_variance(records: Sequence[BasisRecord], samples: Callable[[BasisRecord], np.ndarray]) -> float:
+    """What batches add to the variance of the mean of all shots' `samples`. Every group shares it, so no median helps."""
+    total = 0.0
+    for record in records:
+        if record.batches is not None:
+            found, own = Scatter(record.batches), samples(record)
+            for rows in setting_rows(record):
+                found.add(own[rows], rows)
+            total += found.excess
+    return total / max(sum(record.shots for record in records), 1) ** 2
 
 
 def exact_variance(matrix: np.ndarray, amplitudes: np.ndarray) -> float:

@@ -18,11 +18,15 @@ _MANY_FREQUENCIES, _SMALL_HISTOGRAM = 32, 2**16
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """Values, and bounds of the same shape that all hold together with probability 1 − δ, but for the `caveats`."""
+    """Values, and bounds of the same shape that all hold together with probability 1 − δ, but for the `caveats`.
+
+    `consistent` is that of the result that they came from. If it is False, the bounds do not hold.
+    """
 
     values: np.ndarray
     error_bound: np.ndarray
     caveats: tuple[str, ...] = ()
+    consistent: bool = True
 
 
 def histogram(record: BellRecord) -> np.ndarray:

@@ -8,9 +8,20 @@ from typing import Any
 import numpy as np
 
 from .._display import Rows, bound_text, complex_text
+from ..estimators.estimate_value import DISTRUST
 from ..phase_space.points import Points
 
 Row = dict[str, Any]
+
+
+class DistrustedEntry(complex):
+    """An amplitude of a result that is not consistent. It says so wherever it is printed."""
+
+    def __repr__(self) -> str:
+        return format(self, "")
+
+    def __format__(self, spec: str) -> str:
+        return f"{complex(self.real, self.imag):{spec}} {DISTRUST}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +32,14 @@ class AmplitudeTable:
     n: int
     chosen: Points | None
     columns: dict[str, np.ndarray]
+    consistent: bool = True
 
     def rows(self, flat: np.ndarray | None = None) -> list[Row]:
+        """A row may be shown by itself, so each one says if it is not to be trusted."""
+        rows = self._cells(flat)
+        return rows if self.consistent else [row | {"consistent": False} for row in rows]
+
+    def _cells(self, flat: np.ndarray | None = None) -> list[Row]:
         flat = np.arange(self.columns["re"].size) if flat is None else flat
         points = Points.from_flat(flat, self.d, self.n) if self.chosen is None else self.chosen[flat]
         q, p = (array[:, 0] if self.n == 1 else array for array in (points.q, points.p))
@@ -41,7 +58,7 @@ class AmplitudeTable:
         writer = csv.writer(buffer, lineterminator="\n")
         coordinates = ["q", "p"] if self.n == 1 else [f"{name}{k}" for name in "qp" for k in range(self.n)]
         writer.writerow([*coordinates, *self.columns, "conditions", "caveats"])
-        cells = ([*row.values(), conditions, "" if k else caveats] for k, row in enumerate(self.rows()))
+        cells = ([*row.values(), conditions, "" if k else caveats] for k, row in enumerate(self._cells()))
         writer.writerows(cells if self.n == 1 else ([*q, *p, *rest] for q, p, *rest in cells))
         return buffer.getvalue()
 
@@ -65,6 +82,8 @@ def as_text(rows: list[Row], *, signed: bool, exact: np.ndarray | None) -> Rows:
 
 
 def _remark(row: Row, signed: bool) -> str:
+    if not row.get("consistent", True):
+        return "not to be trusted"
     if row["flagged"]:
         return "flagged"
     if signed and row["unresolved"]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._feedback import notice
 from .._limits import check_integer
 from ..errors import InputError
 from ..estimators.amplitude_noise import AmplitudeNoise, PooledNoise
+from ..estimators.batch_checks import scatter_factor, scatter_note
 from ..estimators.calibration import typical_model_error
 from ..estimators.chosen_expectation import chosen_expectation
 from ..estimators.estimate_value import Estimate
@@ -27,7 +29,7 @@ from ..records import BellRecord
 from ..records.rounds import Rounds
 from ..states import State, exact_amplitudes
 from ..states.state import check_state
-from .amplitude_table import AmplitudeTable, as_text
+from .amplitude_table import AmplitudeTable, DistrustedEntry, as_text
 from .provenance import Provenance
 from .state_fit import StateFit, fit_rounds
 from .state_quantities import target_factor, unreliability, usable_amplitudes
@@ -113,6 +115,10 @@ class Amplitudes(Displayed):
         """False if the data contradict what the bounds assume. The first `caveats` then say where."""
         return not self.findings
 
+    @cached_property
+    def _scatter_factor(self) -> float:
+        return scatter_factor(self.measured, self.chosen)
+
     @property
     def caveats(self) -> tuple[str, ...]:
         """Sentences that belong beside these numbers."""
@@ -120,6 +126,11 @@ class Amplitudes(Displayed):
         if not self.signed:
             notes.append("Each amplitude is known only up to its sign.")
         notes += self.provenance.conditions.on_bounds()
+        notes += scatter_note(
+            self._scatter_factor,
+            "The errors of expectations, fidelities and purities include that. The bounds of single amplitudes "
+            "do not, and may be too narrow by that factor.",
+        )
         if self.signed and (unresolved := np.count_nonzero(self.unresolved)):
             notes.append(
                 f"The sign of {unresolved:,} amplitude(s) is unresolved, since the shots were too few "
@@ -151,21 +162,23 @@ class Amplitudes(Displayed):
 
     def _qualified(self, estimate: Estimate) -> Estimate:
         notes = [*self.caveats, *estimate.caveats]
+        if self.consistent and not estimate.consistent:  # its own finding comes first
+            notes = [*estimate.caveats, *self.caveats]
         if (
             self.chosen is None
             and not (found := self._reconstruction(needs_signs=self.signed, warn=False)).reliable
         ):
             notes.append(unreliability(found))
-        return replace(estimate, caveats=tuple(notes), consistent=self.consistent)
+        return replace(estimate, caveats=tuple(notes), consistent=self.consistent and estimate.consistent)
 
     def __getitem__(self, point: Any) -> complex:
         """y(q, p) for any integers q and p, with the sign that D(q, p) picks up outside 0 … d−1."""
-        wanted = Points.parse([point], self.d, self.n)
+        wanted, entry = Points.parse([point], self.d, self.n), complex if self.consistent else DistrustedEntry
         if self.chosen is None:
-            return complex((self.values[wanted.index] * wanted.signs)[0])
+            return entry((self.values[wanted.index] * wanted.signs)[0])
         for target, adjust in ((wanted, np.asarray), (-wanted, np.conj)):
             for position in np.flatnonzero(self.chosen.matches(target))[:1]:
-                return complex(adjust(self.values[position] * self.chosen.signs[position] * target.signs[0]))
+                return entry(adjust(self.values[position] * self.chosen.signs[position] * target.signs[0]))
         raise InputError(
             f"{point} is not among the points of this result. Add it to points=, or use ql.analyze."
         )
@@ -173,13 +186,17 @@ class Amplitudes(Displayed):
     __iter__ = None  # indexing by points must not be mistaken for a sequence
 
     def _usable(self, *, needs_signs: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        return usable_amplitudes(
+        values, bounds = usable_amplitudes(
             self.values, self.error_bound, self.unresolved & self.signed, needs_signs=needs_signs
         )
+        if self._scatter_factor > 1:
+            bounds = np.where(values == 0, bounds, bounds * self._scatter_factor)
+        return values, bounds
 
     def _noise(self, *, needs_signs: bool = True) -> AmplitudeNoise:
         values, _ = self._usable(needs_signs=needs_signs)
-        lost = self.flagged & (self.values == 0)
+        unmeasured = (self.protocol == "single_copy") & (self.error_bound >= 1)
+        lost = (self.flagged | unmeasured) & (self.values == 0)
         known = self.measured[0], self.chosen, values, self.squares, self.damping, lost
         return AmplitudeNoise(*known) if self.pooled is None else PooledNoise(*known, self.pooled)
 
@@ -250,7 +267,7 @@ class Amplitudes(Displayed):
 
     def wigner(self) -> Estimates:
         """The discrete Wigner function, with the conventions of `phase_space.wigner_function`."""
-        return replace(self._reconstruction().wigner(), caveats=self.caveats)
+        return replace(self._reconstruction().wigner(), caveats=self.caveats, consistent=self.consistent)
 
     def _summary(self) -> Summary:
         return amplitude_summary(self)
@@ -268,7 +285,7 @@ class Amplitudes(Displayed):
             "flagged": self.flagged,
             "unresolved": self.unresolved,
         }
-        return AmplitudeTable(self.d, self.n, self.chosen, columns)
+        return AmplitudeTable(self.d, self.n, self.chosen, columns, self.consistent)
 
     def largest(self, count: int = 10) -> list[dict[str, Any]]:
         """The rows of `to_dict` for the largest amplitudes, largest first."""
@@ -375,7 +392,8 @@ class Amplitudes(Displayed):
     def __repr__(self) -> str:
         return (
             f"Amplitudes(d={self.d}, n={self.n}, points={self.values.size}, epsilon={self.epsilon:.3g}, "
-            f"delta={self.delta:g}, signed={self.signed}, copies={self.copies})"
+            f"delta={self.delta:g}, signed={self.signed}, copies={self.copies}"
+            f"{'' if self.consistent else ', consistent=False'})"
         )
 
 

@@ -1,5 +1,7 @@
 """The result of `shadow`."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,9 +11,11 @@ import numpy as np
 from .._display import Displayed, Summary, bound_text, complex_text
 from .._limits import check_fraction, check_integer, check_square
 from ..errors import InputError
+from ..estimators.batch_checks import drift_findings
 from ..estimators.estimate_value import Estimate
-from ..estimators.linear_inversion import is_hermitian
+from ..estimators.linear_inversion import is_hermitian, within_spectrum
 from ..estimators.shadow_means import (
+    batch_variance,
     best_groups,
     matrix_table,
     median_of_means,
@@ -45,9 +49,18 @@ class Shadow(Displayed):
     def copies(self) -> int:
         return self.provenance.copies
 
+    @cached_property
+    def _contradictions(self) -> tuple[str, ...]:
+        return (*self._findings, *drift_findings(self.measured, None))
+
+    @property
+    def consistent(self) -> bool:
+        """False if the data contradict what the bounds assume. The first `caveats` then say where."""
+        return not self._contradictions
+
     @property
     def caveats(self) -> tuple[str, ...]:
-        notes = list(self._findings)
+        notes = list(self._contradictions)
         if self.provenance.tiles:
             notes.append("Shadows are not calibrated, so their bounds do not cover the device's noise.")
         else:
@@ -60,9 +73,14 @@ class Shadow(Displayed):
         return np.random.default_rng(self.provenance.seed or 0).permutation(self._record.shots)
 
     def _estimate(
-        self, samples: np.ndarray, peak: float, trace: complex, delta: float, groups: int | None
+        self,
+        sample: Callable[[BasisRecord], tuple[np.ndarray, float]],
+        trace: complex,
+        delta: float,
+        groups: int | None,
     ) -> Estimate:
-        """`samples` are ⟨b|O₀|b⟩ for the traceless part O₀, and `peak` bounds their variance for any state."""
+        """`sample` gives each shot's ⟨b|O₀|b⟩ for the traceless part O₀, and a bound on their variance for any state."""
+        samples, peak = sample(self._record)
         d, shots, delta = self.d, len(samples), check_fraction("delta", delta)
         if not shots:
             raise InputError("Every shot was discarded for a level from d up. Check d, or take more shots.")
@@ -70,12 +88,14 @@ class Shadow(Displayed):
             min(best_groups(delta), shots) if groups is None else check_integer("groups", groups, 1, shots)
         )
         estimate = median_of_means((d + 1) * samples[self._order], (d + 1) * peak, delta, groups)
+        records = [measured.data for measured in self.measured]
+        frames = (d + 1) * math.sqrt(batch_variance(records, lambda record: sample(record)[0]))
         return Estimate(
             estimate.value + (trace.real if np.isrealobj(samples) else trace) / d,
-            estimate.error_bound + 1e-12 * abs(trace),
+            estimate.error_bound + frames / math.sqrt(delta) + 1e-12 * abs(trace),
             self.caveats,
-            std_error=estimate.std_error,
-            consistent=not self._findings,
+            std_error=math.hypot(estimate.std_error, frames),
+            consistent=self.consistent,
         )
 
     def expectation(self, matrix: Any, *, delta: float = 0.05, groups: int | None = None) -> Estimate:
@@ -86,10 +106,15 @@ class Shadow(Displayed):
         """
         matrix = as_matrix(matrix, self.d, 1, "The matrix")
         trace = complex(matrix.trace())
-        table = matrix_table(matrix, self._record.bases) - trace / self.d
-        table = table.real if is_hermitian(matrix) else table
-        samples = table[self._record.settings, self._record.outcomes[:, 0]]
-        return self._estimate(samples, float((np.abs(table).max(axis=1) ** 2).sum()), trace, delta, groups)
+
+        def sample(record: BasisRecord) -> tuple[np.ndarray, float]:
+            table = matrix_table(matrix, record.bases) - trace / self.d
+            table = table.real if is_hermitian(matrix) else table
+            return table[record.settings, record.outcomes[:, 0]], float(
+                (np.abs(table).max(axis=1) ** 2).sum()
+            )
+
+        return within_spectrum(self._estimate(sample, trace, delta, groups), matrix)
 
     def transition(
         self, i: int, j: int, clifford: Any = None, *, delta: float = 0.05, groups: int | None = None
@@ -113,8 +138,12 @@ class Shadow(Displayed):
             if not np.allclose(unitary.conj().T @ unitary, np.eye(d), atol=1e-6):
                 raise InputError("clifford must be a Clifford or a unitary matrix.")
             vectors = unitary.T[levels]
-        samples, peak = transition_samples(vectors[0], vectors[1], self._record)
-        return self._estimate(samples.real if i == j else samples, peak, complex(i == j), delta, groups)
+
+        def sample(record: BasisRecord) -> tuple[np.ndarray, float]:
+            samples, peak = transition_samples(vectors[0], vectors[1], record)
+            return samples.real if i == j else samples, peak
+
+        return self._estimate(sample, complex(i == j), delta, groups)
 
     def fit(self, *, rank: int | None = None) -> StateFit:
         """The state of greatest likelihood, from all of the shots, with 95% intervals.
@@ -123,7 +152,7 @@ class Shadow(Displayed):
             InputError: d is past 1,024, or the rank is out of range.
         """
         return fit_rounds(
-            self.measured, self.provenance, rank=rank, delta=0.05, findings=self._findings or None
+            self.measured, self.provenance, rank=rank, delta=0.05, findings=self._contradictions or None
         )
 
     def to_dict(self, *, levels: int = 8, delta: float = 0.05) -> dict[str, Any]:
@@ -135,7 +164,7 @@ class Shadow(Displayed):
             for (i, j), found in zip(pairs, estimates, strict=True)
         ]
         return (
-            {"d": self.d, "delta": delta}
+            {"d": self.d, "delta": delta, "consistent": self.consistent}
             | self.provenance.to_dict()
             | {"caveats": list(self.caveats), "elements": elements}
         )
@@ -151,12 +180,17 @@ class Shadow(Displayed):
             ]
             for row in found["elements"]
         ]
+        promise = (
+            RUNS_DISAGREE if self._findings else "The data contradict the model, so the bounds do not hold"
+        )
+        if self.consistent:
+            promise = self.provenance._promise("The bounds below", found["delta"])
         lines = [
             f"d = {self.d}, {self.provenance.origin}, {self.copies:,} copies",
-            RUNS_DISAGREE if self._findings else self.provenance._promise("The bounds below", found["delta"]),
+            promise,
             *self.provenance._device_lines(),
         ]
         return Summary(lines, [["i", "j", "⟨i|ρ|j⟩", "bound"], *rows])
 
     def __repr__(self) -> str:
-        return f"Shadow(d={self.d}, copies={self.copies})"
+        return f"Shadow(d={self.d}, copies={self.copies}{'' if self.consistent else ', consistent=False'})"

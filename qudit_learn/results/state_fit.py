@@ -15,6 +15,7 @@ from .._display import Displayed, Summary
 from .._feedback import notice, progress
 from .._limits import check_integer
 from ..errors import InputError
+from ..estimators.batch_checks import drift_findings, scatter_factor, scatter_note
 from ..estimators.consistency import Checks
 from ..estimators.estimate_value import Estimate
 from ..estimators.fit.flat_transforms import space_of
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 MIN_P_VALUE = 1e-3
 _SHOWN_EIGENVALUES = 6
+_QUICKLY_CHECKED = 64  # past this dimension, repr does not wait for the goodness of fit
 _LEAST_MODE_D = 8  # a smaller grid holds little more than the vacuum
 
 
@@ -59,6 +61,7 @@ class StateFit(Displayed):
     _given_rank: int | None = None
     _notes: tuple[str, ...] = ()
     _meant: Callable[[], Any] | None = None
+    _widening: float = 1.0  # the likelihood takes shots as independent, and batches may scatter by more
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
@@ -147,6 +150,7 @@ class StateFit(Displayed):
                 f"(q, p) = {point}, by {gap:.3f} in a mean. {self._likely_causes}"
             )
         notes += self._disagreements
+        notes += scatter_note(self._widening, "The errors and intervals are widened by that factor.")
         if self._given_rank not in (None, self.d**self.n):
             notes.append(
                 f"The intervals assume that the state has rank {self._given_rank}, as was given. Leave rank out for "
@@ -174,7 +178,9 @@ class StateFit(Displayed):
         again = fit_likelihood(
             self._likelihood, self.provenance, rank=rank, delta=self.delta, findings=self._findings
         )
-        return replace(again, d=self.d, n=self.n, _meant=self._meant, _notes=self._notes)
+        return replace(
+            again, d=self.d, n=self.n, _meant=self._meant, _notes=self._notes, _widening=self._widening
+        )
 
     def density_matrix(self) -> np.ndarray:
         """The fitted ρ."""
@@ -192,7 +198,7 @@ class StateFit(Displayed):
         """`slope` is how fast the quantity can follow the state, and `own` are findings about it alone."""
         bound = min(bound, widest)
         error = bound / math.sqrt(3) if self._unidentified else self._uncertainty.std_error(quantity, bound)
-        bound = min(bound + slope * self._systematic, widest)
+        error, bound = error * self._widening, min(bound * self._widening + slope * self._systematic, widest)
         return Estimate(
             value, float(bound), (*own, *self._limits), self.consistent and not own, float(min(error, bound))
         )
@@ -268,7 +274,8 @@ class StateFit(Displayed):
         mine, theirs = self.density_matrix(), other.density_matrix()
         each = [self.fidelity(theirs), replace(other, d=self.d, n=self.n).fidelity(mine)]
         value = each[0].value.real
-        bound = _fidelity_range(value**0.5, self._angle + other._angle) + self._systematic + other._systematic
+        bound = _fidelity_range(value**0.5, self._angle * self._widening + other._angle * other._widening)
+        bound += self._systematic + other._systematic
         bound = min(max(bound, math.hypot(*(one.error_bound for one in each))), max(value, 1 - value))
         notes = tuple(dict.fromkeys(note for one in each for note in one.caveats))
         error = min(math.hypot(*(one.std_error for one in each)), bound)
@@ -293,9 +300,9 @@ class StateFit(Displayed):
         """
         values = wigner_function(self._choice.best.density, self.d, self.n)
         # Each value is the mean of an operator of norm 1/side^n, and the trace distance is at most sin(angle).
-        bound = 2 * min(math.sin(self._angle) + self._systematic, 1) / len(values) ** self.n
+        bound = 2 * min(math.sin(self._angle) * self._widening + self._systematic, 1) / len(values) ** self.n
         notes = (*self._limits, "The intervals are statistical, and not proven bounds.")
-        return Estimates(values, np.broadcast_to(bound, values.shape), notes)
+        return Estimates(values, np.broadcast_to(bound, values.shape), notes, self.consistent)
 
     @cached_property
     def _fidelity_to_meant(self) -> Estimate | None:
@@ -326,6 +333,7 @@ class StateFit(Displayed):
                 "fidelity": fidelity.value,
                 "fidelity_error_bound": fidelity.error_bound,
                 "fidelity_std_error": fidelity.std_error,
+                "fidelity_consistent": fidelity.consistent,
             }
         return summary | {"protocol": self.protocol} | self.provenance.to_dict() | found
 
@@ -336,6 +344,7 @@ class StateFit(Displayed):
             [
                 f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
                 f"Fitted with rank {self.rank} to {self.copies:,} copies; goodness of fit p = {self.p_value:.2g}",
+                *([] if self.consistent else ["The data contradict the model, so the intervals do not hold"]),
                 f"Protocol: {self.protocol}",
                 *([f"Fidelity with the state that was meant: {fidelity}"] if fidelity else []),
                 f"Purity {self.purity()}, as a {1 - self.delta:.10g} interval",
@@ -370,10 +379,13 @@ class StateFit(Displayed):
         title = (
             f"Fitted state: d = {self.d}, n = {self.n}, rank {self.rank}{separator}{self.provenance.origin}"
         )
+        title += "" if self.consistent else "\nThe data contradict the model"
         return f"{title}\nThe data cannot identify the state" if self._unidentified else title
 
     def __repr__(self) -> str:
-        return f"StateFit(d={self.d}, n={self.n}, rank={self.rank}, copies={self.copies})"
+        quick = self.d**self.n <= _QUICKLY_CHECKED or self._findings or "_disagreements" in vars(self)
+        verdict = ", consistent=False" * (not self.consistent) if quick else ", unchecked"
+        return f"StateFit(d={self.d}, n={self.n}, rank={self.rank}, copies={self.copies}{verdict})"
 
 
 def _fidelity_range(root: float, angle: float) -> float:
@@ -425,7 +437,9 @@ def likelihood_of(rounds: Rounds) -> Likelihood:
 
 
 def tile_findings(rounds: Rounds, provenance: Provenance) -> tuple[str, ...]:
-    return tuple(Checks(rounds, None).between_tiles()) if len(provenance.tiles) > 1 else ()
+    """Whether one run's tiles agree with each other, and its early shots with its late ones."""
+    tiles = Checks(rounds, None).between_tiles() if len(provenance.tiles) > 1 else ()
+    return (*tiles, *drift_findings(rounds, None))
 
 
 def fit_rounds(
@@ -440,4 +454,5 @@ def fit_rounds(
     likelihood = likelihood_of(rounds)
     if findings is None:
         findings = tile_findings(rounds, provenance)
-    return fit_likelihood(likelihood, provenance, rank=rank, delta=delta, findings=findings)
+    fit = fit_likelihood(likelihood, provenance, rank=rank, delta=delta, findings=findings)
+    return replace(fit, _widening=scatter_factor(rounds, None))

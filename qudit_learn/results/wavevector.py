@@ -31,9 +31,7 @@ def estimate_wavevector(result: Amplitudes, *, length: float = 1.0) -> Estimate:
             "cannot tell k from k + d/(2·length)."
         )
     d, points = result.d, result.chosen
-    values, bounds = (
-        array[:, 0] if points is None else array for array in (result.values, result.error_bound)
-    )
+    values, bounds = (array[:, 0] if points is None else array for array in result._usable())
     points = points or Points(d, np.arange(d)[:, None], np.zeros((d, 1), dtype=np.int64))
     usable = np.flatnonzero((points.p[:, 0] % d == 0) & ~points.at_origin)
     if not len(usable):

@@ -14,6 +14,7 @@ from ...backends.base import Backend, BasisRequest, BellRequest, HypothesisReque
 from ...backends.cost import RoundCost
 from ...errors import InputError
 from ...estimators import Estimates, epsilon_from_shots
+from ...estimators.batch_checks import drift_findings
 from ...estimators.bounds import radius, shots_for_radius
 from ...estimators.calibration import Damping, calibrate
 from ...estimators.consistency import Checks
@@ -254,7 +255,7 @@ class Learning(AmplitudeProtocol):
             provenance=provenance,
             measured=rounds,
             unresolved=unresolved,
-            findings=checks.findings(),
+            findings=(*checks.findings(), *drift_findings(rounds, self.chosen)),
         )
 
 
@@ -319,7 +320,7 @@ class SingleCopyLearning(AmplitudeProtocol):
             epsilon=epsilon,
             signed=True,
             protocol="single_copy",
-            findings=Checks(rounds, self.chosen).findings(),
+            findings=(*Checks(rounds, self.chosen).findings(), *drift_findings(rounds, self.chosen)),
             provenance=provenance,
             measured=rounds,
         )
