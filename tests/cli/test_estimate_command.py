@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit, qpy, transpile
 
 from tests import reference as ref
 
@@ -51,6 +52,15 @@ def test_a_pauli_sum_and_a_fidelity(cli):
     printed = cli(*words, "--plot", "values.png")[1]
     assert "-ZZ + 0.5*IZ + 2" in printed and "bell.qasm" in printed and Path("values.png").exists()
     assert cli(*words, "--dry-run", "--plot", "none.png", "--x", "1,2")[0] == 0
+
+
+def test_observables_of_a_transpiled_circuit(cli):
+    circuit = QuantumCircuit(2)
+    circuit.x(0)
+    with Path("placed.qpy").open("wb") as file:
+        qpy.dump(transpile(circuit, coupling_map=[[0, 1], [1, 0]], initial_layout=[1, 0]), file)
+    for flag, exact in (("--laid-out", 1), ("--no-laid-out", -1)):
+        assert_values(cli("estimate", "placed.qpy", "-o", "IZ", flag, *QUICK, "--json")[1], [exact])
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ the preparation's, those give M·E and M·E³, and so M. Qudits are taken to err
 `correlated_errors` tests.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +16,8 @@ from ...records.basis_record import BasisRecord
 
 _DRAWS = 256
 _LEAST_SIGNAL = 0.2
+_LEAST_RETURN = 1e-5
+_NOTABLE_RETURNS = 0.2  # of the standard error of an empty level
 _MAX_SIGNS = 4096  # batches past this many share their random signs
 
 
@@ -56,12 +60,34 @@ def _measurement_alone(once: np.ndarray, folded: np.ndarray) -> np.ndarray:
     return first @ (np.eye(d) + excess @ (-np.eye(d) / 2 + excess @ (3 * np.eye(d) / 8 - 5 * excess / 16)))
 
 
+def _with_leaked_levels(matrices: np.ndarray, once: np.ndarray, folded: np.ndarray) -> np.ndarray:
+    """M on all levels. None from d up is prepared, but twirled noise returns from one as often as it goes there."""
+    d, size = once.shape[-2:]
+    first, third = ((each / each.sum(axis=-1, keepdims=True))[..., d:] for each in (once, folded))
+    returns = np.maximum(1.5 * first - 0.5 * third, _LEAST_RETURN)
+    stays = np.eye(size - d) * np.maximum(1 - returns.sum(axis=-2, keepdims=True), _LEAST_SIGNAL)
+    return np.block([[matrices, returns], [returns.swapaxes(-1, -2), stays]])
+
+
+def _returns_matter(data: Sequence[BasisRecord], once: BasisRecord, d: int) -> bool:
+    """Whether a state leaks so much that the leaked shots that are misread as valid ones would show."""
+    leaks = once.outcomes >= d
+    rate, usual = leaks.sum() / max(leaks.size, 1), leaks.any(axis=1).sum() / max(once.shots, 1)
+    for record in data:
+        leaked = np.count_nonzero((record.outcomes >= d).any(axis=1))
+        excess = (leaked - usual * record.shots) / max(record.shots - leaked, 1)
+        if excess * math.sqrt(rate * record.shots) > _NOTABLE_RETURNS:
+            return True
+    return False
+
+
 @dataclass(frozen=True, eq=False)
 class Confusion:
     """`inverse[0, c]` undoes M for cell c, which is one basis of one qudit. The later entries redraw its shot noise.
 
     `keys` are the cells' basis·n + qudit, and the `lost` ones are too noisy to undo. The first `draws` redraw the
-    shots one by one, and any others redraw whole batches.
+    shots one by one, and any others redraw whole batches. Where the `data` leak much, `inverse` has columns for the
+    levels from d up, which take away the leaked shots that were read as valid.
     """
 
     keys: np.ndarray
@@ -70,7 +96,7 @@ class Confusion:
     draws: int
 
     @classmethod
-    def of(cls, once: BasisRecord, folded: BasisRecord, d: int) -> "Confusion":
+    def of(cls, once: BasisRecord, folded: BasisRecord, d: int, data: Sequence[BasisRecord]) -> "Confusion":
         keys, cell = np.unique(once.bases[..., 1] * once.n + np.arange(once.n), return_inverse=True)
         cell, rng = cell.reshape(-1, once.n), np.random.default_rng(0)
         tallies = [_tallies(record, cell, len(keys), d) for record in (once, folded)]
@@ -89,8 +115,10 @@ class Confusion:
         matrices = _measurement_alone(*again)
         lost = np.linalg.svd(matrices[0], compute_uv=False)[:, -1] < _LEAST_SIGNAL
         lost |= (tallies[0].sum(axis=2) == 0).any(axis=1)
-        matrices[:, lost] = np.eye(d)
-        return cls(keys, np.linalg.pinv(matrices), lost, draws)
+        if _returns_matter(data, once, d):
+            matrices = _with_leaked_levels(matrices, *again)
+        matrices[:, lost] = np.eye(matrices.shape[-1])
+        return cls(keys, np.linalg.pinv(matrices)[..., :d, :], lost, draws)
 
     def cells(self, setting: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.keys, setting * len(setting) + np.arange(len(setting)))

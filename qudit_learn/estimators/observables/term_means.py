@@ -45,7 +45,9 @@ class SettingReader:
         if confusion is not None:
             cells = confusion.cells(bases)
             inverse = confusion.inverse[:, cells]
-            self._kept = np.maximum(inverse.sum(axis=2), 1e-3)
+            kept = inverse.sum(axis=2)
+            valid = np.arange(kept.shape[2]) < table.d
+            self._kept = np.where(valid, np.maximum(kept, 1e-3), np.minimum(kept, -1e-9))
             self._values = np.einsum("sj,bsji->bsi", values, inverse[:, qudit]) / self._kept[:, qudit]
             self.lost = (confusion.lost[cells[qudit]] & (factor > 0))[self._slots].any(axis=1)
 
@@ -71,8 +73,11 @@ class SettingReader:
 
     def shares(self, outcomes: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Each outcome's weight in a mean. Some levels leak more than others when they are read."""
-        logs = np.log(self._kept[0])[np.arange(outcomes.shape[1]), outcomes].sum(axis=1)
-        weights = counts * np.exp(logs - logs.max())
+        kept = self._kept[0][np.arange(outcomes.shape[1]), outcomes]
+        logs = np.log(np.abs(kept)).sum(axis=1)
+        weights = counts * np.exp(logs - logs.max()) * np.sign(kept).prod(axis=1)
+        if weights.sum() < np.abs(weights).sum() / 3:  # too few valid shots to take the leaked ones from
+            weights = weights * (kept > 0).all(axis=1)
         return weights / weights.sum()
 
     def read(self, outcomes: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,9 +106,10 @@ class SettingReader:
         for place, slots in enumerate(self._slots.T):
             moved += np.einsum("ti,bti->tb", slopes[:, place], changes[:, slots])
         tilts = np.stack([(deviations * shares) @ (outcomes == level) for level in range(d)], axis=-1)
-        return (self.weights @ moved).real + np.einsum(
-            "oki,bki->ob", tilts, np.log(self._kept[1:] / self._kept[0])
-        )
+        ratios = self._kept[1:] / self._kept[0]
+        # A leaked level's weight is near 0, so its relative change need not be small.
+        growth = np.where(self._kept[0] > 0, np.log(ratios), ratios - 1)
+        return (self.weights @ moved).real + np.einsum("oki,bki->ob", tilts, growth)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,32 +173,34 @@ def _batch_variance(parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]], coun
 def observable_means(
     table: TermTable, grouping: Grouping, records: list[BasisRecord], confusion: Confusion | None
 ) -> list[Means]:
-    """One for each record. A shot in which any qudit left the levels below d is discarded."""
+    """One for each record. A shot in which any qudit left the levels below d does not count."""
     count, draws = len(table.offsets), 0 if confusion is None else len(confusion.inverse) - 1
     number = {setting.tobytes(): index for index, setting in enumerate(grouping.settings.astype(np.int64))}
     rows = np.array([number[row.tobytes()] for row in records[0].bases[..., 1]])
     readers = [SettingReader(table, grouping, index, confusion) for index in range(len(grouping.settings))]
-    found = []
+    found, levels = [], table.d if confusion is None else confusion.inverse.shape[-1]
     for record in records:
-        inside = (record.outcomes < table.d).all(axis=1)
-        setting = rows[record.settings][inside]
+        inside = np.asarray((record.outcomes < table.d).all(axis=1))
+        used = (record.outcomes < levels).all(axis=1)
+        setting = rows[record.settings][used]
         edges = np.cumsum(np.bincount(setting, minlength=len(readers)))[:-1]
-        shots = np.split(np.flatnonzero(inside)[np.argsort(setting, kind="stable")], edges)
+        shots = np.split(np.flatnonzero(used)[np.argsort(setting, kind="stable")], edges)
         terms, moved = np.zeros(len(table), dtype=complex), np.zeros((count, draws))
         (variance, reach, step, unknown, calibration), by_batch = np.zeros((5, count)), []
         for reader, own in zip(readers, grouping.settings.astype(np.int64), strict=True):
             kept, norms = shots[number[own.tobytes()]], table.norms[reader.terms]
-            unusable = reader.lost | (len(kept) < 2)
+            valid = np.count_nonzero(inside[kept])
+            unusable = reader.lost | (valid < 2)
             unknown[reader.rows] += reader.sizes @ (2 * norms * unusable)
-            if len(kept) < 2 or not len(reader.terms):
+            if valid < 2 or not len(reader.terms):
                 continue
-            outcomes, counts, outcome_of = _distinct(record.outcomes[kept], table.d)
+            outcomes, counts, outcome_of = _distinct(record.outcomes[kept], levels)
             shares = reader.shares(outcomes, counts)
             means, deviations = reader.read(outcomes, shares)
             terms[reader.terms] = means
-            variance[reader.rows] += deviations**2 @ (shares**2 / counts) * len(kept) / (len(kept) - 1)
-            reach[reader.rows] = np.maximum(reach[reader.rows], reader.ranges / len(kept))
-            step[reader.rows] = np.maximum(step[reader.rows], reader.farthest(means) / len(kept))
+            variance[reader.rows] += deviations**2 @ (shares**2 / counts) * valid / (valid - 1)
+            reach[reader.rows] = np.maximum(reach[reader.rows], reader.ranges / valid)
+            step[reader.rows] = np.maximum(step[reader.rows], reader.farthest(means) / valid)
             if record.batches is not None:
                 each, batches = deviations * (shares / counts), record.batches[kept]
                 by_batch.append((reader.rows, np.unique(batches), _by_batch(each, outcome_of, batches)))

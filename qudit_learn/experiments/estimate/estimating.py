@@ -172,7 +172,7 @@ class Estimating(Protocol):
         confusion = None
         if CALIBRATION_ROLES[0] in measured.records:
             once, folded = (measured.records[role] for role in CALIBRATION_ROLES)
-            confusion = Confusion.of(once, folded, self.table.d)
+            confusion = Confusion.of(once, folded, self.table.d, measured.of_each_state)
         return observable_means(self.table, grouping, measured.of_each_state, confusion)
 
     def _drift(self, measured: Round[Any], grouping: Grouping) -> tuple[str, ...]:
