@@ -249,7 +249,7 @@ class AmplitudeNoise:
         bias = quantity(centre + share * target * self._dropped) - value
         # Independent noise knows nothing of batches or of rare events, and the overlap with the target does.
         linear = self._shot_variance(weights)
-        return math.sqrt(max(np.mean(np.square(errors)), (bias / _SIGMAS_IN_REACH) ** 2 + linear))
+        return math.sqrt(max(float(np.mean(np.square(errors))), (bias / _SIGMAS_IN_REACH) ** 2 + linear))
 
 
 @dataclass(frozen=True, eq=False)

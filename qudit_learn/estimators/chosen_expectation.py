@@ -63,11 +63,11 @@ def chosen_expectation(
     bound = float((np.abs(direct) + np.abs(mirrored)) @ bounds) + 1e-12 * abs(constant)
     error = noise.linear(direct + mirrored.conj())
     if _is_hermitian(operator):
-        found = Estimate(value.real, bound, std_error=min(error, bound))
+        mean = Estimate(value.real, bound, std_error=min(error, bound))
     else:
         error = math.hypot(error, noise.linear(-1j * (direct - mirrored.conj())))
-        found = Estimate(value, bound, std_error=min(error, bound))
+        mean = Estimate(value, bound, std_error=min(error, bound))
     if operator.d**operator.n <= _MAX_DIAGONALISED:
-        return within_spectrum(found, as_matrix(operator, operator.d, operator.n))
+        return within_spectrum(mean, as_matrix(operator, operator.d, operator.n))
     radius = float(np.abs(coefficients).sum())  # each displacement has norm 1
-    return within(found, value.real, constant.real - radius, constant.real + radius)
+    return within(mean, value.real, constant.real - radius, constant.real + radius)

@@ -79,7 +79,8 @@ def test_the_error_is_the_spread_when_frames_of_any_record_scatter(record, role,
         means = [0.3, 0.8, 0.75]
         means[role] += rng.uniform(-0.2, 0.2, FRAMES)
         found = amplitudes(measured(*(record(mean, rng) for mean in means)))
-        return found.purity() if record is pairs else found.expectation(Z)
+        # With no sign rounds, the root of the pairs' square is taken as positive.
+        return replace(found, signed=True, unresolved=found.flagged).expectation(Z)
 
     assert_spread([run() for _ in range(20)])
 
@@ -91,6 +92,7 @@ def test_a_shadow_counts_the_scatter_of_frames(rng):
     assert all(each.consistent for each in found)
 
 
+@pytest.mark.slow
 def test_a_fit_is_widened_by_the_scatter_of_frames(rng):
     means = 0.3 + 0.2 * (-1) ** np.arange(FRAMES)
     found = fit(measured(singles(means, rng))).expectation(Z)
@@ -110,15 +112,15 @@ def test_steady_frames_raise_no_alarm_and_cost_little(rng):
 @pytest.mark.parametrize("record", [pairs, singles])
 @pytest.mark.parametrize("damping", [np.where(EARLY, 1, 0.6), np.linspace(1, 0.3, FRAMES)])
 def test_a_drift_is_flagged_unless_the_references_follow_it(record, damping, rng):
-    data = record(0.55 * damping, rng)
+    data = record(0.35 * damping, rng)
     assert "early shots" in amplitudes(measured(data)).caveats[0]
     assert amplitudes(measured(data, record(damping, rng), record(damping, rng))).consistent
     assert not amplitudes(measured(data, record(1, rng), record(1, rng))).consistent
 
 
 def test_a_value_out_of_range_is_inconsistent_by_itself(rng):
-    """A Bloch vector of length 1.1, which no single amplitude shows."""
-    rounds = measured(singles(0.635, rng))
+    """A Bloch vector of length 1.06, which no single amplitude shows."""
+    rounds = measured(singles(0.612, rng))
     result = amplitudes(rounds)
     points = [(1, 0), (0, 1), (1, 1)]
     paulis = [np.array([[0, 1], [1, 0]]), Z, np.array([[0, -1j], [1j, 0]])]

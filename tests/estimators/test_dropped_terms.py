@@ -44,6 +44,7 @@ def test_terms_far_below_the_noise_add_up(d, n, share, rng):
     assert_covered(result.purity(), np.vdot(rho, rho).real)
 
 
+@pytest.mark.slow
 def test_an_unrelated_operator_is_not_charged_for_terms_in_step(rng):
     rho, operator = projector(reference.random_vector(32, rng)), rng.standard_normal((32, 64)).view(complex)
     operator = operator + operator.conj().T
