@@ -8,7 +8,7 @@ import numpy as np
 from ..phase_space.bases import all_bases
 from ..records import BellRecord
 from ..records.basis_record import BasisRecord
-from ..records.folder.job_bits import pooled
+from ..records.batches import pooled
 from ..records.rounds import Round
 from .base import Backend, BasisRequest, Prepared, Request, Turn
 

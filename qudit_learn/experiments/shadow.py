@@ -15,6 +15,7 @@ from ..estimators.shadow_means import (
 from ..phase_space.bases import all_bases, prime_factors
 from ..phase_space.operator_forms import as_matrix
 from ..records.basis_record import BasisRecord
+from ..records.batches import some_shots
 from ..results.provenance import Provenance
 from ..results.shadow_result import Shadow
 from ..states.state import State, check_state, exact_amplitudes
@@ -56,10 +57,10 @@ class Shadowing(Protocol):
         counts = np.zeros_like(draws)
         counts[draws > 0] = np.minimum(record.counts, draws[draws > 0])
         rank = np.arange(record.shots) - np.repeat(np.cumsum(record.counts) - record.counts, record.counts)
-        outcomes = record.outcomes[rank < np.repeat(counts[draws > 0], record.counts)]
+        kept = some_shots(record, rank < np.repeat(counts[draws > 0], record.counts))
         bases = all_bases(self.d, 1)
         bases[draws > 0] = record.bases
-        return Shadow(BasisRecord(self.d, bases, counts, outcomes), provenance, rounds)
+        return Shadow(BasisRecord(self.d, bases, counts, kept.outcomes, batches=kept.batches), provenance, rounds)
 
 
 def _check_prime_qudit(state: State) -> State:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 from .._feedback import notice
+from .._switches import checks_switches
 from ..backends.base import Backend
 from ..backends.profile import make_profile
 from ..backends.resolve import resolve_backend
@@ -157,6 +158,7 @@ class ResumeOptions(TypedDict, total=False):
 def resume(folder: PathLike, *, wait: Literal[True] = ..., **options: Unpack[ResumeOptions]) -> Result: ...
 @overload
 def resume(folder: PathLike, *, wait: bool, **options: Unpack[ResumeOptions]) -> Result | Pending: ...
+@checks_switches
 def resume(
     folder: PathLike,
     *,

@@ -93,3 +93,19 @@ def joined_batches(records: Sequence[BellRecord | BasisRecord]) -> np.ndarray | 
     own = [np.arange(each.shots) if each.batches is None else each.batches for each in records]
     starts = np.cumsum([0, *(each.max(initial=-1) + 1 for each in own[:-1])])
     return np.concatenate([each + start for each, start in zip(own, starts, strict=True)])
+
+
+def pooled(records: Sequence[Any]) -> BellRecord | BasisRecord:
+    """The shots of records with the same settings, as one."""
+    first, discarded = records[0], sum(record.discarded for record in records)
+    if len(records) == 1:
+        return first
+    batches = joined_batches(records)
+    if isinstance(first, BellRecord):
+        a, b = np.concatenate([each.a for each in records]), np.concatenate([each.b for each in records])
+        failure = max(each.failure_probability for each in records)
+        return BellRecord(first.d, a, b, discarded, failure, batches=batches)
+    order = np.argsort(np.concatenate([each.settings for each in records]), kind="stable")
+    outcomes = np.concatenate([each.outcomes for each in records])[order]
+    counts, batches = np.sum([each.counts for each in records], 0), None if batches is None else batches[order]
+    return BasisRecord(first.d, first.bases, counts, outcomes, discarded, batches=batches)

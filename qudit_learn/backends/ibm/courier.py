@@ -14,7 +14,6 @@ from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError
 from ..._feedback import notice, progress
 from ...circuits.assembly import REGISTER
 from ...errors import BackendError
-from ...records.batches import with_job_batches
 from ...records.folder import RunFolder
 from ...records.folder.job_bits import assemble_round, store_bits
 from ...records.folder.ledger import Attempt, JobPlan, Ledger
@@ -100,7 +99,7 @@ class Courier:
             raise BackendError(message)
         if any(job.status == "new" for job in ledger.current):
             return Unfinished.PILOTED
-        return with_job_batches(assemble_round(folder, ledger))
+        return assemble_round(folder, ledger)
 
     def pause_before(self, count: int) -> float:
         """The seconds until the service's rate limit allows this many submissions at once."""

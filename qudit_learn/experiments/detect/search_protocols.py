@@ -87,6 +87,7 @@ class PairSearch(Search):
         return BellRequest(
             state=states["state"],
             partner=states["state"] if self.protocol == "two_copies" else partner_of(states),
+            only_copies=self.protocol == "two_copies",
             shots=self.shots,
             against_mixed=self.against_mixed,
             purpose="Bell sampling",

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..basis_record import BasisRecord
-from ..bell_record import BellRecord
+from ..batches import pooled, with_job_batches
 from ..recipe import split_tiles
 from ..rounds import Round
 from .ledger import Attempt, Edition, JobPlan, Ledger
@@ -18,10 +17,8 @@ from .run_folder import RunFolder
 def store_bits(folder: RunFolder, attempt: Attempt, arrays: Sequence[np.ndarray]) -> None:
     """One array for each pub, stored with the axes (setting, shot, clbit)."""
     buffer = io.BytesIO()
-    # With draws, the axes are (setting, binding, its one shot, clbit).
-    arrays = [array[:, :, 0] if array.ndim == 4 else array for array in arrays]
     stamp = np.array(folder.stamp(name := _bits_name(attempt)) or "")
-    np.savez_compressed(buffer, *(array.reshape(-1, *array.shape[-2:]) for array in arrays), stamp=stamp)
+    np.savez_compressed(buffer, *arrays, stamp=stamp)
     folder.write_bytes(name, buffer.getvalue())
 
 
@@ -57,7 +54,8 @@ def assemble_round(folder: RunFolder, ledger: Ledger) -> Round[Any]:
         for name in ("kept_per_tile", "kept_per_setting"):
             for role, counts in part.info.get(name, {}).items():
                 info[name][role] += counts
-    return Round({role: pooled([part.records[role] for part in parts]) for role in parts[0].records}, info)
+    records = {role: pooled([part.records[role] for part in parts]) for role in parts[0].records}
+    return with_job_batches(Round(records, info))
 
 
 def _measures_alike(first: Edition, second: Edition) -> bool:
@@ -91,17 +89,3 @@ def _decode(folder: RunFolder, edition: Edition, jobs: list[JobPlan]) -> Round[A
         dynamical_decoupling=edition.dynamical_decoupling, twirling=edition.twirling
     )
     return recipe.assemble(tasks)
-
-
-def pooled(records: list[Any]) -> BellRecord | BasisRecord:
-    first, discarded = records[0], sum(record.discarded for record in records)
-    if len(records) == 1:
-        return first
-    if isinstance(first, BellRecord):
-        a, b = np.concatenate([each.a for each in records]), np.concatenate([each.b for each in records])
-        return BellRecord(first.d, a, b, discarded, max(each.failure_probability for each in records))
-    order = np.argsort(np.concatenate([each.settings for each in records]), kind="stable")
-    outcomes = np.concatenate([each.outcomes for each in records])[order]
-    return BasisRecord(
-        first.d, first.bases, np.sum([each.counts for each in records], 0), outcomes, discarded
-    )

@@ -21,6 +21,7 @@ from pydantic import BaseModel, Field
 from ..._version import __version__
 from ...errors import InputError
 from ...files.text import PathLike, as_path, atomic_write, write_text
+from ..batches import with_job_batches
 from ..conditions import Origin
 from ..rounds import Round, read_round, write_round
 from .unstamped import misfit
@@ -181,7 +182,7 @@ class RunFolder:
                     reason = misfit(measured, rounds, stored.model_dump(), job_ids)
                 if reason:
                     raise self._misplaced(name, reason)
-            rounds.append(measured)
+            rounds.append(with_job_batches(measured))
         return rounds
 
     def _job_ids(self, index: int) -> set[str] | None:
