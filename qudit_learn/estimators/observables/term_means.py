@@ -161,13 +161,19 @@ def _by_batch(deviations: np.ndarray, outcome_of: np.ndarray, batches: np.ndarra
     return np.concatenate([batch_deviations(deviations[k : k + step, outcome_of], batches) for k in starts])
 
 
-def _batch_variance(parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]], count: int) -> np.ndarray:
-    """From each setting's (observables, batches, deviations). A batch that spans settings moves them together."""
+def _with_batches(variance: np.ndarray, parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.ndarray:
+    """The `variance` of independent shots, or more, from each setting's (observables, batches, deviations).
+
+    Each setting has frames of its own, but a drift moves the batches of one number together. There are few numbers,
+    so their scatter counts only where it is clearly the larger.
+    """
     rows = np.concatenate([np.repeat(own, len(batches)) for own, batches, _ in parts])
     columns = np.concatenate([np.tile(batches, len(own)) for own, batches, _ in parts])
-    columns = np.unique(columns, return_inverse=True)[1]
-    values = np.concatenate([each.ravel() for *_, each in parts])
-    return csr_array((values, (rows, columns)), (count, columns.max(initial=0) + 1)).power(2).sum(axis=1)
+    numbers, columns = np.unique(columns, return_inverse=True)
+    values, count = np.concatenate([each.ravel() for *_, each in parts]), max(len(numbers), 2)
+    apart = np.maximum(variance, np.bincount(rows, values**2, len(variance)))
+    together = csr_array((values, (rows, columns)), (len(variance), count)).power(2).sum(axis=1)
+    return np.where(together > apart * (1 + 2 * math.sqrt(2 / (count - 1))), together, apart)
 
 
 def observable_means(
@@ -207,7 +213,7 @@ def observable_means(
             if draws:
                 moved[reader.rows] += reader.redrawn(outcomes, shares, deviations)
         if by_batch:
-            variance = np.maximum(variance, _batch_variance(by_batch, count))
+            variance = _with_batches(variance, by_batch)
         if confusion is not None:
             calibration = moved.reshape(count, -1, confusion.draws).var(axis=2).max(axis=1)
         values, leaked = table.offsets + (table.weights @ terms).real, int((~inside).sum())
