@@ -101,14 +101,17 @@ class MagicEstimator:
         return Interval(most, width), min(1 - (1 - whole.value) / kept.value, most.value)
 
     def raw(self, purity: Interval | None) -> Magic:
-        bias = _entropy(self._within_levels(purity)[1]) if purity else 0.0
+        """Q is at most Σ|y|⁴/dⁿ, and in dense calculations at least P times that."""
+        found = in_bits([(1, self._interval(self._raw))], 0, self._sigmas)
+        size = found.value.real if found.lower_bound is None else found.lower_bound
+        bias = min(_entropy(self._within_levels(purity)[1]), max(size, 0)) if purity else 0.0
         note = f"This raw value counts all noise and mixing as magic. It is −log₂ Q, where {_MOMENT}."
         if bias:
             note += (
                 f" That is Σ|y|⁴/dⁿ only for a pure state. Here the two logarithms may differ by {bias:.2g} bits, "
                 "which the bound includes."
             )
-        return Magic(in_bits([(1, self._interval(self._raw))], 0, self._sigmas), bias, notes=(note,))
+        return Magic(found, bias, notes=(note,))
 
     def _stated(self, found: Estimate, size: float, purity: float, more: float, doubtful: bool) -> Magic:
         """`more` is the bias that has other causes than mixing."""
