@@ -138,7 +138,7 @@ class MagicEstimator:
         if data.n * math.log(data.d) >= math.log(max(data.shots, 1)):
             return Magic(Estimate(math.nan, math.inf, lower_bound=0.0))
         size = float(data.d**data.n)
-        hits = ~(data.a.any(axis=1) | data.b.any(axis=1))
+        hits = np.asarray(~(data.a.any(axis=1) | data.b.any(axis=1)))
         purity = Linearised.mean("pairs", size * hits, data.batches, size)
         width = self._sigmas * purity.error + self._sigmas**2 * purity.step / 2
         found, top = self._ratio(self._raw, Interval(purity, width))
