@@ -12,6 +12,7 @@ NAMES = [
     "coverage",
     "observables",
     "error_bars",
+    "defaults",
     "two_copies",
     "lab_data",
     "wide_placement",

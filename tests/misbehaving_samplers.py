@@ -16,13 +16,13 @@ class _Done:
 class Misreading(BaseSamplerV2):
     """Runs each circuit on Aer, and then flips the bits that `flips(ages, width)` marks.
 
-    `ages` counts the shots that the sampler had taken before each one. `history` lists the circuits in their order.
+    `ages` counts the shots that the sampler had taken before each one. A `simulator` is shown as its backend.
     """
 
     def __init__(self, seed=0, simulator=None):
         self._simulator, self.rng = simulator or AerSimulator(), np.random.default_rng(seed)
-        self.backend = type("Remote", (), {"name": "remote", "target": self._simulator.target})()
-        self.age, self.history = 0, []
+        self.backend = simulator or type("Remote", (), {"name": "remote", "target": self._simulator.target})()
+        self.age = 0
 
     def flips(self, ages, width):
         return np.zeros((len(ages), width), dtype=bool)
@@ -31,7 +31,6 @@ class Misreading(BaseSamplerV2):
         return _Done(PrimitiveResult([self._one(SamplerPub.coerce(pub, shots)) for pub in pubs]))
 
     def _one(self, pub):
-        self.history.append(pub.circuit)
         sampler = SamplerV2.from_backend(self._simulator, seed=int(self.rng.integers(2**62)))
         arrays = {}
         for name, clean in sampler.run([pub]).result()[0].data.items():

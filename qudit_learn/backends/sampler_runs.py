@@ -123,10 +123,16 @@ class _InTurns(Method):
         count = STRATA * math.ceil(shots / (STRATA * _SHOTS_PER_FRAME))
         return min(count, math.ceil(shots / _DRAWN_SHOTS_PER_FRAME) if self.groups_draws else shots)
 
-    def turns(self, bindings: Bindings, rng: np.random.Generator) -> Iterator[_Turn]:
-        one_by_one = self.drawn and not self.groups_draws  # each shot is then a binding of its own
-        group, settings = bindings.grouped([] if one_by_one else self._names)
-        passes = max(2, math.ceil(STRATA / len(settings)))
+    @property
+    def _one_by_one(self) -> bool:
+        """Each shot is then a binding of its own."""
+        return self.drawn and not self.groups_draws
+
+    def grouped(self, bindings: Bindings) -> tuple[np.ndarray, np.ndarray]:
+        return bindings.grouped([] if self._one_by_one else self._names)
+
+    def turns(self, bindings: Bindings, passes: int, rng: np.random.Generator) -> Iterator[_Turn]:
+        group, settings = self.grouped(bindings)
         for index, members in enumerate(members_of(group)):
             count = self._count(len(members))
             sides = 1 + (len(members) >= _SHOTS_TO_MIRROR and self.twirl is not Twirl.NOTHING)
@@ -136,7 +142,7 @@ class _InTurns(Method):
                 whole, part = divmod((k + (index % passes + 0.5) / passes) * passes / len(parts), 1)
                 # On a local sampler, unequal shots would be two runs with one seed.
                 size = len(parts[0]) if is_local(self.sampler) else len(shots)
-                values = bindings.values(self._names, shots) if one_by_one else settings[index]
+                values = bindings.values(self._names, shots) if self._one_by_one else settings[index]
                 pub = partial(self._pub, frames[k], values, size)
                 yield _Turn(
                     (int(whole), (index + part) / len(settings)), shots, size, k // sides, flips[k], pub
@@ -166,7 +172,11 @@ def _take_turns(
     work: Sequence[tuple[_InTurns, Bindings]], rng: np.random.Generator, advance: Advance
 ) -> list[Sampled]:
     sampler, local = work[0][0].sampler, is_local(work[0][0].sampler)
-    turns = [(k, turn) for k, (method, bindings) in enumerate(work) for turn in method.turns(bindings, rng)]
+    settings = max(len(method.grouped(bindings)[1]) for method, bindings in work)
+    passes = max(2, STRATA >> (settings - 1).bit_length())  # it divides every setting's frames
+    turns = [
+        (k, turn) for k, (method, bindings) in enumerate(work) for turn in method.turns(bindings, passes, rng)
+    ]
     turns.sort(key=lambda each: each[1].moment)
     # Other local samplers give every circuit of a call the same random numbers.
     most = _MAX_PUBS if isinstance(sampler, BackendSamplerV2 | SamplerV2) or not local else 1

@@ -1,13 +1,10 @@
 """Circuit builders. A qudit is m = ⌈log₂ d⌉ qubits, little-endian."""
 
-from .._switches import checks_switches
 from .basis_rotations import clifford_circuit, displacement_measurement
 from .bell import BellMeasurement, bell_measurement
 from .conjugation import conjugate
 from .fourier import controlled_shift, qft
 from .transpose import conjugate_from_inverse
-
-bell_measurement = checks_switches(bell_measurement)
 
 __all__ = [
     "BellMeasurement",

@@ -9,7 +9,7 @@ from ..estimators.run_agreement import between_rounds, disagreement
 from ..records.rounds import select_qudits
 from ..results.pooled_results import pooled_expectations, pooled_properties, pooled_shadow
 from ..results.provenance import Provenance, by_run
-from ..results.state_fit import StateFit, fit_rounds, tile_findings
+from ..results.state_fit import StateFit, fit_rounds, run_findings
 from .characterize import Characterizing
 from .estimate.estimating import Estimating
 from .learn.amplitude_protocols import AmplitudeProtocol
@@ -33,7 +33,7 @@ def _provenance(run: StoredRun) -> Provenance:
 
 def _fit(runs: Sequence[StoredRun], protocols: Sequence[Any]) -> StateFit:
     names, each = [run.name for run in runs], list(map(_provenance, runs))
-    own = [tile_findings(run.rounds, provenance) for run, provenance in zip(runs, each, strict=True)]
+    own = [run_findings(run.rounds, provenance) for run, provenance in zip(runs, each, strict=True)]
     ranks, first = {protocol.rank for protocol in protocols}, protocols[0]
     fit = fit_rounds(
         [measured for run in runs for measured in run.rounds],

@@ -60,7 +60,9 @@ class Shadowing(Protocol):
         kept = some_shots(record, rank < np.repeat(counts[draws > 0], record.counts))
         bases = all_bases(self.d, 1)
         bases[draws > 0] = record.bases
-        return Shadow(BasisRecord(self.d, bases, counts, kept.outcomes, batches=kept.batches), provenance, rounds)
+        return Shadow(
+            BasisRecord(self.d, bases, counts, kept.outcomes, batches=kept.batches), provenance, rounds
+        )
 
 
 def _check_prime_qudit(state: State) -> State:

@@ -107,5 +107,8 @@ def pooled(records: Sequence[Any]) -> BellRecord | BasisRecord:
         return BellRecord(first.d, a, b, discarded, failure, batches=batches)
     order = np.argsort(np.concatenate([each.settings for each in records]), kind="stable")
     outcomes = np.concatenate([each.outcomes for each in records])[order]
-    counts, batches = np.sum([each.counts for each in records], 0), None if batches is None else batches[order]
+    counts, batches = (
+        np.sum([each.counts for each in records], 0),
+        None if batches is None else batches[order],
+    )
     return BasisRecord(first.d, first.bases, counts, outcomes, discarded, batches=batches)

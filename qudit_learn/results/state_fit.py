@@ -436,7 +436,7 @@ def likelihood_of(rounds: Rounds) -> Likelihood:
     return Likelihood(spaces[-1], list(map(term_of, spaces, rounds)))
 
 
-def tile_findings(rounds: Rounds, provenance: Provenance) -> tuple[str, ...]:
+def run_findings(rounds: Rounds, provenance: Provenance) -> tuple[str, ...]:
     """Whether one run's tiles agree with each other, and its early shots with its late ones."""
     tiles = Checks(rounds, None).between_tiles() if len(provenance.tiles) > 1 else ()
     return (*tiles, *drift_findings(rounds, None))
@@ -453,6 +453,6 @@ def fit_rounds(
     """`findings` are failed checks of the same rounds, if those have been made."""
     likelihood = likelihood_of(rounds)
     if findings is None:
-        findings = tile_findings(rounds, provenance)
+        findings = run_findings(rounds, provenance)
     fit = fit_likelihood(likelihood, provenance, rank=rank, delta=delta, findings=findings)
     return replace(fit, _widening=scatter_factor(rounds, None))

@@ -157,7 +157,9 @@ def test_errors_on_certain_qubits():
     state = ql.State.from_circuit(circuit)
     info = measured(state, on_qubits(7, 0), 10, True, layout=[7])[1]
     assert (info["qubits"], info["twirl"]) == ([[7], [0]], "everything")
-    with pytest.raises(ql.InputError, match=r"'id' on qubit\(s\) \[0\] is not the same on \[1\].*single_copy"):
+    with pytest.raises(
+        ql.InputError, match=r"'id' on qubit\(s\) \[0\] is not the same on \[1\].*single_copy"
+    ):
         compiled(state, on_qubits(0))
 
 

@@ -87,6 +87,11 @@ def test_copies_that_differ_a_little_widen_the_bounds():
     state = ql.State.from_circuit(bell_pair(), 2, 2)
     record = ql.bell_sample(state, shots=100, backend=uneven(0.02), seed=1)
     assert record.failure_probability == pytest.approx(0.015 * 15 / 16)
+    found = ql.characterize(
+        state, magic=False, mitigate=False, shots=400_000, backend=uneven(0.02), seed=1
+    ).purity()
+    assert found.error_bound > record.failure_probability
+    assert abs(found.value - (0.98**2 + 0.98 * 0.01 + 0.0001)) < 2 * found.std_error
 
 
 def test_plain_copies_keep_their_coherent_errors():

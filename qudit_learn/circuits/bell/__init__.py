@@ -1,6 +1,7 @@
 """The measurement in the basis |Φ(a, b)⟩, and the choice among its constructions."""
 
 from ..._limits import check_dimensions, check_real, is_power_of_two
+from ..._switches import checks_switches
 from ...errors import InputError
 from .measurement import BellMeasurement
 from .phase_estimation import phase_estimation_measurement
@@ -34,6 +35,7 @@ def constructions(
     return found_measurements(d) or [plain_measurement(d)]
 
 
+@checks_switches
 def bell_measurement(
     d: int, *, dynamic: bool = False, failure_probability: float | None = None
 ) -> BellMeasurement:

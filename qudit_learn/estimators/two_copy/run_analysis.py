@@ -65,6 +65,9 @@ class RunAnalysis:
         if not raw and self.is_lost(qudits):
             lost = Linearised(found.value, {"lost": np.array([0.5])})
             return Interval(lost, max(1 - found.value, abs(found.value)))
+        # Copies that differ give Tr ρσ, which is no further from the purity than their distance.
+        if self.plain and (unlike := self.plain.data.failure_probability):
+            found += Linearised(0, {"unlike copies": np.array([unlike * max(1 / self.sigmas, 0.5)])})
         return Interval(found, self.sigmas * found.error + self.sigmas**2 * largest / self._swaps.shots)
 
     @cached_property
