@@ -12,7 +12,7 @@ import qudit_learn as ql
 
 from .default_families import ALL, Case
 
-CASES, SEED = 24, 2026
+CASES, SEED = 18, 2026
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def first_round(path):
 def test_a_step_in_the_readout_error_meets_data_and_references_alike(at, tmp_path):
     state = ql.State.from_circuit(bell_pair(), 2, 2)
     found = ql.estimate(state, "ZZ", backend=Drifting(at), mitigate=True, seed=1, out=tmp_path / "run")
-    assert abs(found.values - 1) < 4 * found.std_errors < 0.06
+    assert abs(found.values - 1) < 4 * min(found.std_errors, 0.7 / 10_000**0.5)  # in blocks it reads 1.08
     early, late = halves(first_round(tmp_path / "run"))
     for role in early.records:
         rates = [(each.records[role].outcomes.std(axis=1) > 0).mean() for each in (early, late)]

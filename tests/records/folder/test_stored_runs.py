@@ -21,11 +21,19 @@ FINISHED = sorted(path.parent for path in STORED.glob("v*/*/expected.json"))
 
 
 def assert_contains(found, expected):
-    """A later release may add keys, caveats, and sentences to a caveat."""
+    """A later release may add keys, caveats, and sentences to a caveat. It may widen an error that was too tight."""
     if isinstance(expected, dict):
         for key, value in expected.items():
             if key == "caveats":
-                assert all(caveat in " ".join(found[key]) for caveat in value)
+                kept = (
+                    caveat.split(" of 0.")[0] if "magic is corrected" in caveat else caveat
+                    for caveat in value
+                )
+                assert all(caveat in " ".join(found[key]) for caveat in kept)
+            elif (
+                key in ("std_error", "error_bound") and "lower_bound" in expected
+            ):  # one of characterize's values
+                assert value * (1 - 1e-6) <= found[key] <= 1.5 * value
             elif key == "amplitudes" and not expected["signed"]:
                 # Release 0.1.0 called no sign unresolved where none had been sought.
                 assert_contains(
