@@ -6,8 +6,8 @@ from qiskit_ibm_runtime import Sampler, fake_provider
 
 import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest
-from qudit_learn.backends.device.schedule import with_idle_time
 from qudit_learn.backends.resolve import resolve_backend
+from qudit_learn.compiler.lattice.timing import with_idle_time
 
 from .timing import timed
 

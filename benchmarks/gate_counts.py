@@ -4,9 +4,9 @@ from qiskit import QuantumCircuit, transpile
 from qiskit_qudits import QuditQuantumCircuit
 
 import qudit_learn as ql
-from qudit_learn.backends.device.transpiling import two_qubit_gates
 from qudit_learn.circuits import bell_measurement
 from qudit_learn.circuits.bell import plain_measurement
+from qudit_learn.compiler.lattice.transpiling import two_qubit_gates
 
 from .devices import product_state
 

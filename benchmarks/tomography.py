@@ -18,7 +18,7 @@ from qiskit_experiments.library.tomography import basis, fitters
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qudit_learn as ql
-from qudit_learn.backends.device.chip import Chip
+from qudit_learn.compiler.lattice.chip import Chip
 from qudit_learn.records.folder import RunFolder
 
 from .device_reference import prepared_state

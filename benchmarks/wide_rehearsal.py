@@ -20,7 +20,7 @@ _PEER_SHOTS = 100
 _PROGRAM = """import resource, sys, time
 import qudit_learn as ql
 from qiskit import QuantumCircuit
-from qudit_learn.backends.device.compiler import Compiler
+from qudit_learn.compiler.lattice.stages import Compiler
 ql.bell_sample(ql.State.from_vector([0.6, 0.8j]), shots=1, backend={backend!r})
 compiling = 0
 def timed_compile(*arguments, plain=Compiler.compile):

@@ -6,7 +6,7 @@ import inspect
 import re
 import subprocess
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import pytest
@@ -124,13 +124,11 @@ def test_no_subpackage_reads_anothers_private_attributes():
     assert {(home, name) for home, name in used if defined[name] and home not in defined[name]} == set()
 
 
-def test_a_files_name_stands_once():
-    """But for a command's file, which has the command's name."""
-    package = ROOT / "qudit_learn"
-    commands = {package / f"cli/{name}.py" for name in typer.main.get_command(app).commands}
-    names = [path.stem for path in package.rglob("[!_]*.py") if path not in commands]
-    assert all(map(Path.exists, commands))
-    assert sorted(names) == sorted(set(names))
+def test_a_class_name_stands_once():
+    sources = (path.read_text(encoding="utf-8") for path in (ROOT / "qudit_learn").rglob("*.py"))
+    names = Counter(name for text in sources for name in re.findall(r"^class ([A-Z]\w*)", text, re.MULTILINE))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_every_command_on_a_backend_takes_every_option_of_its_function():

@@ -10,23 +10,23 @@ from qiskit import QuantumCircuit
 from .._feedback import progress
 from .._limits import qubits_per_qudit
 from ..circuits.bell import BellMeasurement, bell_measurement
+from ..compiler.twirl import Twirl
 from ..errors import InputError
 from ..records.conditions import Origin
 from ..records.recipe import TaskBits
 from ..records.rounds import Round
+from ..requests.lowering import Workload, build_workload
+from ..simulation.method import Load, Method, PastSimulator, check_duration
+from ..simulation.method_choice import noiseless_method
+from ..simulation.sampler_facts import is_noiseless as is_noiseless
+from ..simulation.sampler_facts import is_simulator as is_simulator
+from ..simulation.sampler_runs import sample_all
+from ..simulation.sampler_runs import sampler_method as sampler_method
+from ..simulation.two_vectors import widest_copy
 from .base import Backend, BasisRequest, BellRequest, Prepared, Request, Turn
 from .cost import RoundCost
 from .ideal import own_dimension
 from .profile import Profile
-from .sampler_facts import is_noiseless as is_noiseless
-from .sampler_facts import is_simulator as is_simulator
-from .sampler_runs import sample_all
-from .sampler_runs import sampler_method as sampler_method
-from .simulation.method import Load, Method, PastSimulator, check_duration
-from .simulation.method_choice import noiseless_method
-from .simulation.two_vectors import widest_copy
-from .twirl import Twirl
-from .workload import Workload, build_workload
 
 Circuits = list[dict[str, QuantumCircuit]]  # for each task, by role
 

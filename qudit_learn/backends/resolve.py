@@ -61,11 +61,11 @@ def _named(profile: Profile) -> Backend:
 
         return AerBackend(profile)
     if name.startswith("fake_"):
-        from .device.local_device import LocalDevice
+        from .local import LocalDevice
 
         return LocalDevice(fake_device(name), profile)
     if _names_real_device(name):
-        from .ibm.ibm_device import IBMDevice
+        from .ibm.device import IBMDevice
 
         return IBMDevice(profile)
     raise InputError(
@@ -94,9 +94,9 @@ def _wrapped(backend: Any, profile: Profile) -> Backend:
     from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
     from qiskit.providers import BackendV2
 
-    from .device.local_device import LocalDevice
+    from ..simulation.sampler_facts import backend_of, is_simulator
+    from .local import LocalDevice
     from .sampler_backend import SamplerBackend
-    from .sampler_facts import backend_of, is_simulator
 
     if not isinstance(backend, BackendV2 | BaseSamplerV2):
         raise InputError(
@@ -105,7 +105,7 @@ def _wrapped(backend: Any, profile: Profile) -> Backend:
     sampler, device = (None, backend) if isinstance(backend, BackendV2) else (backend, backend_of(backend))
     runtime = sys.modules.get("qiskit_ibm_runtime")
     if runtime and isinstance(device, runtime.IBMBackend):
-        from .ibm.ibm_device import IBMDevice
+        from .ibm.device import IBMDevice
 
         return IBMDevice(profile, device, getattr(sampler, "mode", None))
     # Aer's own simulators carry a noise model of their own, which their target does not describe.

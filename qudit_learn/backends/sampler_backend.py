@@ -8,20 +8,20 @@ from qiskit.exceptions import QiskitError
 from qiskit.primitives import StatevectorSampler
 
 from ..circuits.assembly import prepare_and_measure
+from ..circuits.noisy_gates import NoisyGates, translate_keeping
+from ..compiler.sampler_qubits import Seats, seats_for
+from ..compiler.twirl import Twirl
 from ..errors import InputError
 from ..records.conditions import Origin
 from ..records.rounds import is_data
+from ..requests.lowering import Task, Workload, build_workload, fold
+from ..simulation.method import Load, Method
+from ..simulation.noise.unlike_copies import check_gaps, error_gaps
+from ..simulation.sampler_facts import backend_of, is_local, is_noiseless, noise_model_of
+from ..simulation.sampler_runs import sampler_method
 from .base import Request
 from .direct import Circuits, DirectBackend
-from .noisy_gates import NoisyGates, translate_keeping
 from .profile import Profile
-from .sampler_facts import backend_of, is_local, is_noiseless, noise_model_of
-from .sampler_layout import Seats, seats_for
-from .sampler_runs import sampler_method
-from .simulation.method import Load, Method
-from .twirl import Twirl
-from .unlike_copies import check_gaps, error_gaps
-from .workload import Task, Workload, build_workload, fold
 
 
 class SamplerBackend(DirectBackend):

@@ -74,7 +74,7 @@ def main(arguments: list[str] | None = None) -> None:
                 [argument for argument in arguments if argument != "--debug"], prog_name="qudit-learn"
             )
     except (InputError, BackendError) as error:
-        from ..backends.setbacks import Setback
+        from .._fixable_errors import FixableError
         from .advice import amended
 
         if "--debug" in arguments:
@@ -82,6 +82,6 @@ def main(arguments: list[str] | None = None) -> None:
 
             traceback.print_exc()
         say(f"Error: {error}", error=True)
-        if isinstance(error, Setback) and error.changes:
+        if isinstance(error, FixableError) and error.changes:
             say(f"To do so, run:\n{amended(arguments, error.changes)}", error=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -3,7 +3,7 @@
 import shlex
 from typing import Any
 
-from ..backends.setbacks import as_flags, flag_of
+from .._fixable_errors import as_flags, flag_of
 
 
 def amended(arguments: list[str], changes: dict[str, Any]) -> str:

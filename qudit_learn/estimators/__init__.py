@@ -1,8 +1,8 @@
 """Outcomes → numbers with error bounds, and the shots that a bound costs. Nothing here sees a state."""
 
+from .amplitudes.multiplicative_weights import Hypothesis, find_hypothesis
 from .bounds import epsilon_from_shots, shots_from_epsilon
 from .estimate_value import Estimate
-from .multiplicative_weights import Hypothesis, find_hypothesis
 from .squares import Estimates
 from .squares import estimate_squares as estimate_squares
 

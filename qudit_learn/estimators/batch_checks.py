@@ -14,10 +14,10 @@ from ..phase_space.points import Points
 from ..records.batches import halves
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round, Rounds
-from .calibration import REFERENCE_POWERS
 from .consistency import Means, calibrated_means
 from .findings import drift_finding
 from .influence import point_scatter
+from .mitigation.calibration import REFERENCE_POWERS
 from .record_means import RecordMeans
 
 _SUSPECTS = 12  # points of each round whose batches are looked at

@@ -14,7 +14,7 @@ from ..records.batches import some_shots
 from ..records.bell_record import outcome_bias
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round, Rounds
-from .calibration import MIN_DAMPING
+from .mitigation.calibration import MIN_DAMPING
 from .single_copy import basis_means
 from .squares import bell_means
 

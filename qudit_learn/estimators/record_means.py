@@ -11,7 +11,7 @@ from ..records.bell_record import outcome_bias
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
 from .bounds import radius
-from .calibration import Damping, estimate_damping
+from .mitigation.calibration import Damping, estimate_damping
 from .single_copy import basis_means
 from .squares import Estimates, bell_means
 

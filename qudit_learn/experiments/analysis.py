@@ -20,7 +20,7 @@ from ..results.amplitudes import Amplitudes
 from ..results.provenance import Provenance
 from .arguments import stored_points
 from .bell_sampling import BellSampling
-from .learn.amplitude_protocols import AmplitudeProtocol, Learning
+from .learn.protocols import AmplitudeProtocol, Learning
 from .protocol import Protocol
 from .stored_runs import Analysis, StoredStates, stored_protocol, stored_result, stored_rounds
 

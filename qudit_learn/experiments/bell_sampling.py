@@ -42,7 +42,7 @@ def bell_circuit(state: State, *, partner: State | None = None) -> "QuantumCircu
     Raises:
         InputError: `partner` differs from `state` in d or n.
     """
-    from ..backends.workload import bell_circuit_of
+    from ..requests.lowering import bell_circuit_of
 
     states = named_states(state, partner=partner)
     return bell_circuit_of(state, partner_of(states))

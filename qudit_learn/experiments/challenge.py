@@ -21,12 +21,12 @@ from .._limits import (
 from ..backends.base import Backend, Request, SignalsRequest
 from ..backends.cost import RoundCost
 from ..errors import InputError
-from ..estimators.known_point import differences, fires, scores, shots_for_power, unit_squares
-from ..estimators.power import single_copy_floor
+from ..estimators.detection.known_point import differences, fires, scores, shots_for_power, unit_squares
+from ..estimators.detection.power import single_copy_floor
 from ..phase_space import Points
 from ..records import BellRecord
 from ..records.rounds import Round
-from ..results.challenge_result import Challenge
+from ..results.challenge import Challenge
 from ..results.provenance import Provenance
 from ..states import noisy_signal
 from .arguments import default, free_arguments, value_of

@@ -7,13 +7,13 @@ from typing import Any
 from ..errors import InputError
 from ..estimators.run_agreement import between_rounds, disagreement
 from ..records.rounds import select_qudits
-from ..results.pooled_results import pooled_expectations, pooled_properties, pooled_shadow
+from ..results.pooling import pooled_expectations, pooled_properties, pooled_shadow
 from ..results.provenance import Provenance, by_run
 from ..results.state_fit import StateFit, fit_rounds, run_findings
 from .characterize import Characterizing
-from .estimate.estimating import Estimating
-from .learn.amplitude_protocols import AmplitudeProtocol
-from .learn.pooled_learning import pooled_amplitudes
+from .estimate.protocol import Estimating
+from .learn.pooling import pooled_amplitudes
+from .learn.protocols import AmplitudeProtocol
 from .reconstruct import Reconstructing
 from .same_experiment import StoredRun, check_poolable
 from .shadow import Shadowing

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from .._feedback import notice
+from .._fixable_errors import FixableError, JobsLost, OverBudget, TooManyTiles, as_flags, as_keywords
 from .._limits import Seed, resolve_seed
 from .._switches import check_switch
 from ..backends.base import Backend, Prepared, Request, Turn, Unfinished
 from ..backends.cost import RoundCost
-from ..backends.setbacks import JobsLost, OverBudget, Setback, TooManyTiles, as_flags, as_keywords
 from ..errors import BackendError, InputError
 from ..files.text import PathLike
 from ..records.conditions import MIN_SURVIVAL, survival_warning
@@ -165,7 +165,7 @@ class Run:
     def _advice(self, error: BaseException) -> str:
         assert self.folder is not None
         path = self.folder.path
-        changes = error.changes if isinstance(error, Setback) else {}
+        changes = error.changes if isinstance(error, FixableError) else {}
         keywords = f", {as_keywords(changes)}" if changes else ""
         lines = ["Nothing that was measured is lost."]
         if self.rounds:
@@ -191,7 +191,7 @@ class Run:
                     notice(f"Interrupted. {self._advice(error)}")
                 else:
                     error.args = (f"{error}\n{self._advice(error)}",)
-                    if isinstance(error, Setback):  # the call itself must not be made again
+                    if isinstance(error, FixableError):  # the call itself must not be made again
                         error.changes = {}
                 raise
             finally:

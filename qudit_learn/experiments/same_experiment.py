@@ -14,7 +14,7 @@ from ..records import BellRecord
 from ..records.folder import Manifest, RunFolder
 from ..records.rounds import Rounds
 from ..states.state import State, source_of
-from .estimate.estimating import Estimating
+from .estimate.protocol import Estimating
 from .estimate.same_observables import observable_difference
 from .protocol import Protocol, States
 

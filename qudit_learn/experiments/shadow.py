@@ -9,7 +9,7 @@ from .._limits import check_integer, check_map, check_shots
 from ..backends.base import BasisRequest, Request
 from ..backends.cost import RoundCost
 from ..errors import InputError
-from ..estimators.shadow_means import (
+from ..estimators.amplitudes.shadow_means import (
     exact_variance,
 )
 from ..phase_space.bases import all_bases, prime_factors
@@ -17,7 +17,7 @@ from ..phase_space.operator_forms import as_matrix
 from ..records.basis_record import BasisRecord
 from ..records.batches import some_shots
 from ..results.provenance import Provenance
-from ..results.shadow_result import Shadow
+from ..results.shadow import Shadow
 from ..states.state import State, check_state, exact_amplitudes
 from .arguments import DEFAULT_SHOTS, free_arguments, value_of
 from .protocol import Protocol, Rounds, States

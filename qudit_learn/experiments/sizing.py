@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._feedback import one_step
+from .._fixable_errors import FixableError, as_keywords
 from ..backends.base import Backend, Request
 from ..backends.cost import RoundCost
-from ..backends.setbacks import Setback, as_keywords
 from ..errors import TooManyShots
 from .protocol import Protocol, States
 
@@ -116,7 +116,7 @@ def fit_to_budget(
 
 @one_step("Looking for a size that fits")
 def explain(
-    refusal: Setback, protocol: Protocol, states: States, backend: Backend, free: Collection[str]
+    refusal: FixableError, protocol: Protocol, states: States, backend: Backend, free: Collection[str]
 ) -> None:
     """Add to a refusal the arguments with which the run would be accepted."""
     if not backend.costs_qpu_time:  # no budget stops a rehearsal, so it had too many tiles

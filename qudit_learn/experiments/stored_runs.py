@@ -19,14 +19,14 @@ from ..records.folder.migration import migrate
 from ..records.folder.usage import reported_usage
 from ..records.rounds import Rounds, select_qudits
 from ..results.amplitudes import Amplitudes
-from ..results.challenge_result import Challenge
+from ..results.challenge import Challenge
 from ..results.detection import Detection
 from ..results.expectations import Expectations
 from ..results.forecast import Confirm
 from ..results.pending import Pending, resume_command
 from ..results.properties import Properties
 from ..results.provenance import Provenance
-from ..results.shadow_result import Shadow
+from ..results.shadow import Shadow
 from ..results.state_fit import StateFit
 from ..states import State
 from ..states.from_folder import stored_state

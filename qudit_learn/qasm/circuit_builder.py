@@ -19,7 +19,7 @@ from .text_limits import barrier_cost, check_wires
 from .values import Duration, Variable, Wires
 
 
-class Output:
+class CircuitBuilder:
     """A dry run declares wires and counts operations, but adds none."""
 
     def __init__(self, dry: bool) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from openqasm3 import ast
 
-from .circuit_builder import Output
+from .circuit_builder import CircuitBuilder
 from .expressions import Evaluator
 from .measured_bits import as_condition, is_measured
 from .problems import unsupported
@@ -61,7 +61,9 @@ def _passes_are_alike(loop: ast.ForInLoop, subroutines: Container[str]) -> bool:
 
 
 class Flow:
-    def __init__(self, output: Output, evaluator: Evaluator, run: Run, measured_loops: set[int]) -> None:
+    def __init__(
+        self, output: CircuitBuilder, evaluator: Evaluator, run: Run, measured_loops: set[int]
+    ) -> None:
         """`measured_loops` are those that a measurement can leave. The dry run finds them."""
         self._output, self._evaluator, self._run = output, evaluator, run
         self._measured_loops = measured_loops

@@ -11,7 +11,7 @@ from .._limits import MAX_GATES
 from ..circuits.flattening import check_gate_count
 from ..errors import InputError
 from . import measured_bits
-from .circuit_builder import Output
+from .circuit_builder import CircuitBuilder
 from .measured_bits import is_measured
 from .problems import Notes, unsupported
 from .values import FUNCTIONS, MAX_INTEGER_BITS, Bits, Duration, Scope, Wires, calculate, real, whole
@@ -20,7 +20,7 @@ Call = Callable[[ast.FunctionCall, Scope], Any]
 
 
 class Evaluator:
-    def __init__(self, output: Output, notes: Notes, call: Call, whole_division: bool) -> None:
+    def __init__(self, output: CircuitBuilder, notes: Notes, call: Call, whole_division: bool) -> None:
         self._output, self._notes, self._call = output, notes, call
         self._division_notes = notes if whole_division else None
         self.subroutines: dict[str, ast.SubroutineDefinition] = {}

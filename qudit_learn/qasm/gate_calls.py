@@ -11,7 +11,7 @@ from qiskit.circuit import Barrier
 from ..circuits.flattening import check_depth, check_gate_count
 from ..errors import InputError
 from . import modifiers
-from .circuit_builder import Output, delay_of
+from .circuit_builder import CircuitBuilder, delay_of
 from .expressions import Evaluator
 from .problems import LocatedError, Notes, located, unsupported
 from .standard_gates import LIBRARY, Known, Step
@@ -41,7 +41,7 @@ def _parts(node: Any) -> tuple[str, list[Any]]:
 
 
 class Gates:
-    def __init__(self, output: Output, evaluator: Evaluator, notes: Notes, top: Scope) -> None:
+    def __init__(self, output: CircuitBuilder, evaluator: Evaluator, notes: Notes, top: Scope) -> None:
         self._output, self._evaluator, self._notes, self._top = output, evaluator, notes, top
         self._gates: dict[str, Known | _Defined] = dict(LIBRARY)
         self._expanded: dict[tuple[int, tuple[Any, ...]], list[Step]] = {}

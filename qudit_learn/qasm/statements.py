@@ -12,7 +12,7 @@ from qiskit.exceptions import QiskitError
 
 from .._limits import MAX_NESTING, MAX_QUBITS
 from ..errors import InputError
-from .circuit_builder import Output
+from .circuit_builder import CircuitBuilder
 from .control_flow import Flow, Jump
 from .expressions import Evaluator
 from .gate_calls import Gates
@@ -25,10 +25,10 @@ _MAX_STEPS = 200_000  # statements that the dry run goes through, beyond the fil
 _PULSES = (ast.CalibrationDefinition, ast.CalibrationStatement)
 
 
-class Program:
+class Interpreter:
     def __init__(self, notes: Notes, measured_loops: set[int], *, whole_division: bool, dry: bool) -> None:
         self._notes = notes
-        self._output = Output(dry)
+        self._output = CircuitBuilder(dry)
         self._top: Scope = ChainMap({}, {name: Variable(value) for name, value in CONSTANTS.items()})
         self._evaluator = Evaluator(self._output, notes, self._call, whole_division)
         self._gates = Gates(self._output, self._evaluator, notes, self._top)

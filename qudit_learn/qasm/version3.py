@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit
 from ..errors import InputError
 from .lowering import lowered
 from .problems import Notes, located, shortened, unsupported
-from .statements import Program
+from .statements import Interpreter
 
 # The specification has a function pow, but its grammar knows that word only as a modifier.
 _POWER = re.compile(r"\bpow(?=\s*\((?:[^();]|\([^();]*\))*\)\s*[^@\s])")
@@ -33,8 +33,8 @@ def parse_version3(code: str, notes: Notes, *, whole_division: bool) -> QuantumC
         raise _syntax_error(error, complaints.getvalue()) from error
     measured_loops: set[int] = set()
     # A dry run counts first, so that too large a program is refused before any of it is built.
-    Program(Notes(), measured_loops, whole_division=whole_division, dry=True).build(tree)
-    return lowered(Program(notes, measured_loops, whole_division=whole_division, dry=False).build(tree))
+    Interpreter(Notes(), measured_loops, whole_division=whole_division, dry=True).build(tree)
+    return lowered(Interpreter(notes, measured_loops, whole_division=whole_division, dry=False).build(tree))
 
 
 def _syntax_error(error: BaseException, printed: str) -> InputError:

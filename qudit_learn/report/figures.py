@@ -18,7 +18,7 @@ from ..estimators.squares import bell_means
 from ..records import BellRecord
 from ..records.folder import Manifest, RunFolder
 from ..results.amplitudes import Amplitudes
-from ..results.challenge_result import Challenge
+from ..results.challenge import Challenge
 from ..results.expectations import Expectations
 from ..results.properties import Properties
 from ..results.provenance import Provenance

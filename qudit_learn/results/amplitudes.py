@@ -13,13 +13,13 @@ from .._display import Displayed, Summary
 from .._feedback import notice
 from .._limits import check_integer
 from ..errors import InputError
-from ..estimators.amplitude_noise import AmplitudeNoise, PooledNoise
+from ..estimators.amplitudes.chosen_expectation import chosen_expectation
+from ..estimators.amplitudes.linear_inversion import Reconstruction, nearest_density_matrix
+from ..estimators.amplitudes.pooled_means import PooledMeans
+from ..estimators.amplitudes.standard_errors import AmplitudeNoise, PooledNoise
 from ..estimators.batch_checks import scatter_factor, scatter_note
-from ..estimators.calibration import typical_model_error
-from ..estimators.chosen_expectation import chosen_expectation
 from ..estimators.estimate_value import Estimate
-from ..estimators.linear_inversion import Reconstruction, nearest_density_matrix
-from ..estimators.pooled_means import PooledMeans
+from ..estimators.mitigation.calibration import typical_model_error
 from ..estimators.squares import Estimates
 from ..files.text import PathLike, exported
 from ..phase_space.operator_forms import as_matrix, as_operator

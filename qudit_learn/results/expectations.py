@@ -188,7 +188,7 @@ class Expectations(Displayed):
         Raises:
             InputError: `x` does not have a real number for each of those.
         """
-        from ..plots.expectation_plot import plot_expectations
+        from ..plots.expectations import plot_expectations
 
         values, errors = self._numbers[:2]
         scan = len(values) > 1 or (self._axes[0] and len(self.names) == 1)

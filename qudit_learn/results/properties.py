@@ -22,7 +22,7 @@ from ..estimators.two_copy.pooled_analysis import PooledAnalysis
 from ..estimators.two_copy.run_analysis import RunAnalysis, spread_cuts
 from ..files.text import PathLike, exported
 from .provenance import Provenance, by_run
-from .stabilizer_list import CONTRADICTED, Stabilizer, Stabilizers
+from .stabilizers import CONTRADICTED, Stabilizer, Stabilizers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -276,7 +276,7 @@ class Properties(Displayed):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Draw the entropy of each cut and the mutual information between qudits, on one or two axes."""
-        from ..plots.entanglement_plot import plot_entanglement
+        from ..plots.entanglement import plot_entanglement
 
         cuts = self._cuts or [self.entropy()]
         values, errors, bounds = np.array(

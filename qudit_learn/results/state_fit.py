@@ -15,6 +15,7 @@ from .._display import Displayed, Summary
 from .._feedback import notice, progress
 from .._limits import check_integer
 from ..errors import InputError
+from ..estimators.amplitudes.linear_inversion import is_hermitian
 from ..estimators.batch_checks import drift_findings, scatter_factor, scatter_note
 from ..estimators.consistency import Checks
 from ..estimators.estimate_value import Estimate
@@ -25,7 +26,6 @@ from ..estimators.fit.rival_states import why_unidentified
 from ..estimators.fit.search import Choice, Search
 from ..estimators.fit.terms import BellCounts, term_of
 from ..estimators.fit.uncertainty import MAX_RATIO_SIZE, Uncertainty, root_fidelity
-from ..estimators.linear_inversion import is_hermitian
 from ..estimators.squares import Estimates
 from ..phase_space import amplitudes_from_density, wigner_function
 from ..phase_space.operator_forms import as_matrix
@@ -355,7 +355,7 @@ class StateFit(Displayed):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Draw the density matrix's real and imaginary parts and its spectrum, on up to three axes."""
-        from ..plots.density_plot import plot_density
+        from ..plots.density import plot_density
 
         return plot_density(self._choice.best.density, self._spectrum, title=self._title(", "), ax=ax)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..estimators.linear_inversion import Reconstruction
+from ..estimators.amplitudes.linear_inversion import Reconstruction
 from ..states.state import as_state, source_of
 
 

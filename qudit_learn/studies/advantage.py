@@ -30,8 +30,8 @@ from ..backends.profile import BackendOptions, make_profile
 from ..backends.replay import ReplayBackend
 from ..backends.resolve import resolve_backend, resolve_simulator
 from ..errors import InputError
-from ..estimators.power import fit_threshold, single_copy_floor, staircase
-from ..experiments.detect.search_protocols import PairSearch, Search, SingleCopySearch
+from ..estimators.detection.power import fit_threshold, single_copy_floor, staircase
+from ..experiments.detect.protocols import PairSearch, SignalSearch, SingleCopySearch
 from ..experiments.runner import run
 from ..phase_space.bases import count_bases
 from ..states import noisy_signal
@@ -85,7 +85,7 @@ class Advantage(Displayed):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Draw copies against d, with a panel for each ε, and one more if circuits reach only the smallest d."""
-        from ..plots.advantage_plot import plot_advantage
+        from ..plots.advantage import plot_advantage
 
         return plot_advantage(self.rows, title=f"{self._heading()} (simulated)", ax=ax)
 
@@ -122,7 +122,7 @@ def _measure(
     def trial(copies: int) -> tuple[int, bool]:
         state, source = stocked[rng.integers(len(stocked))] if stocked else draw_signal(backend)
         noisy = backend.may_be_noisy
-        search: Search = PairSearch(
+        search: SignalSearch = PairSearch(
             d=d, n=1, alpha=alpha, against_mixed=noisy, protocol=protocol, shots=copies // 2
         )
         if single:

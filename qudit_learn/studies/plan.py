@@ -11,10 +11,10 @@ from ..backends.base import Backend
 from ..backends.profile import BackendOptions
 from ..backends.resolve import exact_sampler, resolve_backend
 from ..errors import InputError
-from ..estimators.power import MAX_FLOOR_EPSILON
-from ..estimators.shadow_means import shadow_shots
+from ..estimators.amplitudes.shadow_means import shadow_shots
+from ..estimators.detection.power import MAX_FLOOR_EPSILON
 from ..experiments.arguments import stored_points
-from ..experiments.learn.amplitude_protocols import Learning, SingleCopyLearning
+from ..experiments.learn.protocols import Learning, SingleCopyLearning
 from ..experiments.learn.sign_rounds import (
     GOOD_GAIN,
     MIN_GAIN,
@@ -136,9 +136,9 @@ class Plan(Displayed):
 @cache
 def _gate_counts(d: int) -> tuple[int, int]:
     """Two-qubit gates for one qudit's Bell measurement, and for its deepest single-copy basis."""
-    from ..backends.device.transpiling import translate, two_qubit_gates
     from ..circuits import bell_measurement
     from ..circuits.fourier import fourier
+    from ..compiler.lattice.transpiling import translate, two_qubit_gates
 
     m = qubits_per_qudit(d)
     if is_power_of_two(d) or m <= 5:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..backends.profile import make_profile
-from ..experiments.learn.learn_task import learn
+from ..experiments.learn.task import learn
 from ..experiments.reconstruct import reconstruct
 from ..results.amplitudes import Amplitudes
 from ..results.state_fit import StateFit

@@ -15,9 +15,9 @@ from qiskit_aer.noise import NoiseModel, RelaxationNoisePass, depolarizing_error
 
 import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest
-from qudit_learn.backends.noisy_gates import NoisyGates
 from qudit_learn.backends.resolve import resolve_backend
-from qudit_learn.backends.sampler_facts import is_noiseless
+from qudit_learn.circuits.noisy_gates import NoisyGates
+from qudit_learn.simulation.sampler_facts import is_noiseless
 from tests import reference
 from tests.backends.noisy_aer import Unseen, aer, measured, noisy_density
 

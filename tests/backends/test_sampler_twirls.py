@@ -9,9 +9,9 @@ from qiskit.quantum_info import DensityMatrix, Operator
 from qiskit_aer.noise import amplitude_damping_error, coherent_unitary_error, pauli_error
 
 import qudit_learn as ql
-from qudit_learn.backends.pauli_frames import STRATA, Frames
-from qudit_learn.backends.twirl import Twirl
 from qudit_learn.circuits.assembly import measurement_circuit
+from qudit_learn.compiler.twirl import Twirl
+from qudit_learn.simulation.pauli_frames import STRATA, Frames
 from tests import reference
 from tests.backends.noisy_aer import Subclassed, Unseen, aer, measured, noisy_density
 

@@ -6,10 +6,10 @@ from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
 import qudit_learn as ql
-from qudit_learn.backends.device.job_limits import check_dynamic_limits
-from qudit_learn.backends.device.transpiling import two_qubit_gates
+from qudit_learn.backends.ibm.job_limits import check_dynamic_limits
 from qudit_learn.circuits import bell_measurement
 from qudit_learn.circuits.bell import constructions, plain_measurement
+from qudit_learn.compiler.lattice.transpiling import two_qubit_gates
 from tests import reference
 from tests.backends.device.test_devices import product_state, without_noise  # noqa: F401
 from tests.circuits.test_builders import assert_decodes_bell_states
@@ -115,7 +115,7 @@ def test_a_queued_job_is_decoded_by_its_own_record(ibm, monkeypatch):
     ql.learn(state, shots=4000, signs=False, backend="ibm_fez", twirling=False, out="run", wait=False)
     ibm.hold = False
     monkeypatch.setattr(
-        "qudit_learn.backends.device.arranging.constructions", lambda d, **options: [plain_measurement(d)]
+        "qudit_learn.compiler.lattice.qubit_choice.constructions", lambda d, **options: [plain_measurement(d)]
     )
     error = np.abs(ql.resume("run").squares - reference.amplitudes(state.density_matrix(), 4) ** 2).max()
     assert error < reference.tolerance(4000, 16)

@@ -10,7 +10,7 @@ import pytest
 
 import qudit_learn as ql
 from qudit_learn.estimators.batch_checks import drift_findings, scatter_factor
-from qudit_learn.experiments.learn.amplitude_protocols import Learning, SingleCopyLearning
+from qudit_learn.experiments.learn.protocols import Learning, SingleCopyLearning
 from qudit_learn.experiments.shadow import Shadowing
 from qudit_learn.phase_space.bases import all_bases
 from qudit_learn.records import BellRecord

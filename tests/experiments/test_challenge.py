@@ -8,7 +8,7 @@ import pytest
 import scipy.stats
 
 import qudit_learn as ql
-from qudit_learn.estimators.known_point import fires, scores, unit_squares
+from qudit_learn.estimators.detection.known_point import fires, scores, unit_squares
 from qudit_learn.phase_space import Points
 from qudit_learn.records.folder import RunFolder
 from tests import reference

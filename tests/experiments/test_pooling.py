@@ -11,7 +11,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
 import qudit_learn as ql
-from qudit_learn.estimators.pooled_means import PooledMeans
+from qudit_learn.estimators.amplitudes.pooled_means import PooledMeans
 from qudit_learn.records.recipe import CALIBRATION_ROLES
 from qudit_learn.records.rounds import Round
 from tests import reference

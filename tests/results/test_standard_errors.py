@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qudit_learn as ql
-from qudit_learn.estimators.amplitude_noise import AmplitudeNoise
+from qudit_learn.estimators.amplitudes.standard_errors import AmplitudeNoise
 from qudit_learn.phase_space import amplitudes_from_density, commuting_partners, wigner_function
 from qudit_learn.records import BellRecord
 from qudit_learn.records.recipe import CALIBRATION_ROLES

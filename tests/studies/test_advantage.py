@@ -13,7 +13,7 @@ import qudit_learn as ql
 from qudit_learn.backends.base import BasisRequest, BellRequest, Turn
 from qudit_learn.backends.replay import ReplayBackend
 from qudit_learn.backends.resolve import resolve_backend
-from qudit_learn.estimators.power import fit_threshold, staircase
+from qudit_learn.estimators.detection.power import fit_threshold, staircase
 from qudit_learn.phase_space.bases import all_bases, rotate
 from tests.experiments.detect.test_detect import most_alarms
 

@@ -16,9 +16,9 @@ from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 from ..._feedback import notice
 from ...errors import BackendError, InputError
 from ..cost import Payer
-from ..ibm_internals import api_client, check_client, instance_of
 from ..profile import Profile
 from .charges import seconds_left
+from .client_internals import api_client, check_client, instance_of
 from .retries import describe, patiently, tries
 
 T = TypeVar("T")

@@ -2,9 +2,9 @@
 
 import math
 
+from ..._fixable_errors import OverBudget
 from ...records.folder.ledger import JobPlan
-from ..device.jobs import allowance
-from ..setbacks import OverBudget
+from .job_sizes import allowance
 
 _MAX_CAP = 10_800  # the service stops any job after three hours, and accepts no higher cap
 # A job whose charge is pending counts at its cap, so a cap far past its need would only block later rounds.

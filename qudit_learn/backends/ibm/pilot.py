@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...records.folder import RunFolder
 from ...records.folder.ledger import read_ledgers
-from ..device.jobs import JOB_OVERHEAD_SECONDS, is_untried, running_seconds
+from .job_sizes import JOB_OVERHEAD_SECONDS, is_untried, running_seconds
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
+from ...compiler.program import Program
 from ...records.folder.ledger import JobPlan, Ledger
-from ..device.jobs import is_untried
-from ..device.program import Program
+from .job_sizes import is_untried
 from .pilot import Trial
 
 

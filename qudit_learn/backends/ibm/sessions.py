@@ -7,10 +7,10 @@ from typing import Any
 from qiskit_ibm_runtime import Batch, Session
 
 from ..._feedback import notice
+from ..._fixable_errors import SessionRefused
 from ...errors import BackendError
 from ...records.folder import RunFolder
 from ...records.folder.ledger import OwnSession, read_sessions, save_session
-from ..setbacks import SessionRefused
 from .account import Account
 
 _NOT_ON_THIS_PLAN = "1352"

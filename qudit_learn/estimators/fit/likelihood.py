@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-from ..calibration import typical_model_error
+from ..mitigation.calibration import typical_model_error
 from .flat_transforms import Space
 from .terms import Counts, Term
 

@@ -113,7 +113,7 @@ class SettingReader:
 
 
 @dataclass(frozen=True, eq=False)
-class Means:
+class ObservableMeans:
     """For one state, by observable but for `terms`.
 
     `reach` is the most that changing one shot can move a value, and `step` the most that adding one can.
@@ -178,7 +178,7 @@ def _with_batches(variance: np.ndarray, parts: list[tuple[np.ndarray, np.ndarray
 
 def observable_means(
     table: TermTable, grouping: Grouping, records: list[BasisRecord], confusion: Confusion | None
-) -> list[Means]:
+) -> list[ObservableMeans]:
     """One for each record. A shot in which any qudit left the levels below d does not count."""
     count, draws = len(table.offsets), 0 if confusion is None else len(confusion.inverse) - 1
     number = {setting.tobytes(): index for index, setting in enumerate(grouping.settings.astype(np.int64))}
@@ -217,5 +217,5 @@ def observable_means(
         if confusion is not None:
             calibration = moved.reshape(count, -1, confusion.draws).var(axis=2).max(axis=1)
         values, leaked = table.offsets + (table.weights @ terms).real, int((~inside).sum())
-        found.append(Means(values, terms, variance, calibration, reach, step, unknown, leaked))
+        found.append(ObservableMeans(values, terms, variance, calibration, reach, step, unknown, leaked))
     return found

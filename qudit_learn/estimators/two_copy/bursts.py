@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...records import BellRecord
-from ..calibration import REFERENCE_POWERS
+from ..mitigation.calibration import REFERENCE_POWERS
 from .jackknife import Jackknife
 
 _SIGMAS = 3

@@ -8,7 +8,7 @@ from ...records import BellRecord
 from ...records.batches import halves
 from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round
-from ..calibration import REFERENCE_POWERS
+from ..mitigation.calibration import REFERENCE_POWERS
 from .linearised import Linearised
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...phase_space.points import modular_dot
 from ...records import BellRecord
 from ...records.batches import some_shots
-from ..calibration import REFERENCE_POWERS
+from ..mitigation.calibration import REFERENCE_POWERS
 from .linearised import Linearised
 from .pairs import Pairs
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...estimators.observables.term_table import TermTable
-from .estimating import Estimating
+from .protocol import Estimating
 
 _COMPARED_STABILISERS = 40
 

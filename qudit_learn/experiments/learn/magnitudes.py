@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...estimators import Estimates, estimate_squares
-from ...estimators.calibration import Damping, calibrate
+from ...estimators.amplitudes.roots import take_roots
+from ...estimators.mitigation.calibration import Damping, calibrate
 from ...estimators.record_means import measured_damping
-from ...estimators.roots import take_roots
 from ...phase_space.points import Points
 from ...records import BellRecord
 from ...records.rounds import Round

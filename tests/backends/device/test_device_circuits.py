@@ -14,15 +14,15 @@ from qiskit_aer.primitives import SamplerV2
 
 import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest
-from qudit_learn.backends.device.chip import Chip
-from qudit_learn.backends.device.clock import on_clock
-from qudit_learn.backends.device.copies import CopyCompiler
-from qudit_learn.backends.device.shapes import shapes
-from qudit_learn.backends.device.transpiling import retarget
-from qudit_learn.backends.noisy_gates import NoisyGates
 from qudit_learn.backends.resolve import fake_device, resolve_backend
-from qudit_learn.backends.workload import build_workload
 from qudit_learn.circuits.delays import steps
+from qudit_learn.circuits.noisy_gates import NoisyGates
+from qudit_learn.compiler.lattice.chip import Chip
+from qudit_learn.compiler.lattice.copy_routing import CopyCompiler
+from qudit_learn.compiler.lattice.delays import on_clock
+from qudit_learn.compiler.lattice.shapes import shapes
+from qudit_learn.compiler.lattice.transpiling import retarget
+from qudit_learn.requests.lowering import build_workload
 from tests import reference
 
 KNOWN = InstructionProperties(duration=1e-7, error=0.01)

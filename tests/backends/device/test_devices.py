@@ -10,19 +10,19 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
+from qudit_learn.backends.device import local_device as local
 
 import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest
-from qudit_learn.backends.device import local_device as local
-from qudit_learn.backends.device.jobs import Splitter, Unit
+from qudit_learn.backends.ibm.job_sizes import Splitter, Unit
 from qudit_learn.backends.profile import read_profile
 from qudit_learn.backends.resolve import fake_device, resolve_backend
-from qudit_learn.backends.simulation.aer import Simulation
-from qudit_learn.backends.simulation.method_choice import noiseless_method
 from qudit_learn.circuits.reference import bell_reference
 from qudit_learn.estimators import Estimates
-from qudit_learn.estimators.calibration import calibrate, estimate_damping
+from qudit_learn.estimators.mitigation.calibration import calibrate, estimate_damping
 from qudit_learn.records.folder import RunFolder
+from qudit_learn.simulation.aer import Simulation
+from qudit_learn.simulation.method_choice import noiseless_method
 from tests import reference
 from tests.states.test_state import dynamic_circuit
 

@@ -9,12 +9,13 @@ from qiskit.transpiler import CouplingMap
 
 import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest
-from qudit_learn.backends.device import routing, transpiling
-from qudit_learn.backends.device.interleaving import Chain
-from qudit_learn.backends.device.local_device import LocalDevice
-from qudit_learn.backends.device.shapes import graph_of
+from qudit_learn.backends.local import LocalDevice
 from qudit_learn.backends.profile import Profile
 from qudit_learn.circuits.assembly import side_by_side
+from qudit_learn.compiler.lattice import part_routing as routing
+from qudit_learn.compiler.lattice import transpiling
+from qudit_learn.compiler.lattice.chain_routing import Chain
+from qudit_learn.compiler.lattice.shapes import graph_of
 from qudit_learn.states.state import regrouped
 
 from .test_pair_rounds import assert_follows, bell_probabilities, measure, quiet_line

@@ -13,16 +13,16 @@ from qiskit.transpiler import InstructionProperties, Target
 from qiskit_ibm_runtime import QiskitRuntimeService
 
 from benchmarks.device_reference import prepared_state, record_of
-from qudit_learn.backends.bindings import Bindings, Column
-from qudit_learn.backends.device import noise
-from qudit_learn.backends.device.chip import Chip, recorded_chip
-from qudit_learn.backends.device.device_record import DeviceRecord
 from qudit_learn.backends.resolve import fake_device
-from qudit_learn.backends.simulation.fused_gates import GateList
-from qudit_learn.backends.simulation.matrix_product import Chain
-from qudit_learn.backends.simulation.method import Load
-from qudit_learn.backends.twirl import Twirl
 from qudit_learn.circuits.assembly import BOUNDARY
+from qudit_learn.compiler.lattice.chip import Chip, recorded_chip
+from qudit_learn.compiler.lattice.device_record import DeviceRecord
+from qudit_learn.compiler.twirl import Twirl
+from qudit_learn.requests.bindings import Bindings, Column
+from qudit_learn.simulation import noisy_chip as noise
+from qudit_learn.simulation.fused_gates import GateList
+from qudit_learn.simulation.matrix_product import MatrixProduct
+from qudit_learn.simulation.method import Load
 
 QUBITS, SCALE = [0, 1, 2], 4
 SHOTS = {"density": 400_000, "statevectors": 100_000, "aer": 6000, "chain": 1000}
@@ -36,7 +36,7 @@ def sampled(kind, chip, circuit, twirl, rng, monkeypatch, values=None):
         monkeypatch.setattr(
             noise,
             "pauli_method",
-            lambda part, bits, errors, load: Chain(GateList.of(part, bits, errors), load),
+            lambda part, bits, errors, load: MatrixProduct(GateList.of(part, bits, errors), load),
         )
     load = Load(shots, 1, drawn=kind in ("statevectors", "chain"))
     method = noise.noisy_method(chip, qubits, circuit, len(qubits), load, twirl)

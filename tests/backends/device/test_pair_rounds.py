@@ -7,10 +7,10 @@ from qiskit.transpiler import CouplingMap
 
 import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest, Turn
-from qudit_learn.backends.device import routing
-from qudit_learn.backends.device.local_device import LocalDevice
 from qudit_learn.backends.direct import AerBackend
+from qudit_learn.backends.local import LocalDevice
 from qudit_learn.backends.profile import Profile
+from qudit_learn.compiler.lattice import part_routing as routing
 from qudit_learn.records.folder import RunFolder
 from qudit_learn.states.state import regrouped
 

@@ -9,8 +9,8 @@ from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeJobV2
 
 import qudit_learn as ql
 from qudit_learn.backends.base import BellRequest
-from qudit_learn.backends.device.jobs import Splitter, Unit
 from qudit_learn.backends.ibm import sessions
+from qudit_learn.backends.ibm.job_sizes import Splitter, Unit
 from qudit_learn.backends.resolve import resolve_backend
 from tests import ibm_server
 from tests.backends.ibm.test_ibm import QUICK, QUTRIT, ROOT, assert_right
@@ -115,7 +115,7 @@ def test_a_session_is_not_held_through_slow_work(ibm, state, monkeypatch, slow_s
     from qudit_learn.experiments.learn.sign_rounds import SignPlanner
 
     if slow_step == "encoding":
-        monkeypatch.setattr("qudit_learn.backends.ibm.ibm_device.MAX_IDLE_SECONDS", 0)
+        monkeypatch.setattr("qudit_learn.backends.ibm.device.MAX_IDLE_SECONDS", 0)
     monkeypatch.setattr(sessions, "MAX_IDLE_SECONDS", 0 if slow_step == "analysis" else 600)
     states, plan = [], SignPlanner.next_request
 
@@ -143,7 +143,7 @@ def test_a_client_that_lacks_a_private_name_is_refused_before_any_job(ibm, state
 
 
 def test_the_clients_private_names_stand_in_one_module_and_its_version_is_bounded():
-    from qudit_learn.backends.ibm_internals import SUPPORTED
+    from qudit_learn.backends.ibm.client_internals import SUPPORTED
 
     assert f'"{SUPPORTED}"' in (ROOT / "pyproject.toml").read_text()
     for path in [*ROOT.glob("qudit_learn/backends/ibm/*.py"), *ROOT.glob("qudit_learn/backends/device/*.py")]:

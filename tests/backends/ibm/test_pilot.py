@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 import qudit_learn as ql
-from qudit_learn.backends.device.jobs import Splitter, Unit, allowance
+from qudit_learn.backends.ibm.job_sizes import Splitter, Unit, allowance
 from tests.ibm_server import executions
 
 RUN = {"n": 1, "shots": 3000, "signals": 4, "control": False, "backend": "ibm_fez", "seed": 1, "out": "run"}
@@ -63,7 +63,7 @@ def test_the_later_rounds_count_when_the_pilot_is_in(ibm):
 
 @pytest.mark.slow
 def test_a_pilot_that_runs_too_long_is_followed_by_a_smaller_one(ibm, monkeypatch):
-    monkeypatch.setattr("qudit_learn.backends.ibm.courier.Courier.pause_before", lambda self, count: 0)
+    monkeypatch.setattr("qudit_learn.backends.ibm.delivery.Courier.pause_before", lambda self, count: 0)
     ibm.metered, ibm.per_binding = True, 3e-3
     with pytest.raises(ql.BackendError, match="1305"):
         ql.challenge(4, max_qpu_seconds=200, **RUN)

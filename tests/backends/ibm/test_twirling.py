@@ -9,10 +9,10 @@ from samplomatic import build
 from samplomatic.quantum_program import SamplexItem
 
 import qudit_learn as ql
-from qudit_learn.backends.device.boxes import boxed
-from qudit_learn.backends.device.job_limits import count_instructions
-from qudit_learn.backends.twirl import Twirl
+from qudit_learn.backends.ibm.job_limits import count_instructions
+from qudit_learn.backends.ibm.twirl_boxes import boxed
 from qudit_learn.circuits.assembly import REGISTER, measurement_circuit, prepare_and_measure
+from qudit_learn.compiler.twirl import Twirl
 from tests import reference
 from tests.ibm_execution import run_item
 from tests.ibm_server import decode_program

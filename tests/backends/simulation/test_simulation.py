@@ -13,17 +13,17 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 import qudit_learn as ql
-from qudit_learn.backends.bindings import Bindings, Column
-from qudit_learn.backends.device.chip import Chip
-from qudit_learn.backends.device.noise import noisy_method
 from qudit_learn.backends.resolve import fake_device
-from qudit_learn.backends.simulation import trajectories
-from qudit_learn.backends.simulation.fused_gates import GateList
-from qudit_learn.backends.simulation.matrix_product import Chain
-from qudit_learn.backends.simulation.method import Load
-from qudit_learn.backends.twirl import Twirl
 from qudit_learn.circuits.eigenstates import template
+from qudit_learn.compiler.lattice.chip import Chip
+from qudit_learn.compiler.twirl import Twirl
 from qudit_learn.phase_space.bases import all_bases, rotate
+from qudit_learn.requests.bindings import Bindings, Column
+from qudit_learn.simulation import trajectories
+from qudit_learn.simulation.fused_gates import GateList
+from qudit_learn.simulation.matrix_product import MatrixProduct
+from qudit_learn.simulation.method import Load
+from qudit_learn.simulation.noisy_chip import noisy_method
 from tests import reference
 
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
@@ -100,7 +100,7 @@ def p_value(bits, probabilities):
     [
         (trajectories.Trajectories, 4, 100_000, 2**21),
         (trajectories.Trajectories, 7, 60_000, 2**18),
-        (Chain, 4, 1500, 0),
+        (MatrixProduct, 4, 1500, 0),
     ],
 )
 def test_pauli_noise_against_a_density_matrix(kind, width, shots, room, rng, monkeypatch):

@@ -10,14 +10,14 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import DensityMatrix, Kraus, Statevector, SuperOp, random_clifford, random_unitary
 
 import qudit_learn as ql
-from qudit_learn.backends.bindings import Bindings, Column
-from qudit_learn.backends.simulation import method_choice, pair_outcomes, trajectories
-from qudit_learn.backends.simulation.fused_gates import GateList
-from qudit_learn.backends.simulation.method import Load
-from qudit_learn.backends.simulation.quarter_turns import with_quarter_turns
-from qudit_learn.backends.simulation.stim_sampler import StimSampler
-from qudit_learn.backends.simulation.two_vectors import TwoVectors
-from qudit_learn.backends.simulation.unrouting import unrouted
+from qudit_learn.requests.bindings import Bindings, Column
+from qudit_learn.simulation import method_choice, pair_outcomes, trajectories
+from qudit_learn.simulation.fused_gates import GateList
+from qudit_learn.simulation.method import Load
+from qudit_learn.simulation.quarter_turns import with_quarter_turns
+from qudit_learn.simulation.stim_sampler import StimSampler
+from qudit_learn.simulation.two_vectors import TwoVectors
+from qudit_learn.simulation.unrouting import unrouted
 from tests import reference
 
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
@@ -213,7 +213,7 @@ def test_the_sweep(rng, monkeypatch):
 @pytest.mark.parametrize(("d", "n"), [(2, 12), (3, 6), (4, 6), (6, 4)])
 def test_pairs_on_aer_need_no_vector_of_both_copies(d, n, rng, monkeypatch):
     monkeypatch.setattr(method_choice, "_on_aer", None)
-    monkeypatch.setattr(method_choice, "Chain", None)
+    monkeypatch.setattr(method_choice, "MatrixProduct", None)
     factors = [random_unitary(d, rng).data[:, 0] for _ in range(2 * n)]
     vector = reduce(np.kron, factors[:n]) + 0.5j * reduce(np.kron, factors[n:])
     state = ql.State.from_vector(vector / np.linalg.norm(vector), d, n)

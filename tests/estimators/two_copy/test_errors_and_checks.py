@@ -10,7 +10,7 @@ from qudit_learn.estimators.two_copy.bursts import burst_rate
 from qudit_learn.estimators.two_copy.pairs import Pairs
 from qudit_learn.records.conditions import Origin
 from qudit_learn.records.rounds import Round
-from qudit_learn.results.pooled_results import pooled_properties
+from qudit_learn.results.pooling import pooled_properties
 from qudit_learn.results.properties import Properties
 from qudit_learn.results.provenance import Provenance
 from tests import ibm_execution

@@ -10,8 +10,8 @@ import scipy.stats
 import qudit_learn as ql
 from qudit_learn.backends.replay import ReplayBackend
 from qudit_learn.backends.resolve import resolve_backend
-from qudit_learn.estimators.fourier_search import Samples, log_p_value
-from qudit_learn.experiments.detect.search_protocols import PairSearch, SingleCopySearch
+from qudit_learn.estimators.detection.fourier_search import Samples, log_p_value
+from qudit_learn.experiments.detect.protocols import PairSearch, SingleCopySearch
 from qudit_learn.experiments.runner import run
 from qudit_learn.states import maximally_mixed, noisy_signal
 from tests import reference as ref

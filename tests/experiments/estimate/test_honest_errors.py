@@ -14,7 +14,7 @@ import qudit_learn as ql
 from qudit_learn.estimators.estimate_value import Estimate
 from qudit_learn.estimators.observables.term_table import TermTable
 from qudit_learn.estimators.observables.value_range import value_ranges
-from qudit_learn.experiments.estimate.estimating import Estimating
+from qudit_learn.experiments.estimate.protocol import Estimating
 from qudit_learn.phase_space.local_bases import OWN_BASIS
 from qudit_learn.phase_space.operator_forms import as_operator, with_eigenbases
 from qudit_learn.records.basis_record import BasisRecord

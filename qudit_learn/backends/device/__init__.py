@@ -1,1 +1,0 @@
-"""Compiling for a chip's lattice and error rates, and simulating its noise."""

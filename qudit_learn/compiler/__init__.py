@@ -1,0 +1,1 @@
+"""From a request's circuits to a program for one target."""

@@ -1,0 +1,1 @@
+"""Compiling for a chip's lattice and error rates."""

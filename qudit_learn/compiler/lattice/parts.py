@@ -1,0 +1,163 @@
+"""A task as parts that share no gate in any of its circuits. Each is routed, placed and run by itself."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+
+from ...circuits.assembly import measurement_circuit
+from ...circuits.components import can_split, label_parts, links, split
+from ...circuits.flattening import flatten
+from ...requests.lowering import Task
+
+
+@cache
+def parameter(name: str) -> Parameter:
+    """The same object each time, so that circuits compiled at different times can be joined."""
+    return Parameter(name)
+
+
+def structure(circuit: QuantumCircuit) -> Hashable:
+    """Equal for equal flat circuits."""
+    if circuit.num_vars:
+        return object()
+    return (
+        circuit.num_qubits,
+        circuit.num_clbits,
+        tuple(
+            (
+                step.name,
+                tuple(circuit.find_bit(bit).index for bit in (*step.qubits, *step.clbits)),
+                object() if step.is_control_flow() else tuple(map(_hashable, step.params)),
+                step.operation.unit if step.name == "delay" else None,
+            )
+            for step in circuit.data
+        ),
+    )
+
+
+def _hashable(value: object) -> Hashable:
+    return value.tobytes() if isinstance(value, np.ndarray) else str(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some of a task's qudits, laid out as in a `Task`.
+
+    Its parameters are numbered from 0, so that like parts have equal circuits and are routed only once.
+
+    Attributes:
+        copies: How many the `size` qubits of the system hold, 1 or 2.
+        bits: Where its outcome lies in the task's.
+        wires: Which wires of the task's "data" preparation it has.
+        names: The task's name for each of its parameters.
+    """
+
+    measurement: QuantumCircuit
+    preparations: dict[str, QuantumCircuit]
+    size: int
+    qudits: int
+    copies: int
+    bits: list[int]
+    wires: list[int]
+    names: dict[str, str]
+
+    @cached_property
+    def key(self) -> Hashable:
+        return self.size, *map(structure, (self.measurement, *self.preparations.values()))
+
+    @property
+    def width(self) -> int:
+        widest = max(circuit.num_qubits for circuit in self.preparations.values())
+        return widest + self.measurement.num_qubits - self.size
+
+
+def _part(
+    measurement: QuantumCircuit,
+    preparations: dict[str, QuantumCircuit],
+    size: int,
+    qudits: int,
+    copies: int,
+    bits: list[int],
+    wires: list[int],
+) -> Part:
+    circuits = [measurement, *preparations.values()]
+    names = list(dict.fromkeys(each.name for circuit in circuits for each in _in_order_of_use(circuit)))
+    local = {name: f"x{index:05d}" for index, name in enumerate(names)}
+    for circuit in circuits:
+        circuit.global_phase = 0
+    measurement, *others = (
+        circuit.assign_parameters({each: parameter(local[each.name]) for each in circuit.parameters})
+        for circuit in circuits
+    )
+    return Part(
+        measurement=measurement,
+        preparations=dict(zip(preparations, others, strict=True)),
+        size=size,
+        qudits=qudits,
+        copies=copies,
+        bits=bits,
+        wires=wires,
+        names={new: old for old, new in local.items()},
+    )
+
+
+def _in_order_of_use(circuit: QuantumCircuit) -> list[Parameter]:
+    used = [
+        each
+        for step in circuit.data
+        if step.is_standard_gate() and step.is_parameterized()
+        for value in step.params
+        if not isinstance(value, float)
+        for each in sorted(value.parameters, key=lambda each: each.name)
+    ]
+    return [*used, *circuit.parameters]
+
+
+def split_task(task: Task, n: int, m: int, *, whole: bool = False) -> list[Part]:
+    """The task is on n qudits of m qubits each."""
+    preparations = {role: flatten(circuit) for role, circuit in task.preparations.items()}
+    circuits = [flatten(task.measurement), *preparations.values()]
+    nodes, total = [], n
+    for circuit in circuits:  # a qudit is one node, in both copies, and so is each ancilla
+        ancillas = circuit.num_qubits - task.size
+        nodes.append([qubit // m % n for qubit in range(task.size)] + list(range(total, total + ancillas)))
+        total += ancillas
+    labels = label_parts(total, (link for pair in zip(circuits, nodes, strict=True) for link in links(*pair)))
+    count, copies = labels[:n].max() + 1, task.size // (n * m)
+    if whole or count == 1 or not all(map(can_split, preparations.values())):
+        return [
+            _part(
+                circuits[0],
+                preparations,
+                task.size,
+                n,
+                copies,
+                list(range(task.measurement.num_clbits)),
+                list(range(circuits[1].num_qubits)),
+            )
+        ]
+    # Ancillas that touch no qudit have the labels from `count` up, and are left out.
+    pieces = [
+        split(circuit, labels[each].tolist(), labels.max() + 1)
+        for circuit, each in zip(circuits, nodes, strict=True)
+    ]
+    parts = []
+    for label in range(count):
+        (measurement, bits), *others = (piece[label] for piece in pieces)
+        qudits = int(np.count_nonzero(labels[:n] == label))
+        parts.append(
+            _part(
+                measurement_circuit(measurement.num_qubits, len(bits)).compose(measurement),
+                {role: circuit for role, (circuit, _) in zip(preparations, others, strict=True)},
+                task.size // n * qudits,
+                qudits,
+                copies,
+                bits,
+                np.flatnonzero(labels[nodes[1]] == label).tolist(),
+            )
+        )
+    return parts

@@ -1,0 +1,1 @@
+"""Displacement amplitudes, and what follows from them."""

@@ -1,0 +1,326 @@
+"""The protocols behind `learn`."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..._limits import check_shots
+from ...backends.base import Backend, BasisRequest, BellRequest, HypothesisRequest, Request
+from ...backends.cost import RoundCost
+from ...errors import InputError
+from ...estimators import Estimates, epsilon_from_shots
+from ...estimators.amplitudes.sign_votes import shots_for_signs
+from ...estimators.batch_checks import drift_findings
+from ...estimators.bounds import radius, shots_for_radius
+from ...estimators.consistency import Checks
+from ...estimators.mitigation.calibration import Damping, calibrate
+from ...estimators.record_means import measured_damping
+from ...estimators.single_copy import basis_means
+from ...phase_space.bases import all_bases, count_bases, cover
+from ...phase_space.points import Points, count_points
+from ...results.amplitudes import Amplitudes
+from ...results.provenance import Provenance
+from ..protocol import Protocol, Rounds, States, partner_of
+from .magnitudes import Magnitudes, data_delta, magnitudes, settle_single_copies
+from .sign_rounds import (
+    BASIS_PURPOSE,
+    GOOD_GAIN,
+    HYPOTHESIS_PURPOSE,
+    QUESTION_ROUNDS,
+    SignPlanner,
+    Signs,
+    prefers_hypothesis,
+    question_batch,
+    round_delta,
+    sign_round,
+)
+
+# Uncertain damping widens a calibrated bound by up to this factor, most of all for the largest amplitudes.
+_CALIBRATED_WIDENING = 3.5
+# With a raw bound t, the damping has a relative error of 2t. A square at the threshold, ⅔ε², then stays within
+# ε²/3 if t·(1 + 6·ε²/3) does.
+_REFERENCE_NOISE = 6
+# Less than the references' full share, since an eigenstate is immune to many of the errors that are forecast.
+_SINGLE_COPY_REFERENCE_SHARE = 0.25
+_LARGEST_USEFUL_EPSILON, _MANY_SHOTS = 0.7, 10**6
+_FORECAST_BATCHES = 4  # of questions, in a forecast of the adaptive rounds
+_HYPOTHESIS_ROUND = QUESTION_ROUNDS + 1
+
+
+class AmplitudeProtocol(Protocol):
+    cost_exponent: ClassVar[int]  # shots grow as 1/ε to this power
+    epsilon: float | None = None
+    shots: int | None = None
+    delta: float = 0.05
+    mitigate: bool = False
+    points: list[list[list[int]]] | None = None
+
+    @cached_property
+    def chosen(self) -> Points | None:
+        return None if self.points is None else Points.parse(self.points, self.d, self.n)
+
+    @property
+    def weight(self) -> int | None:
+        return None if self.chosen is None else self.chosen.weight
+
+    @property
+    def count(self) -> int:
+        return count_points(self.d, self.n, self.chosen)
+
+    @cached_property
+    def num_bases(self) -> int:
+        return count_bases(self.d, self.n) if self.chosen is None else len(self.bases())
+
+    def bases(self) -> np.ndarray:
+        return all_bases(self.d, self.n) if self.chosen is None else cover(self.chosen)
+
+    @property
+    def likely_protocol(self) -> str:
+        return "conjugate" if isinstance(self, Learning) else "single_copy"
+
+    def size(self) -> dict[str, Any]:
+        return {"shots": self.shots} if self.epsilon is None else {"epsilon": self.epsilon}
+
+    def cheaper(self, share: float, free: Collection[str], backend: Backend) -> Self | None:
+        if self.epsilon is None:
+            return super().cheaper(share, {"shots"} if "epsilon" in free else free, backend)
+        if "epsilon" not in free:
+            return None
+        if self.epsilon >= _LARGEST_USEFUL_EPSILON:  # each basis of the signs needs some shots, whatever ε is
+            return self.changed(epsilon=None, shots=_MANY_SHOTS)
+        epsilon = math.ceil(100 * self.epsilon / share ** (1 / self.cost_exponent)) / 100
+        return self.changed(epsilon=min(epsilon, _LARGEST_USEFUL_EPSILON))
+
+    @abstractmethod
+    def _epsilon_from_shots(self, signal_left: float) -> float: ...
+
+    def precision(self, costs: Sequence[RoundCost]) -> str:
+        epsilon = self.epsilon or self._epsilon_from_shots(max(costs[0].damping or 1, 1e-9))
+        return f"every amplitude within about {min(epsilon, 1):.2g}"
+
+    def _amplitudes(
+        self, estimates: Estimates, squares: Estimates, damping: Damping | None, **fields: Any
+    ) -> Amplitudes:
+        nowhere = np.broadcast_to(False, estimates.values.shape)
+        fields.setdefault("unresolved", nowhere)
+        return Amplitudes(
+            d=self.d,
+            n=self.n,
+            values=estimates.values,
+            error_bound=estimates.error_bound,
+            squares=squares.values,
+            squares_error_bound=squares.error_bound,
+            damping=damping.values if damping else None,
+            flagged=damping.flagged if damping else nowhere,
+            delta=self.delta,
+            chosen=self.chosen,
+            asked_epsilon=self.epsilon,
+            **fields,
+        )
+
+
+class Learning(AmplitudeProtocol):
+    """Algorithm 1 and then, for signs, Algorithms 2 and 3.
+
+    `noiseless` allows the sign test to count on the full signal. `own_partner` is False if the user gave one.
+    """
+
+    task: ClassVar[str] = "learn"
+    cost_exponent: ClassVar[int] = 4
+
+    signs: bool = False
+    sign_method: str = "auto"
+    noiseless: bool = False
+    own_partner: bool = True
+
+    @property
+    def _magnitude_delta(self) -> float:
+        return self.delta / 2 if self.signs else self.delta
+
+    def sign_shots(self, epsilon: float, gain: float = 1.0) -> int:
+        """For one setting, if the weakest point that can be kept is among its points."""
+        signal = gain * epsilon * math.sqrt((1 if self.noiseless else 2) / 3)
+        delta = data_delta(round_delta(self.delta, 1 if gain == 1 else _HYPOTHESIS_ROUND), self.mitigate)
+        return shots_for_signs(signal, self.count, delta, noiseless=self.noiseless, calibrated=self.mitigate)
+
+    @property
+    def _reference_share(self) -> float:
+        """The references' own noise widens every bound, by a share that grows with it."""
+        added = _REFERENCE_NOISE * self.epsilon**2 / 3 if self.epsilon and self.mitigate else 0
+        return added / (1 + added)
+
+    def bell_shots(self) -> int:
+        delta = data_delta(self._magnitude_delta, self.mitigate)
+        if self.epsilon is not None:
+            return shots_for_radius((1 - self._reference_share) * self.epsilon**2 / 3, self.count, delta)
+        assert self.shots is not None
+        if not self.signs:
+            return self.shots
+        direct = self.num_bases * self.sign_shots(epsilon_from_shots(self.shots, self.count, delta=delta))
+        return self.shots - min(self.shots // 2, self.shots if self.sign_method == "hypothesis" else direct)
+
+    def _epsilon_from_shots(self, signal_left: float) -> float:
+        delta = data_delta(self._magnitude_delta, self.mitigate)
+        return epsilon_from_shots(self.bell_shots(), self.count, delta=delta) / math.sqrt(signal_left)
+
+    def _magnitudes(self, rounds: Rounds) -> Magnitudes:
+        return magnitudes(rounds[0], self.chosen, self._magnitude_delta, self.epsilon)
+
+    def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
+        if not rounds:
+            return BellRequest(
+                state=states["state"],
+                partner=partner_of(states),
+                purpose="Bell sampling of ρ⊗ρ*",
+                shots=check_shots(self.bell_shots(), self.n),
+                outgrow_noise=self.epsilon is not None and self.mitigate,
+                reference_share=self._reference_share,
+                calibrate=self.mitigate,
+                weight=self.weight,
+            )
+        if not self.signs:
+            return None
+        found = self._magnitudes(rounds)
+        planner = SignPlanner(
+            state=states["state"],
+            signs=Signs.of(found, self.chosen, rounds, delta=self.delta, noiseless=self.noiseless),
+            rounds=rounds,
+            epsilon=self.epsilon or found.epsilon,
+            delta=self.delta,
+            noiseless=self.noiseless,
+            calibrate=self.mitigate,
+            weight=self.weight,
+            budget=None if self.shots is None else self.shots - sum(each.shots for each in rounds),
+        )
+        return planner.next_request(self.sign_method, states.get("hypothesis"))
+
+    def later_requests(self, states: States) -> list[Request]:
+        """Every basis, or else four batches of questions and a hypothesis that is as good as the state."""
+        left = self.shots - self.bell_shots() if self.shots else math.inf
+        if not self.signs or left < 1:
+            return []
+        epsilon, size = self.epsilon or epsilon_from_shots(self.bell_shots(), self.count), self.d**self.n
+        state, common = states["state"], sign_round(states["state"], self.mitigate, self.weight, self.shots)
+        requests: list[Request] = []
+        adaptive = self.sign_method == "hypothesis" or (
+            self.sign_method == "auto" and prefers_hypothesis(self.num_bases, epsilon, size)
+        )
+        if "hypothesis" not in states:
+            bases, share = self.bases(), 1.0
+            if adaptive:
+                questions = _FORECAST_BATCHES * (question_batch(size, 0) or 1)
+                bases, share = bases[:: max(1, len(bases) // questions)], 0.5
+            shots = max(1, int(min(self.sign_shots(epsilon), share * left / len(bases))))
+            requests.append(BasisRequest(purpose=BASIS_PURPOSE, bases=bases, shots=shots, **common))
+            left -= shots * len(bases)
+        if adaptive:
+            partner = states.get("hypothesis", state).conjugate()
+            shots = max(1, int(min(self.sign_shots(epsilon, gain=GOOD_GAIN * epsilon), left)))
+            requests.append(
+                HypothesisRequest(purpose=HYPOTHESIS_PURPOSE, partner=partner, shots=shots, **common)
+            )
+        return requests
+
+    def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:
+        found = self._magnitudes(rounds)
+        estimates, checks = found.roots, Checks(rounds, self.chosen, found.raw.values)
+        unresolved = np.zeros(estimates.values.shape, dtype=bool)
+        if self.signs:
+            signs = Signs.of(found, self.chosen, rounds, delta=self.delta, noiseless=self.noiseless)
+            flipped, open_signs = signs.where[signs.votes < 0], signs.where[signs.votes == 0]
+            estimates.values.flat[flipped] *= -1
+            estimates.error_bound.flat[open_signs] += 2 * np.abs(estimates.values.flat[open_signs])
+            unresolved.flat[open_signs] = True
+        else:
+            unresolved = estimates.values != 0
+            unresolved[(0,) * unresolved.ndim if self.chosen is None else self.chosen.at_origin] = False
+        if self.own_partner:  # an imaginary mean of a Hermitian operator is no estimate at all
+            impossible = checks.negative_squares()
+            estimates.values.flat[impossible], estimates.error_bound.flat[impossible] = 0, 1
+            unresolved.flat[impossible] = False
+        return self._amplitudes(
+            estimates,
+            found.squares,
+            found.damping,
+            raw_squares=found.raw.values,
+            record=replace(rounds[0].data, conditions=provenance.conditions),
+            epsilon=found.epsilon,
+            signed=self.signs,
+            protocol="conjugate" if self.own_partner else "partner",
+            provenance=provenance,
+            measured=rounds,
+            unresolved=unresolved,
+            findings=(*checks.findings(), *drift_findings(rounds, self.chosen)),
+        )
+
+
+class SingleCopyLearning(AmplitudeProtocol):
+    """One round, with equal shots in each of the bases that cover the points."""
+
+    task: ClassVar[str] = "learn_single_copy"
+    cost_exponent: ClassVar[int] = 2
+
+    @property
+    def least_size(self) -> int:
+        return max(super().least_size, self.num_bases)
+
+    def _epsilon_from_shots(self, signal_left: float) -> float:
+        raw = radius(self.shots_each(), self.count, data_delta(self.delta, self.mitigate))
+        return raw * (_CALIBRATED_WIDENING if self.mitigate else 1) / signal_left
+
+    def shots_each(self) -> int:
+        if self.epsilon is not None:
+            return shots_for_radius(
+                self.epsilon / (_CALIBRATED_WIDENING if self.mitigate else 1),
+                self.count,
+                data_delta(self.delta, self.mitigate),
+            )
+        assert self.shots is not None
+        if self.shots < self.num_bases:
+            raise InputError(
+                f"These points lie in {self.num_bases:,} bases, so give at least that many shots."
+            )
+        return self.shots // self.num_bases
+
+    def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
+        if rounds:
+            return None
+        check_shots(self.shots_each() * self.num_bases, self.n)
+        return BasisRequest(
+            state=states["state"],
+            bases=self.bases(),
+            purpose="Single-copy measurements",
+            shots=self.shots_each(),
+            outgrow_noise=self.epsilon is not None and self.mitigate,
+            reference_share=_SINGLE_COPY_REFERENCE_SHARE,
+            calibrate=self.mitigate,
+            weight=self.weight,
+        )
+
+    def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:
+        share = self.delta / len(rounds[0].records)
+        means, shots = basis_means(rounds[0].data, self.chosen)
+        raw = Estimates(means, np.minimum(radius(shots, self.count, share), 1 + np.abs(means)))
+        damping = measured_damping(rounds[0], self.chosen, share)
+        estimates = (
+            Estimates(means.copy(), raw.error_bound) if damping is None else calibrate(raw, damping)[0]
+        )
+        lost = damping.flagged if damping else np.zeros(means.shape, dtype=bool)
+        squares, epsilon = settle_single_copies(estimates, lost, lost, self.chosen)
+        return self._amplitudes(
+            estimates,
+            squares,
+            damping,
+            raw_squares=means**2,
+            epsilon=epsilon,
+            signed=True,
+            protocol="single_copy",
+            findings=(*Checks(rounds, self.chosen).findings(), *drift_findings(rounds, self.chosen)),
+            provenance=provenance,
+            measured=rounds,
+        )

@@ -1,0 +1,1 @@
+"""From a program's circuits to bits, on this computer."""

@@ -1,0 +1,1 @@
+"""A device's record, or a user's noise model, as channels."""

@@ -1,0 +1,67 @@
+"""How far apart the two copies of a pair can be, when a user's noise model treats their qubits differently."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Choi
+from qiskit_aer.noise import NoiseModel
+
+from ...circuits.noisy_gates import noise_key, placed_steps
+from ...errors import InputError
+
+MAX_GAP = 0.02
+
+# By a gate's name or label, its qubits, and those of its twin in the other copy.
+Gaps = dict[tuple[str, tuple[int, ...], tuple[int, ...]], float]
+
+
+def _channel_distance(first: Any, second: Any, qubits: int) -> float:
+    """At least the trace distance that the two errors can open between equal states. For Pauli errors it is exact."""
+    if first is second:
+        return 0.0
+    size = 2**qubits
+    ideal = np.outer(np.eye(size), np.eye(size))
+    one, other = (ideal if each is None else Choi(each.to_quantumchannel()).data for each in (first, second))
+    values, vectors = np.linalg.eigh(one - other)
+    absolute = ((vectors * np.abs(values)) @ vectors.conj().T).reshape((size,) * 4)
+    return float(np.linalg.norm(np.einsum("ijkj->ik", absolute), 2)) / 2
+
+
+def _readout_distance(first: Any, second: Any) -> float:
+    one, other = (np.eye(2) if each is None else each.probabilities for each in (first, second))
+    return float(np.abs(one - other).sum(axis=1).max()) / 2
+
+
+def error_gaps(
+    model: NoiseModel, circuit: QuantumCircuit, qubits: Sequence[int], twins: Mapping[int, int]
+) -> Gaps:
+    """Their sum bounds the trace distance between the state of `circuit` on `qubits` and that on their `twins`.
+
+    A gate whose qubits have no twins is compared with the model's error for all qubits.
+    """
+    gaps: Gaps = {}
+    steps = Counter((noise_key(step), on) for step, on in placed_steps(circuit, qubits))
+    for (key, here), count in steps.items():
+        there = tuple(twins[qubit] for qubit in here if qubit in twins)
+        local, default = model._local_quantum_errors.get(key, {}), model._default_quantum_errors.get(key)
+        gap = _channel_distance(local.get(here, default), local.get(there, default), len(here))
+        if key == "measure":
+            local, default = model._local_readout_errors, model._default_readout_error
+            gap += _readout_distance(local.get(here, default), local.get(there, default))
+        if gap > 1e-12:
+            gaps[key, here, there] = count * gap
+    return gaps
+
+
+def check_gaps(gaps: Gaps) -> None:
+    """Past `MAX_GAP`, an interval that allowed for the difference would say little."""
+    if (total := sum(gaps.values())) > MAX_GAP:
+        key, here, there = max(gaps, key=gaps.__getitem__)
+        raise InputError(
+            f"The noise model's error on {key!r} on qubit(s) {list(here)} is not the same on {list(there)}, where "
+            f"the other copy runs, so the two copies would differ by up to {min(total, 1):.0%}. Give both the same "
+            "error, as add_all_qubit_quantum_error does, or measure single copies, with protocol='single_copy'."
+        )
