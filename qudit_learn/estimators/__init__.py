@@ -2,7 +2,7 @@
 
 from .amplitudes.multiplicative_weights import Hypothesis, find_hypothesis
 from .bounds import epsilon_from_shots, shots_from_epsilon
-from .estimate_value import Estimate
+from .estimate import Estimate
 from .squares import Estimates
 from .squares import estimate_squares as estimate_squares
 

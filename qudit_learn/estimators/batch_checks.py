@@ -15,10 +15,10 @@ from ..records.batches import halves
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round, Rounds
 from .consistency import Means, calibrated_means
-from .findings import drift_finding
-from .influence import point_scatter
+from .drift_and_range import drift_finding
 from .mitigation.calibration import REFERENCE_POWERS
 from .record_means import RecordMeans
+from .shot_variance import point_scatter
 
 _SUSPECTS = 12  # points of each round whose batches are looked at
 _FALSE_WIDENING = 0.01

@@ -13,7 +13,7 @@ from ..backends.base import Backend, BasisRequest, BellRequest, Request
 from ..backends.cost import RoundCost
 from ..errors import InputError
 from ..estimators.fit.flat_transforms import check_fit_size
-from ..estimators.fit.search import Search
+from ..estimators.fit.rank_search import Search
 from ..estimators.squares import bell_means
 from ..phase_space import Points, amplitudes_from_density
 from ..phase_space.bases import all_bases, count_bases, cover, prime_factors

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._display import Rows, bound_text, complex_text
-from ..estimators.estimate_value import DISTRUST
+from ..estimators.estimate import DISTRUST
 from ..phase_space.points import Points
 
 Row = dict[str, Any]

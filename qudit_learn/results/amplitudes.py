@@ -18,7 +18,7 @@ from ..estimators.amplitudes.linear_inversion import Reconstruction, nearest_den
 from ..estimators.amplitudes.pooled_means import PooledMeans
 from ..estimators.amplitudes.standard_errors import AmplitudeNoise, PooledNoise
 from ..estimators.batch_checks import scatter_factor, scatter_note
-from ..estimators.estimate_value import Estimate
+from ..estimators.estimate import Estimate
 from ..estimators.mitigation.calibration import typical_model_error
 from ..estimators.squares import Estimates
 from ..files.text import PathLike, exported

@@ -13,7 +13,7 @@ import numpy as np
 from .._display import Displayed, Summary, error_digits
 from .._limits import check_array
 from ..errors import InputError
-from ..estimators.estimate_value import DISTRUST, Estimate
+from ..estimators.estimate import DISTRUST, Estimate
 from ..files.text import PathLike, as_cell, exported
 from .provenance import Provenance
 

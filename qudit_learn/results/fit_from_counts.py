@@ -10,10 +10,10 @@ from .._feedback import notice
 from .._limits import check_array, check_choice, check_dimensions, check_fraction
 from ..errors import InputError
 from ..estimators.fit.flat_transforms import space_of
-from ..estimators.fit.lab_terms import EffectCounts, PauliCounts, UnitaryCounts
 from ..estimators.fit.likelihood import Likelihood
 from ..estimators.fit.rival_states import measured_span
 from ..estimators.fit.terms import BellCounts, Counts
+from ..estimators.fit.user_counts import EffectCounts, PauliCounts, UnitaryCounts
 from ..files import lab_counts
 from ..files.bitstrings import check_bit_order
 from ..records import BellRecord

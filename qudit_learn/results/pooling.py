@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..estimators.consistency import Means
-from ..estimators.findings import range_finding
+from ..estimators.drift_and_range import range_finding
 from ..estimators.run_agreement import between_pairs, disagreement
 from ..estimators.two_copy.run_analysis import spread_cuts
 from ..records.basis_record import BasisRecord

@@ -16,7 +16,7 @@ import scipy.special
 from .._display import Displayed, Summary
 from .._limits import check_fraction, check_qudits
 from ..errors import InputError
-from ..estimators.estimate_value import Estimate
+from ..estimators.estimate import Estimate
 from ..estimators.two_copy.pairs import Pairs
 from ..estimators.two_copy.pooled_analysis import PooledAnalysis
 from ..estimators.two_copy.run_analysis import RunAnalysis, spread_cuts

@@ -20,7 +20,7 @@ from ..estimators.amplitudes.shadow_means import (
     transition_samples,
 )
 from ..estimators.batch_checks import drift_findings
-from ..estimators.estimate_value import Estimate
+from ..estimators.estimate import Estimate
 from ..phase_space import Clifford
 from ..phase_space.operator_forms import as_matrix
 from ..records.basis_record import BasisRecord

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._display import Displayed, Summary
-from ..estimators.estimate_value import Estimate
+from ..estimators.estimate import Estimate
 
 CONTRADICTED = "The data contradict the model, so these values are not to be trusted"
 

@@ -18,12 +18,12 @@ from ..errors import InputError
 from ..estimators.amplitudes.linear_inversion import is_hermitian
 from ..estimators.batch_checks import drift_findings, scatter_factor, scatter_note
 from ..estimators.consistency import Checks
-from ..estimators.estimate_value import Estimate
+from ..estimators.estimate import Estimate
 from ..estimators.fit.flat_transforms import space_of
 from ..estimators.fit.likelihood import Likelihood
 from ..estimators.fit.linear_checks import differs, disagreements
+from ..estimators.fit.rank_search import Choice, Search
 from ..estimators.fit.rival_states import why_unidentified
-from ..estimators.fit.search import Choice, Search
 from ..estimators.fit.terms import BellCounts, term_of
 from ..estimators.fit.uncertainty import MAX_RATIO_SIZE, Uncertainty, root_fidelity
 from ..estimators.squares import Estimates

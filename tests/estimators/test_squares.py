@@ -7,7 +7,7 @@ import scipy.stats
 
 import qudit_learn as ql
 from qudit_learn.estimators import Estimates, epsilon_from_shots, shots_from_epsilon
-from qudit_learn.estimators.amplitudes.roots import take_roots
+from qudit_learn.estimators.amplitudes.square_roots import take_roots
 from qudit_learn.estimators.bounds import radius
 from tests import reference
 

@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...phase_space.operator_forms import as_matrix, check_hermitian, points_of, shifts_of
 from ...phase_space.points import Points
 from ...phase_space.qudit_operator import QuditOperator
-from ..estimate_value import Estimate
+from ..estimate import Estimate
 from .linear_inversion import within, within_spectrum
 from .standard_errors import AmplitudeNoise
 

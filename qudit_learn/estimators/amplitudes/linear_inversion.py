@@ -8,8 +8,8 @@ import numpy as np
 
 from ...phase_space import amplitudes_from_density, density_from_amplitudes
 from ...phase_space.wigner import wigner_function
-from ..estimate_value import Estimate
-from ..findings import range_finding
+from ..drift_and_range import range_finding
+from ..estimate import Estimate
 from ..squares import Estimates
 from .standard_errors import AmplitudeNoise
 

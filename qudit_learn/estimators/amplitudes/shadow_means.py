@@ -14,8 +14,8 @@ from ...phase_space import Points, amplitudes_from_density
 from ...phase_space.bases import diagonal_points, rotate
 from ...phase_space.transforms import pick
 from ...records.basis_record import BasisRecord
-from ..estimate_value import Estimate
-from ..influence import Scatter, setting_rows
+from ..estimate import Estimate
+from ..shot_variance import Scatter, setting_rows
 
 
 def matrix_table(matrix: np.ndarray, bases: np.ndarray) -> np.ndarray:

@@ -12,9 +12,9 @@ from ...phase_space.points import Points
 from ...records import BellRecord
 from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round
-from ..influence import sum_variance
 from ..mitigation.calibration import REFERENCE_POWERS
 from ..record_means import RecordMeans
+from ..shot_variance import sum_variance
 from .pooled_means import PooledMeans
 
 _UNKNOWN_SQUARE = 1 / 3  # of a number that may be anywhere between −1 and 1

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .likelihood import FLOORS, Likelihood, Model, Smooth
-from .search import Choice, leading
+from .rank_search import Choice, leading
 
 # On the edge of the states Wilks's theorem fails. In simulation, twice the loss in log-likelihood at the true value
 # stayed within this multiple of a χ² with two degrees of freedom.

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from .lab_terms import EffectCounts, UnitaryCounts
 from .likelihood import FLOORS, Likelihood, Model
 from .terms import BasisCounts, BellCounts, HypothesisMeans
+from .user_counts import EffectCounts, UnitaryCounts
 
 _SAME_LOSS = 4.0
 _CLEARLY_DIFFERENT = 0.1  # as a share of Tr ρ², in the squared Frobenius distance

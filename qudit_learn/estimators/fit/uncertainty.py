@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import scipy.special
 
+from .bootstrap import Repeats
 from .likelihood import Likelihood, Smooth
 from .likelihood_ratio import LikelihoodRatio
 from .linear_estimates import Linear, LinearEstimates
-from .repeats import Repeats
-from .search import Choice
+from .rank_search import Choice
 from .terms import Counts
 
 MAX_RATIO_SIZE = 512  # past this, a descent over states of every rank takes many minutes

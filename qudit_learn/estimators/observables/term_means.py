@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from ..._limits import CHUNK
 from ...records.basis_record import BasisRecord
 from ..batch_scatter import batch_deviations
-from .confusion import Confusion
+from ..mitigation.confusion import Confusion
 from .grouping import Grouping
 from .term_table import TermTable
 

@@ -12,8 +12,8 @@ import numpy as np
 from ..._limits import CHUNK
 from ...phase_space.points import half_turns, modular_dot
 from ...records import BellRecord
+from .error_propagation import Linearised
 from .jackknife import Jackknife
-from .linearised import Linearised
 
 MAX_TABLED_D = 16  # a qudit's table has d⁴ entries
 _MAX_MAP, _QUICK_MAP = 2**22, 2**14

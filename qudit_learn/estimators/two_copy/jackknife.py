@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...records import BellRecord
-from .linearised import Linearised
+from .error_propagation import Linearised
 
 _BLOCKS = 32
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..estimate_value import Estimate
-from .bursts import burst_rate
+from ..estimate import Estimate
+from .error_propagation import Linearised
 from .fourth_moment import MAX_TABLED_D, fourth_moment
-from .linearised import Linearised
-from .logarithms import Interval, in_bits
+from .log_intervals import Interval, in_bits
+from .multi_pair_errors import burst_rate
 from .pairs import Pairs
 
 _QUDIT_MODEL_ERROR = 0.15  # of what calibration adds to the logarithm of Q

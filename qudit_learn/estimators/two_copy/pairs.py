@@ -9,7 +9,7 @@ from ...records.batches import halves
 from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round
 from ..mitigation.calibration import REFERENCE_POWERS
-from .linearised import Linearised
+from .error_propagation import Linearised
 
 
 def _kept_share(record: BellRecord, name: str) -> Linearised:

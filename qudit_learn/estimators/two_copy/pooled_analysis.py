@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .linearised import pooled
-from .logarithms import Interval
+from .error_propagation import pooled
+from .log_intervals import Interval
 from .magic import Magic, mean_magic
 from .run_analysis import RunAnalysis
 from .stabiliser_search import Threshold

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..._limits import qubits_per_qudit
 from ...errors import InputError
-from ..estimate_value import Estimate
-from ..findings import drift_finding, range_finding
-from .bursts import burst_rate
-from .linearised import Linearised
-from .logarithms import Interval, in_bits
+from ..drift_and_range import drift_finding, range_finding
+from ..estimate import Estimate
+from .error_propagation import Linearised
+from .log_intervals import Interval, in_bits
 from .magic import Magic, MagicEstimator
+from .multi_pair_errors import burst_rate
 from .pairs import Pairs
 from .stabiliser_search import Threshold, find_stabilisers
 from .stabiliser_squares import EXACT, least_squares, point_squares, testing_half

@@ -8,7 +8,7 @@ from ...phase_space.points import modular_dot
 from ...records import BellRecord
 from ...records.batches import some_shots
 from ..mitigation.calibration import REFERENCE_POWERS
-from .linearised import Linearised
+from .error_propagation import Linearised
 from .pairs import Pairs
 
 EXACT, _NEARLY_EXACT, _LEAST_WITH_RECORD, _LEAST_WITHOUT = 0.995, 0.97, 0.25, 0.5

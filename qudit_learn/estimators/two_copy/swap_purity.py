@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._limits import CHUNK
 from ...records import BellRecord
+from .error_propagation import Linearised
 from .jackknife import Jackknife
-from .linearised import Linearised
 
 # By the outcome a + 2b: the three characters, and their terms in the singlet's sign beside a constant ½.
 _CHARACTERS = np.array([[1, 1, 1], [-1, 1, -1], [1, -1, -1], [-1, -1, 1]], dtype=np.float32)

@@ -11,8 +11,8 @@ import numpy as np
 from ...backends.base import BellRequest, LocalRequest, Request
 from ...backends.cost import RoundCost
 from ...estimators.bounds import log_failures
-from ...estimators.findings import drift_finding, range_finding
-from ...estimators.observables.confusion import Confusion
+from ...estimators.drift_and_range import drift_finding, range_finding
+from ...estimators.mitigation.confusion import Confusion
 from ...estimators.observables.correlated_errors import correlated_shares
 from ...estimators.observables.grouping import MAX_SETTINGS, Grouper, Grouping
 from ...estimators.observables.term_means import ObservableMeans, observable_means

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...estimators import Estimates, estimate_squares
-from ...estimators.amplitudes.roots import take_roots
+from ...estimators.amplitudes.square_roots import take_roots
 from ...estimators.mitigation.calibration import Damping, calibrate
 from ...estimators.record_means import measured_damping
 from ...phase_space.points import Points

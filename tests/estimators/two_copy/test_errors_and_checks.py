@@ -6,7 +6,7 @@ import pytest
 import scipy.stats
 
 import qudit_learn as ql
-from qudit_learn.estimators.two_copy.bursts import burst_rate
+from qudit_learn.estimators.two_copy.multi_pair_errors import burst_rate
 from qudit_learn.estimators.two_copy.pairs import Pairs
 from qudit_learn.records.conditions import Origin
 from qudit_learn.records.rounds import Round

@@ -6,8 +6,8 @@ from qiskit import QuantumCircuit
 from qiskit_aer.noise import coherent_unitary_error, pauli_error
 
 import qudit_learn as ql
-from qudit_learn.estimators.two_copy.linearised import Linearised
-from qudit_learn.estimators.two_copy.logarithms import Interval
+from qudit_learn.estimators.two_copy.error_propagation import Linearised
+from qudit_learn.estimators.two_copy.log_intervals import Interval
 from qudit_learn.estimators.two_copy.magic import MagicEstimator, mixing_bias
 from qudit_learn.estimators.two_copy.pairs import Pairs
 from tests import reference

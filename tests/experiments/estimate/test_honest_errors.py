@@ -11,7 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer.noise import pauli_error
 
 import qudit_learn as ql
-from qudit_learn.estimators.estimate_value import Estimate
+from qudit_learn.estimators.estimate import Estimate
 from qudit_learn.estimators.observables.term_table import TermTable
 from qudit_learn.estimators.observables.value_range import value_ranges
 from qudit_learn.experiments.estimate.protocol import Estimating

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..estimate_value import Estimate
-from .linearised import Linearised
+from ..estimate import Estimate
+from .error_propagation import Linearised
 
 _RESOLVED = 4  # standard errors from 0, for a logarithm to be taken
 _UNRESOLVED = (

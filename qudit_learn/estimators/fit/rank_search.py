@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from .lab_terms import UnitaryCounts
 from .likelihood import FINAL, FLOORS, ROUGHLY, Likelihood, Model
 from .terms import BasisCounts, BellCounts, HypothesisMeans
+from .user_counts import UnitaryCounts
 
 # Twice the gain in log-likelihood that earns a background, and that earns each parameter of a further rank.
 # At a low rank, noise alone offers the next one about 2 for each, so there it takes more.
