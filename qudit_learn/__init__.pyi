@@ -17,6 +17,7 @@ from .experiments.challenge import challenge as challenge
 from .experiments.characterize import characterize as characterize
 from .experiments.detect.task import detect as detect
 from .experiments.estimate.task import estimate as estimate
+from .experiments.fit_state import fit_state as fit_state
 from .experiments.learn.task import learn as learn
 from .experiments.reconstruct import reconstruct as reconstruct
 from .experiments.shadow import shadow as shadow
@@ -35,7 +36,6 @@ from .results.amplitudes import Amplitudes as Amplitudes
 from .results.challenge import Challenge as Challenge
 from .results.detection import Detection as Detection
 from .results.expectations import Expectations as Expectations
-from .results.fit_from_counts import fit_state as fit_state
 from .results.forecast import Forecast as Forecast
 from .results.pending import Pending as Pending
 from .results.properties import Properties as Properties
