@@ -36,10 +36,6 @@ def challenge(
     from ..experiments.challenge import DEFAULT_SIZES
 
     sizes = default(DEFAULT_SIZES) if n is None else parse_integers("-n", n)
-    given: dict[str, Any] = {
-        name: value for name, value in {"signals": signals, "control": control}.items() if value is not None
-    }
-    show(
-        ql.challenge(d, n=sizes, epsilon=epsilon, shots=shots, alpha=alpha, **given | run.keywords()),
-        **vars(output),
-    )
+    given: dict[str, Any] = {"signals": signals, "control": control}
+    given = {name: value for name, value in given.items() if value is not None} | run.keywords()
+    show(ql.challenge(d, n=sizes, epsilon=epsilon, shots=shots, alpha=alpha, **given), **vars(output))

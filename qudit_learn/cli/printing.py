@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -43,7 +42,7 @@ def show(
 
     result = analyze(result) if isinstance(result, BellRecord) else result
     if as_json:
-        say(json.dumps(result.to_dict(), allow_nan=False))
+        say(result.to_json().rstrip())
     elif isinstance(result, Amplitudes):
         say(amplitude_summary(result, top, exact).text())
     elif isinstance(result, Displayed):

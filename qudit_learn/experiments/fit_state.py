@@ -21,8 +21,7 @@ from ..records.bell_record import conditions_of
 from ..records.conditions import Origin
 from ..records.rounds import Round
 from ..results.provenance import Provenance
-from ..results.state_fit import StateFit, fit_likelihood
-from ..results.state_quantities import target_factor
+from ..results.state_fit import StateFit, fit_likelihood, target_factor
 from ..states.state import as_state
 
 _UNITARY_TOLERANCE = 2e-3  # enough for entries typed to four decimals

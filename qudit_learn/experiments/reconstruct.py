@@ -12,13 +12,14 @@ from .._limits import check_choice, check_fraction, check_integer, check_shots, 
 from ..backends.base import Backend, BasisRequest, BellRequest, Request
 from ..backends.cost import RoundCost
 from ..errors import InputError
+from ..estimators.fit.fitted_state import check_rank, likelihood_of
 from ..estimators.fit.flat_transforms import check_fit_size
 from ..estimators.fit.rank_search import Search
 from ..estimators.squares import bell_means
 from ..phase_space import Points, amplitudes_from_density
 from ..phase_space.bases import all_bases, count_bases, cover, prime_factors
 from ..results.provenance import Provenance
-from ..results.state_fit import StateFit, check_rank, fit_rounds, likelihood_of
+from ..results.state_fit import StateFit, fit_rounds
 from ..states import State, exact_amplitudes
 from ..states.state import regrouped, source_of
 from .arguments import free_arguments, named_states, value_of

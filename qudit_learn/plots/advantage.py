@@ -81,15 +81,8 @@ def _panel(axes: Axes, rows: Rows) -> None:
                 [row[key] for key in ("d", "copies", "low", "high")] for row in series if row["copies"]
             ]:
                 d, copies, low, high = np.transpose(reached)
-                axes.errorbar(
-                    d,
-                    copies,
-                    np.array([copies - low, high - copies]),
-                    color=colour,
-                    capsize=2,
-                    label=label + where,
-                    **style,
-                )
+                errors = np.array([copies - low, high - copies])
+                axes.errorbar(d, copies, errors, color=colour, capsize=2, label=label + where, **style)
             if missed := [(row["d"], row["low"]) for row in series if not row["copies"]]:
                 axes.plot(
                     *np.transpose(missed), "^", color=colour, label=f"{label}{where}: still failing here"

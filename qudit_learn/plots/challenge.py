@@ -27,11 +27,8 @@ def plot_challenge(rows: Rows, *, power: float, title: str, ax: Any = None) -> F
 
 
 def _series(rows: Rows, name: str) -> np.ndarray:
-    return (
-        np.array([(row["n"], row[name]) for row in rows if row[name] is not None], dtype=float)
-        .reshape(-1, 2)
-        .T
-    )
+    known = [(row["n"], row[name]) for row in rows if row[name] is not None]
+    return np.array(known, dtype=float).reshape(-1, 2).T
 
 
 def _copies(axes: Axes, rows: Rows, power: float) -> None:
@@ -41,27 +38,12 @@ def _copies(axes: Axes, rows: Rows, power: float) -> None:
         )
     n, copies = _series(rows, "copies")
     low, high = np.array([row["copies_interval"] for row in rows if row["copies"]]).reshape(-1, 2).T
-    axes.errorbar(
-        n,
-        copies,
-        [copies - low, high - copies],
-        fmt="o-",
-        color=BLUE,
-        capsize=3,
-        label="ρ⊗ρ*, references included",
-    )
-    if open_ended := [
-        (row["n"], row["copies_interval"][0])
-        for row in rows
-        if not row["copies"] and row["copies_interval"][0]
-    ]:
-        axes.plot(
-            *np.transpose(open_ended),
-            "^",
-            color=BLUE,
-            markerfacecolor="none",
-            label="at least: too few shots to tell",
-        )
+    errors = [copies - low, high - copies]
+    axes.errorbar(n, copies, errors, fmt="o-", color=BLUE, capsize=3, label="ρ⊗ρ*, references included")
+    lows = [(row["n"], row["copies_interval"][0]) for row in rows if not row["copies"]]
+    if open_ended := [each for each in lows if each[1]]:
+        label = "at least: too few shots to tell"
+        axes.plot(*np.transpose(open_ended), "^", color=BLUE, markerfacecolor="none", label=label)
     best = max(rows, key=lambda row: row["advantage"] or 0)
     if (best["advantage"] or 0) > 10:
         axes.annotate(

@@ -44,14 +44,8 @@ def plot_against_exact(
     axes.axline((0, 0), slope=1, color=GREY, linewidth=1, zorder=0)
     for part, colour, marker, label in ((np.real, BLUE, "o", "real"), (np.imag, ORANGE, "s", "imaginary")):
         x, y = part(exact[shown]), part(values[shown])
-        axes.vlines(
-            x,
-            y - bounds[shown],
-            y + bounds[shown],
-            color=colour,
-            linewidth=1,
-            alpha=max(0.15, min(0.8, 6 / len(shown) ** 0.5)),
-        )
+        alpha = max(0.15, min(0.8, 6 / len(shown) ** 0.5))
+        axes.vlines(x, y - bounds[shown], y + bounds[shown], color=colour, linewidth=1, alpha=alpha)
         axes.plot(x, y, marker, color=colour, markersize=4 if len(shown) < 100 else 2, label=f"{label} part")
     axes.set(
         xlabel="exact $y(q,p)$",

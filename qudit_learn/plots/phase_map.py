@@ -57,17 +57,8 @@ def plot_amplitudes(
         colours = LinearSegmentedColormap.from_list(
             "phase", ["#2b1a4d", "#3d6fb6", "#9fc3d6", "#e0b25a", "#b0483a", "#2b1a4d"]
         )
-        image = show_grid(
-            axes[1],
-            phase,
-            ("q", "p"),
-            n=n,
-            low=low,
-            weights=np.abs(grid),
-            cmap=colours,
-            vmin=-half,
-            vmax=half,
-        )
+        style: dict[str, Any] = {"cmap": colours, "vmin": -half, "vmax": half}
+        image = show_grid(axes[1], phase, ("q", "p"), n=n, low=low, weights=np.abs(grid), **style)
         label = r"arg $y(q,p)$" + (r", modulo $\pi$" if signed is False else "")
         bar = figure.colorbar(image, ax=axes[1], label=label, ticks=[-half, 0, half])
         bar.set_ticklabels([r"$-\pi/2$", "0", r"$\pi/2$"] if signed is False else [r"$-\pi$", "0", r"$\pi$"])

@@ -1,7 +1,6 @@
 """Amplitudes as rows: for a terminal, for JSON and for CSV."""
 
-import csv
-import io
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +34,7 @@ class AmplitudeTable:
     consistent: bool = True
 
     def rows(self, flat: np.ndarray | None = None) -> list[Row]:
-        """A row may be shown by itself, so each one says if it is not to be trusted."""
+        """The rows at these flat indices, or all. Each says if it is not to be trusted, since it may be shown alone."""
         rows = self._cells(flat)
         return rows if self.consistent else [row | {"consistent": False} for row in rows]
 
@@ -53,18 +52,17 @@ class AmplitudeTable:
         leaders = np.sort(np.argpartition(order, count - 1)[:count])
         return self.rows(leaders[np.argsort(order[leaders], kind="stable")])
 
-    def csv(self, conditions: str, caveats: str) -> str:
-        buffer = io.StringIO()
-        writer = csv.writer(buffer, lineterminator="\n")
-        coordinates = ["q", "p"] if self.n == 1 else [f"{name}{k}" for name in "qp" for k in range(self.n)]
-        writer.writerow([*coordinates, *self.columns, "conditions", "caveats"])
-        cells = ([*row.values(), conditions, "" if k else caveats] for k, row in enumerate(self._cells()))
-        writer.writerows(cells if self.n == 1 else ([*q, *p, *rest] for q, p, *rest in cells))
-        return buffer.getvalue()
+    def spreadsheet(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
+        """A header and rows, with a column for each qudit's q and p."""
+        cells = (row.values() for row in self._cells())
+        if self.n == 1:
+            return ["q", "p", *self.columns], cells
+        coordinates = [f"{name}{k}" for name in "qp" for k in range(self.n)]
+        return [*coordinates, *self.columns], ([*q, *p, *rest] for q, p, *rest in cells)
 
 
 def as_text(rows: list[Row], *, signed: bool, exact: np.ndarray | None) -> Rows:
-    """`exact` adds a column from a full map."""
+    """The rows as a table to print. `exact` is a full map of true values, which get a column of their own."""
     lines = [["q", "p", "y(q,p)", "|y|", "bound", *([] if exact is None else ["exact"]), ""]]
     for row in rows:
         value, q, p = complex(row["re"], row["im"]), np.atleast_1d(row["q"]), np.atleast_1d(row["p"])
@@ -86,6 +84,4 @@ def _remark(row: Row, signed: bool) -> str:
         return "not to be trusted"
     if row["flagged"]:
         return "flagged"
-    if signed and row["unresolved"]:
-        return "unresolved"
-    return ""
+    return "unresolved" if signed and row["unresolved"] else ""

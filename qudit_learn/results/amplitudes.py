@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._display import Displayed, Summary
+from .._display import Summary
 from .._feedback import notice
 from .._limits import check_integer
 from ..errors import InputError
@@ -17,11 +16,12 @@ from ..estimators.amplitudes.chosen_expectation import chosen_expectation
 from ..estimators.amplitudes.linear_inversion import Reconstruction, nearest_density_matrix
 from ..estimators.amplitudes.pooled_means import PooledMeans
 from ..estimators.amplitudes.standard_errors import AmplitudeNoise, PooledNoise
+from ..estimators.amplitudes.usable_amplitudes import unreliability, usable_amplitudes
 from ..estimators.batch_checks import scatter_factor, scatter_note
 from ..estimators.estimate import Estimate
 from ..estimators.mitigation.calibration import typical_model_error
 from ..estimators.squares import Estimates
-from ..files.text import PathLike, exported
+from ..files.text import PathLike
 from ..phase_space.operator_forms import as_matrix, as_operator
 from ..phase_space.points import Point, Points
 from ..phase_space.wigner import check_mode
@@ -31,8 +31,8 @@ from ..states import State, exact_amplitudes
 from ..states.state import check_state
 from .amplitude_table import AmplitudeTable, DistrustedEntry, as_text
 from .provenance import Provenance
-from .state_fit import StateFit, fit_rounds
-from .state_quantities import target_factor, unreliability, usable_amplitudes
+from .run_result import RunResult
+from .state_fit import StateFit, fit_rounds, target_factor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,7 @@ _ONE = 1.00005  # the least that does not print as 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Amplitudes(Displayed):
+class Amplitudes(RunResult):
     """Estimates of y(q, p) = Tr(D(q, p) ρ).
 
     Every array is read-only, and is indexed [q_0 … q_{n−1}, p_0 … p_{n−1}] or has one entry per chosen point.
@@ -94,11 +94,6 @@ class Amplitudes(Displayed):
     def points(self) -> list[Point] | None:
         """The chosen points, or None for a full map."""
         return None if self.chosen is None else self.chosen.to_list()
-
-    @property
-    def copies(self) -> int:
-        """Every copy of ρ or ρ* consumed."""
-        return self.provenance.copies
 
     @property
     def shots(self) -> int:
@@ -186,12 +181,8 @@ class Amplitudes(Displayed):
     __iter__ = None  # indexing by points must not be mistaken for a sequence
 
     def _usable(self, *, needs_signs: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        values, bounds = usable_amplitudes(
-            self.values, self.error_bound, self.unresolved & self.signed, needs_signs=needs_signs
-        )
-        if self._scatter_factor > 1:
-            bounds = np.where(values == 0, bounds, bounds * self._scatter_factor)
-        return values, bounds
+        known = self.values, self.error_bound, self.unresolved & self.signed
+        return usable_amplitudes(*known, self._scatter_factor, needs_signs=needs_signs)
 
     def _noise(self, *, needs_signs: bool = True) -> AmplitudeNoise:
         values, _ = self._usable(needs_signs=needs_signs)
@@ -295,30 +286,15 @@ class Amplitudes(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values, with one entry in "amplitudes" for each point."""
-        summary = {
-            name: getattr(self, name)
-            for name in ("d", "n", "epsilon", "delta", "signed", "protocol", "consistent")
-        }
-        rows = self._table.rows()
-        return summary | self.provenance.to_dict() | {"caveats": list(self.caveats), "amplitudes": rows}
-
-    def to_json(self, path: PathLike | None = None) -> str:
-        """Return `to_dict` as JSON text, and write it to `path` if one is given."""
-        return exported(json.dumps(self.to_dict(), allow_nan=False) + "\n", path)
+        summary = self._named("d", "n", "epsilon", "delta", "signed", "protocol", "consistent")
+        return summary | self._run_facts() | {"amplitudes": self._table.rows()}
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Return one CSV row for each point, and write them to `path` if one is given.
 
         Each row ends with its `conditions` in a few words, and the first with the `caveats` in full.
         """
-        tags = self.provenance.conditions.tags
-        applies = {
-            "unsigned": not self.signed,
-            "unfinished": not self.provenance.complete,
-            "inconsistent": self.findings,
-        }
-        tags += [tag for tag, holds in applies.items() if holds]
-        return exported(self._table.csv("; ".join(tags), " ".join(self.caveats)), path)
+        return self._csv(*self._table.spreadsheet(), path, self.consistent, *["unsigned"] * (not self.signed))
 
     @property
     def _title(self) -> str:
@@ -341,11 +317,7 @@ class Amplitudes(Displayed):
                 list(map(str, self.points)), self.values, self.error_bound, title=title, ax=ax
             )
         return plot_amplitudes(
-            self.values,
-            signed=~self.unresolved if self.signed else False,
-            centred=centred,
-            title=title,
-            ax=ax,
+            self.values, signed=self.signed and ~self.unresolved, centred=centred, title=title, ax=ax
         )
 
     def plot_against(self, state: State, *, ax: Any = None) -> Figure:

@@ -7,14 +7,29 @@ from typing import TYPE_CHECKING, Any
 
 from .._display import Displayed, Summary
 from ..estimators.detection.power import MAX_FLOOR_EPSILON
+from .exports import Exportable
 from .provenance import Provenance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_COLUMNS = {  # by heading, the key of a row and its format
+    "n": ("n", ""),
+    "qubits": ("qubits", ""),
+    "found": ("found", ".0%"),
+    "by ρ⊗ρ": ("control_found", ".0%"),
+    "decoys": ("decoy_alarms", ".1%"),
+    "mixed": ("mixed_alarms", ".1%"),
+    "damping": ("damping", ".2f"),
+    "copies": ("copies", ","),
+    "95% interval": ("copies_interval", ""),
+    "floor": ("floor", ".3g"),
+    "advantage": ("advantage", ".3g"),
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Challenge(Displayed):
+class Challenge(Displayed, Exportable):
     """Conjugate pairs against the proven floor for single copies, with one of the `rows` for each n.
 
     A row has these keys:
@@ -66,27 +81,12 @@ class Challenge(Displayed):
         return (*notes, *self.provenance._caveats())
 
     def to_dict(self) -> dict[str, Any]:
-        settings = {
-            name: value for name, value in vars(self).items() if name not in ("rows", "provenance", "shots")
-        }
+        settings = self._named("d", "epsilon", "alpha", "power", "signals")
         rows = [row | {"copies_interval": list(row["copies_interval"])} for row in self.rows]
         extra = {"shots_per_signal": self.shots, "caveats": list(self.caveats), "rows": rows}
         return settings | self.provenance.to_dict() | extra
 
     def _summary(self) -> Summary:
-        header = [
-            "n",
-            "qubits",
-            "found",
-            "by ρ⊗ρ",
-            "decoys",
-            "mixed",
-            "damping",
-            "copies",
-            "95% interval",
-            "floor",
-            "advantage",
-        ]
         lines = [
             f"d = {self.d}, ε = {self.epsilon:g}, {self.provenance.origin}",
             f"{self.signals} hidden signals for each n, {self.shots:,} pairs on each, α = {self.alpha:g}",
@@ -98,7 +98,7 @@ class Challenge(Displayed):
             f"is how many find a signal {self.power:.0%} of the time, reference shots included. “floor” is "
             "the proven least number for single copies, and “advantage” is floor ÷ copies."
         )
-        return Summary(lines, [header, *map(_cells, self.rows)], [remark])
+        return Summary(lines, [list(_COLUMNS), *map(_cells, self.rows)], [remark])
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Draw the copies needed beside the floor and, given a second axes or none, the share found."""
@@ -113,22 +113,7 @@ class Challenge(Displayed):
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
-    def shown(name: str, form: str) -> str:
-        return "-" if row[name] is None else format(row[name], form)
-
     low, high = row["copies_interval"]
     interval = "-" if low is None else f"over {low:,}" if high is None else f"{low:,} to {high:,}"
-    shares = [
-        shown("found", ".0%"),
-        shown("control_found", ".0%"),
-        shown("decoy_alarms", ".1%"),
-        shown("mixed_alarms", ".1%"),
-    ]
-    figures = [
-        shown("damping", ".2f"),
-        shown("copies", ","),
-        interval,
-        shown("floor", ".3g"),
-        shown("advantage", ".3g"),
-    ]
-    return [str(row["n"]), str(row["qubits"]), *shares, *figures]
+    row = row | {"copies_interval": interval}
+    return ["-" if row[key] is None else format(row[key], form) for key, form in _COLUMNS.values()]

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._display import Displayed, Summary
+from .._display import Summary
 from ..phase_space.points import Point
 from .provenance import Provenance
+from .run_result import RunResult
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Detection(Displayed):
+class Detection(RunResult):
     """A test of whether a state differs from the maximally mixed one.
 
     Attributes:
@@ -36,11 +37,6 @@ class Detection(Displayed):
         return self.p_value <= self.alpha
 
     @property
-    def copies(self) -> int:
-        """Copies of the state or its partner consumed. A pair counts as two."""
-        return self.provenance.copies
-
-    @property
     def caveats(self) -> tuple[str, ...]:
         notes = []
         if self.against_mixed:
@@ -63,8 +59,7 @@ class Detection(Displayed):
     def to_dict(self) -> dict[str, Any]:
         names = ("signal", "p_value", "alpha", "strength", "d", "n", "protocol", "against_mixed")
         point = [list(part) if isinstance(part, tuple) else part for part in self.point]
-        summary = {name: getattr(self, name) for name in names} | {"point": point}
-        return summary | self.provenance.to_dict() | {"caveats": list(self.caveats)}
+        return self._named(*names) | {"point": point} | self._run_facts()
 
     def _summary(self) -> Summary:
         verdict = "Signal" if self.signal else "No signal"

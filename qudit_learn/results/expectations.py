@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._display import Displayed, Summary, error_digits
+from .._display import Summary, error_digits
 from .._limits import check_array
 from ..errors import InputError
 from ..estimators.estimate import DISTRUST, Estimate
-from ..files.text import PathLike, as_cell, exported
+from ..files.text import PathLike, as_cell
 from .provenance import Provenance
+from .run_result import RunResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHOWN_ROWS = 40
+_COLUMNS = ["state", "observable", "value", "std_error", "error_bound", "leaked"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Expectations(Displayed):
+class Expectations(RunResult):
     """Estimates of Tr(Oρ). The arrays are indexed by state and by observable, where each was given as a list.
 
     Index it as you would `values`, down to one entry, for an `Estimate`.
@@ -40,9 +39,7 @@ class Expectations(Displayed):
     _leaked: np.ndarray
     _axes: tuple[bool, bool]
     _notes: tuple[str, ...]
-    _scatter: (
-        np.ndarray
-    )  # the parts of the standard errors and of the bounds that more runs would average down
+    _scatter: np.ndarray  # the parts of the errors and of the bounds that more runs would average down
     _findings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -72,13 +69,8 @@ class Expectations(Displayed):
 
     @property
     def shots(self) -> int:
-        """Over all states, leaked ones included."""
+        """The shots on all states together, leaked ones included."""
         return self.provenance.shots
-
-    @property
-    def copies(self) -> int:
-        """Every copy consumed. A pair counts as two."""
-        return self.provenance.copies
 
     @property
     def consistent(self) -> bool:
@@ -113,61 +105,36 @@ class Expectations(Displayed):
         """A single value formats as an `Estimate` does."""
         return format(self[()], spec) if spec else str(self)
 
-    def _rows(self) -> list[dict[str, Any]]:
+    def _rows(self) -> list[list[Any]]:
+        """The cells of the `_COLUMNS`, for each state and observable."""
+        numbers, leaked = self._numbers.transpose(1, 2, 0).tolist(), self._leaked.tolist()
         return [
-            {
-                "state": k,
-                "observable": name,
-                "value": value,
-                "std_error": error,
-                "error_bound": bound,
-                "leaked": leaked,
-            }
-            for k, (own, leaked) in enumerate(
-                zip(self._numbers.transpose(1, 2, 0).tolist(), self._leaked.tolist(), strict=True)
-            )
-            for name, (value, error, bound) in zip(self.names, own, strict=True)
+            [k, name, *each, leaked[k]]
+            for k, own in enumerate(numbers)
+            for name, each in zip(self.names, own, strict=True)
         ]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values, with the arrays as nested lists."""
-        facts = {
-            "d": self.d,
-            "n": self.n,
-            "delta": self.delta,
-            "protocol": self.protocol,
-            "observables": list(self.names),
-            "consistent": self.consistent,
-        }
-        arrays = {
-            name: getattr(self, name).tolist() for name in ("values", "std_errors", "error_bound", "leaked")
-        }
-        return facts | arrays | self.provenance.to_dict() | {"caveats": list(self.caveats)}
-
-    def to_json(self, path: PathLike | None = None) -> str:
-        """Return `to_dict` as JSON text, and write it to `path` if one is given."""
-        return exported(json.dumps(self.to_dict(), allow_nan=False) + "\n", path)
+        facts = self._named("d", "n", "delta", "protocol")
+        facts |= {"observables": list(self.names), "consistent": self.consistent}
+        arrays = self._named("values", "std_errors", "error_bound", "leaked")
+        return facts | {name: array.tolist() for name, array in arrays.items()} | self._run_facts()
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Return one CSV row for each state and observable, and write them to `path` if one is given.
 
         Each row ends with its `conditions` in a few words, and the first with the `caveats` in full.
         """
-        rows, text = self._rows(), io.StringIO()
-        flags = ["unfinished"] * (not self.provenance.complete) + ["inconsistent"] * (not self.consistent)
-        tags = "; ".join(self.provenance.conditions.tags + flags)
-        writer = csv.DictWriter(text, [*rows[0], "conditions", "caveats"], lineterminator="\n")
-        writer.writeheader()
-        rows[0]["caveats"] = " ".join(self.caveats)
-        writer.writerows(row | {"observable": as_cell(row["observable"]), "conditions": tags} for row in rows)
-        return exported(text.getvalue(), path)
+        rows = ([k, as_cell(name), *rest] for k, name, *rest in self._rows())
+        return self._csv(_COLUMNS, rows, path, self.consistent)
 
     def _summary(self) -> Summary:
         rows, table = self._rows(), [["state", "observable", "value", "standard error", "bound"]]
-        for row in rows[:_SHOWN_ROWS]:
-            digits = error_digits(row["std_error"] or row["error_bound"])
-            numbers = row["value"], row["std_error"], np.ceil(row["error_bound"] * 10**digits) / 10**digits
-            table.append([str(row["state"]), row["observable"], *(f"{each:z.{digits}f}" for each in numbers)])
+        for k, name, value, error, bound, _ in rows[:_SHOWN_ROWS]:
+            digits = error_digits(error or bound)
+            numbers = value, error, np.ceil(bound * 10**digits) / 10**digits
+            table.append([str(k), name, *(f"{each:z.{digits}f}" for each in numbers)])
         if not self.consistent:  # a row may be copied without the lines above it
             table = [[*row, "no" if index else "consistent"] for index, row in enumerate(table)]
         lines = [

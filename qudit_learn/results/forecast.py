@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from .._display import Displayed, Summary
 from ..backends.cost import Payer, RoundCost
 from ..records.conditions import Origin
+from .exports import Exportable
 from .provenance import tiles_figure
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Forecast(Displayed):
+class Forecast(Displayed, Exportable):
     """What a dry run finds. Rounds after the first depend on outcomes, so they are sized for the weakest amplitudes.
 
     `caveats` are what could hold the run up, such as too little time left on the plan. `protocol` is the one
@@ -52,11 +53,7 @@ class Forecast(Displayed):
             "backend": self.origin.name,
             "simulated": self.origin.simulated,
             **(vars(self.payer) if self.payer else {}),
-            "protocol": self.protocol,
-            "sizing": self.sizing,
-            "qpu_seconds": self.qpu_seconds,
-            "max_qpu_seconds": self.max_qpu_seconds,
-            "reserved_seconds": self.reserved_seconds,
+            **self._named("protocol", "sizing", "qpu_seconds", "max_qpu_seconds", "reserved_seconds"),
             "within_budget": self.within_budget,
             "caveats": list(self.caveats),
             "rounds": [
@@ -88,8 +85,6 @@ class Forecast(Displayed):
             facts |= {
                 "two-qubit gates": "two_qubit_gates",
                 "of those, in the measurement": "measurement_gates",
-            }
-            facts |= {
                 "depth": "depth",
                 "damping (signal left)": "damping",
                 "survival (state prepared with no error)": "survival",
@@ -119,11 +114,8 @@ class Forecast(Displayed):
                 "result, and its charge sets the time limits of the other jobs."
             )
         heading = f"Forecast for {self.origin}" + (f", on {self.payer}" if self.payer else "")
-        return Summary(
-            list(filter(None, [heading, self.protocol and f"Protocol: {self.protocol}", self.sizing])),
-            rows,
-            remarks,
-        )
+        lines = [heading, self.protocol and f"Protocol: {self.protocol}", self.sizing]
+        return Summary(list(filter(None, lines)), rows, remarks)
 
     __repr__ = Displayed.__str__
 

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .exports import Exportable
+
 
 def resume_command(folder: Path, *flags: str) -> str:
     return shlex.join(["qudit-learn", "resume", str(folder), *flags])
 
 
 @dataclass(frozen=True)
-class Pending:
+class Pending(Exportable):
     """A run whose jobs are in IBM's queue. Finish it with `ql.resume(pending.folder)`."""
 
     folder: Path

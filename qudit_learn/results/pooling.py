@@ -6,59 +6,43 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..estimators.amplitudes.shadow_analysis import joined_shadows
 from ..estimators.consistency import Means
 from ..estimators.drift_and_range import range_finding
+from ..estimators.observables.pooled_values import comparable_means, pooled_values
 from ..estimators.run_agreement import between_pairs, disagreement
 from ..estimators.two_copy.run_analysis import spread_cuts
-from ..records.basis_record import BasisRecord
-from ..records.batches import joined_batches
 from .expectations import Expectations
 from .properties import Properties, cut_name
 from .provenance import Provenance, by_run
 from .shadow import Shadow
 
-_SIGMAS_IN_A_BOUND = 4
 _COMPARED_CUTS = 8
 
 
-def _shares(shots: Sequence[int]) -> np.ndarray:
-    return np.array(shots) / max(sum(shots), 1)
-
-
 def pooled_shadow(runs: Sequence[Shadow], provenance: Provenance, findings: tuple[str, ...]) -> Shadow:
-    """Shadows have no calibration, and every run draws from the same d + 1 bases, so their shots simply join."""
-    records = [run._record for run in runs]
-    order = np.argsort(np.concatenate([each.settings for each in records]), kind="stable")
-    outcomes = np.concatenate([each.outcomes for each in records])[order]
-    counts, batches = np.sum([each.counts for each in records], axis=0), joined_batches(records)
-    record = BasisRecord(
-        runs[0].d, records[0].bases, counts, outcomes, batches=None if batches is None else batches[order]
-    )
+    record = joined_shadows([run._record for run in runs])
     return Shadow(record, provenance, [measured for run in runs for measured in run.measured], findings)
 
 
 def pooled_expectations(
     runs: Sequence[Expectations], provenance: Provenance, drawn: Sequence[bool], ranges: np.ndarray
 ) -> Expectations:
-    """`drawn` marks the fidelities that rest on random stabilisers. Only the scatter averages down, and no bias."""
-    first, weights = runs[0], _shares([run.shots for run in runs])[:, None, None]
-    values, errors, bounds = np.stack([run._numbers for run in runs], axis=1)
-    scatter, spread = np.stack([run._scatter for run in runs], axis=1)
-    sigma = np.hypot(errors, (bounds - spread) / _SIGMAS_IN_A_BOUND)
+    """`drawn` marks the observables that are fidelities estimated from random stabilisers."""
+    first = runs[0]
+    own, scatter = (
+        np.stack([run._numbers for run in runs], axis=1),
+        np.stack([run._scatter for run in runs], axis=1),
+    )
+    means = comparable_means(own, scatter)
     if len({run.provenance.seed for run in runs}) < len(runs):  # one seed draws the same stabilisers again
-        scatter[..., drawn] = spread[..., drawn] = 0
-    bias = (weights * np.sqrt(np.maximum(errors**2 - scatter**2, 0))).sum(axis=0)
-    numbers = [
-        (weights * values).sum(axis=0),
-        np.hypot(np.linalg.norm(weights * scatter, axis=0), bias),
-        np.linalg.norm(weights * spread, axis=0) + (weights * (bounds - spread)).sum(axis=0),
-    ]
+        scatter[..., drawn] = 0
+    numbers = pooled_values(own, scatter, [run.shots for run in runs])
 
     def name(flat: int) -> str:
         state, observable = divmod(flat, len(first.names))
         return first.names[observable] + f" of state {state}" * first._axes[0]
 
-    means = [Means(own.ravel(), error.ravel()) for own, error in zip(values, sigma, strict=True)]
     findings = (
         *disagreement(between_pairs(means, name), provenance._names),
         *by_run(provenance._names, [run._findings for run in runs]),
@@ -67,7 +51,7 @@ def pooled_expectations(
         first,
         protocol=" and ".join(dict.fromkeys(run.protocol for run in runs)),
         provenance=provenance,
-        _numbers=np.array(numbers),
+        _numbers=numbers,
         _scatter=np.zeros_like(first._scatter),
         _leaked=np.sum([run._leaked for run in runs], axis=0),
         _notes=tuple(by_run(provenance._names, [run._notes for run in runs])),

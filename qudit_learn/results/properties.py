@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import json
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -13,15 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.special
 
-from .._display import Displayed, Summary
+from .._display import Summary
 from .._limits import check_fraction, check_qudits
 from ..errors import InputError
 from ..estimators.estimate import Estimate
 from ..estimators.two_copy.pairs import Pairs
 from ..estimators.two_copy.pooled_analysis import PooledAnalysis
 from ..estimators.two_copy.run_analysis import RunAnalysis, spread_cuts
-from ..files.text import PathLike, exported
+from .exports import estimate_dict, json_safe
 from .provenance import Provenance, by_run
+from .run_result import RunResult
 from .stabilizers import CONTRADICTED, Stabilizer, Stabilizers
 
 if TYPE_CHECKING:
@@ -36,17 +35,8 @@ def cut_name(size: int) -> str:
     return "qudit 0" if size == 1 else f"qudits 0 to {size - 1}"
 
 
-def _as_json(estimate: Estimate) -> dict[str, float | bool | None]:
-    names = "value", "std_error", "error_bound", "lower_bound"
-    numbers = {name: getattr(estimate, name) for name in names}
-    return {
-        name: None if each is None or not math.isfinite(each) else float(each)
-        for name, each in numbers.items()
-    } | {"consistent": estimate.consistent}
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Properties(Displayed):
+class Properties(RunResult):
     """Two-copy outcomes, from which the purity of any subsystem, the magic and the stabilisers follow.
 
     Entropies and magic are in bits. The intervals are statistical: each should hold by itself with probability 1 − `delta`.
@@ -99,11 +89,6 @@ class Properties(Displayed):
     def shots(self) -> int:
         """The pairs measured, of both kinds."""
         return self.provenance.shots
-
-    @property
-    def copies(self) -> int:
-        """Every copy consumed. A pair counts as two."""
-        return self.provenance.copies
 
     @cached_property
     def caveats(self) -> tuple[str, ...]:
@@ -224,37 +209,22 @@ class Properties(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values. "entropies" are those of the first 1, 2, … n qudits, and what is not resolved is None."""
-        found: dict[str, Any] = {name: _as_json(each) for name, each in self._headlines.items()}
+        found: dict[str, Any] = {name: estimate_dict(each) for name, each in self._headlines.items()}
         for name in found.keys() - {"purity"}:
             found[name]["bias"] = self._analysis.magic(raw=name == "raw_magic").bias
-        found["entropies"] = list(map(_as_json, self._cuts))
-        found["mutual_information"] = np.where(
-            np.isnan(self._informations), None, self._informations
-        ).tolist()  # type: ignore[call-overload]
+        found["entropies"] = list(map(estimate_dict, self._cuts))
+        found["mutual_information"] = json_safe(self._informations.tolist())
         if self._conjugate or self.d == 2:
-            found["stabilizers"] = [
-                {"q": list(each.q), "p": list(each.p), "label": each.label, "square": _as_json(each.square)}
-                for each in self.stabilizers()
-            ]
-        facts = {"d": self.d, "n": self.n, "delta": self.delta, "consistent": self.consistent}
-        return (
-            facts
-            | found
-            | self.provenance.to_dict()
-            | {"caveats": list(dict.fromkeys([*self._all_findings, *self._on_magic, *self.caveats]))}
-        )
-
-    def to_json(self, path: PathLike | None = None) -> str:
-        """Return `to_dict` as JSON text, and write it to `path` if one is given."""
-        return exported(json.dumps(self.to_dict(), allow_nan=False) + "\n", path)
+            found["stabilizers"] = self.stabilizers().to_dict()["stabilizers"]
+        caveats = list(dict.fromkeys([*self._all_findings, *self._on_magic, *self.caveats]))
+        facts = self._named("d", "n", "delta", "consistent")
+        return facts | found | self.provenance.to_dict() | {"caveats": caveats}
 
     @property
     def _on_magic(self) -> list[str]:
-        return (
-            [each for each in self.magic().caveats if each not in self.caveats]
-            if self._plain and self._conjugate
-            else []
-        )
+        """The caveats that concern the magic alone."""
+        caveats = self.magic().caveats if self._plain and self._conjugate else ()
+        return [each for each in caveats if each not in self.caveats]
 
     def _summary(self) -> Summary:
         found = {name.replace("_", " "): each for name, each in self._headlines.items()}

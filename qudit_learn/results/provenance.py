@@ -13,6 +13,7 @@ from ..records.folder import Manifest, Origin, RunFolder
 from ..records.folder.usage import converted_from_units, reported_usage
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
+from .exports import Exportable, json_safe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,12 +30,10 @@ def tiles_figure(tiles: Any, lattice: dict[str, Any] | None, origin: Origin, ax:
 
 
 def _listed(qubits: Sequence[int]) -> str:
-    """The report and `qubits` have them all."""
-    return (
-        str(list(qubits))
-        if len(qubits) <= 12
-        else f"{str(list(qubits[:6]))[:-1]}, and {len(qubits) - 6} more]"
-    )
+    """A long list is cut short, since the report and `Provenance.qubits` have it in full."""
+    if len(qubits) <= 12:
+        return str(list(qubits))
+    return f"{str(list(qubits[:6]))[:-1]}, and {len(qubits) - 6} more]"
 
 
 def _missed_leakage(measured: Round[Any]) -> bool:
@@ -72,7 +71,7 @@ class _PooledConditions(Conditions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Provenance:
+class Provenance(Exportable):
     """Where a result came from.
 
     Attributes:
@@ -177,7 +176,7 @@ class Provenance:
 
     @classmethod
     def of_runs(cls, runs: Sequence["Provenance"]) -> "Provenance":
-        """For runs that are all simulated, or all real. The survival is the lowest."""
+        """The provenance of pooled runs, which must be all simulated or all real. Its survival is their lowest."""
         (simulated,) = {run.origin.simulated for run in runs}
         name = " + ".join(dict.fromkeys(run.origin.name for run in runs))
         origin = Origin(name=name, simulated=simulated, noiseless=all(run.origin.noiseless for run in runs))
@@ -220,7 +219,7 @@ class Provenance:
         return [str(run.folder) for run in self.runs]
 
     def with_leaked(self, count: int) -> "Provenance":
-        """For a result that discards shots itself, and has its own caveat for them."""
+        """Count these shots as discarded, with no caveat: the result that discarded them words its own."""
         return replace(self, discarded=count, conditions=replace(self.conditions, discarded=0))
 
     def plot_tiles(self, *, ax: Any = None) -> "Figure":
@@ -267,27 +266,14 @@ class Provenance:
         return notes + self.conditions.on_outcomes()
 
     def _promise(self, subject: str, delta: float) -> str:
-        """Bounds are never said to hold without what that rests on."""
+        """A sentence that the bounds named in `subject` hold, with every assumption on which that rests."""
         *others, last = "the shots are independent", *self.conditions.assumptions
         given = f"{', '.join(others)} and {last}" if others else last
         return f"{subject} hold together with probability {1 - delta:.10g}, if {given}"
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {
-            name: value
-            for name, value in vars(self).items()
-            if name not in ("origin", "conditions", "lattice", "converted_usage", "runs")
-        }
-        folder = None if self.folder is None else str(self.folder)
-        lists = {
-            "tiles": list(map(list, self.tiles)),
-            "qubits": list(map(list, self.qubits)),
-            "job_ids": list(self.job_ids),
-        }
-        return (
-            {"backend": self.origin.name, "simulated": self.origin.simulated}
-            | fields
-            | lists
-            | {"folder": folder}
-            | ({"runs": [run.to_dict() for run in self.runs]} if self.runs else {})
-        )
+        hidden = ("origin", "conditions", "lattice", "converted_usage", "runs")
+        found: dict[str, Any] = {"backend": self.origin.name, "simulated": self.origin.simulated}
+        found |= {name: json_safe(value) for name, value in vars(self).items() if name not in hidden}
+        found["folder"] = None if self.folder is None else str(self.folder)
+        return found | ({"runs": [run.to_dict() for run in self.runs]} if self.runs else {})

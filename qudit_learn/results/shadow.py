@@ -1,24 +1,16 @@
 """The result of `shadow`."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._display import Displayed, Summary, bound_text, complex_text
-from .._limits import check_fraction, check_integer, check_square
+from .._display import Summary, bound_text, complex_text
+from .._limits import check_integer, check_square
 from ..errors import InputError
-from ..estimators.amplitudes.linear_inversion import is_hermitian, within_spectrum
-from ..estimators.amplitudes.shadow_means import (
-    batch_variance,
-    best_groups,
-    matrix_table,
-    median_of_means,
-    transition_samples,
-)
+from ..estimators.amplitudes.linear_inversion import within_spectrum
+from ..estimators.amplitudes.shadow_analysis import ShadowAnalysis
 from ..estimators.batch_checks import drift_findings
 from ..estimators.estimate import Estimate
 from ..phase_space import Clifford
@@ -26,11 +18,12 @@ from ..phase_space.operator_forms import as_matrix
 from ..records.basis_record import BasisRecord
 from ..records.rounds import Rounds
 from .provenance import RUNS_DISAGREE, Provenance
+from .run_result import RunResult
 from .state_fit import StateFit, fit_rounds
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Shadow(Displayed):
+class Shadow(RunResult):
     """Single-copy outcomes in uniformly random stabiliser bases, from which anything can be estimated later.
 
     Each bound holds by itself with probability 1 − δ. For M of them together, pass δ/M.
@@ -44,10 +37,6 @@ class Shadow(Displayed):
     @property
     def d(self) -> int:
         return self._record.d
-
-    @property
-    def copies(self) -> int:
-        return self.provenance.copies
 
     @cached_property
     def _contradictions(self) -> tuple[str, ...]:
@@ -68,35 +57,11 @@ class Shadow(Displayed):
         return (*notes, *self.provenance._caveats())
 
     @cached_property
-    def _order(self) -> np.ndarray:
-        """Shots are stored basis by basis, and each group must be a fair sample of them all."""
-        return np.random.default_rng(self.provenance.seed or 0).permutation(self._record.shots)
+    def _analysis(self) -> ShadowAnalysis:
+        return ShadowAnalysis(self._record, [each.data for each in self.measured], self.provenance.seed or 0)
 
-    def _estimate(
-        self,
-        sample: Callable[[BasisRecord], tuple[np.ndarray, float]],
-        trace: complex,
-        delta: float,
-        groups: int | None,
-    ) -> Estimate:
-        """`sample` gives each shot's ⟨b|O₀|b⟩ for the traceless part O₀, and a bound on their variance for any state."""
-        samples, peak = sample(self._record)
-        d, shots, delta = self.d, len(samples), check_fraction("delta", delta)
-        if not shots:
-            raise InputError("Every shot was discarded for a level from d up. Check d, or take more shots.")
-        groups = (
-            min(best_groups(delta), shots) if groups is None else check_integer("groups", groups, 1, shots)
-        )
-        estimate = median_of_means((d + 1) * samples[self._order], (d + 1) * peak, delta, groups)
-        records = [measured.data for measured in self.measured]
-        frames = (d + 1) * math.sqrt(batch_variance(records, lambda record: sample(record)[0]))
-        return Estimate(
-            estimate.value + (trace.real if np.isrealobj(samples) else trace) / d,
-            estimate.error_bound + frames / math.sqrt(delta) + 1e-12 * abs(trace),
-            self.caveats,
-            std_error=math.hypot(estimate.std_error, frames),
-            consistent=self.consistent,
-        )
+    def _qualified(self, estimate: Estimate) -> Estimate:
+        return replace(estimate, caveats=self.caveats, consistent=self.consistent)
 
     def expectation(self, matrix: Any, *, delta: float = 0.05, groups: int | None = None) -> Estimate:
         """Tr(Oρ) for a `QuditOperator` or any d×d matrix, by the median of the means of `groups` groups of shots.
@@ -105,16 +70,7 @@ class Shadow(Displayed):
             InputError: the matrix is not d×d, or δ is out of range.
         """
         matrix = as_matrix(matrix, self.d, 1, "The matrix")
-        trace = complex(matrix.trace())
-
-        def sample(record: BasisRecord) -> tuple[np.ndarray, float]:
-            table = matrix_table(matrix, record.bases) - trace / self.d
-            table = table.real if is_hermitian(matrix) else table
-            return table[record.settings, record.outcomes[:, 0]], float(
-                (np.abs(table).max(axis=1) ** 2).sum()
-            )
-
-        return within_spectrum(self._estimate(sample, trace, delta, groups), matrix)
+        return within_spectrum(self._qualified(self._analysis.expectation(matrix, delta, groups)), matrix)
 
     def transition(
         self, i: int, j: int, clifford: Any = None, *, delta: float = 0.05, groups: int | None = None
@@ -138,12 +94,7 @@ class Shadow(Displayed):
             if not np.allclose(unitary.conj().T @ unitary, np.eye(d), atol=1e-6):
                 raise InputError("clifford must be a Clifford or a unitary matrix.")
             vectors = unitary.T[levels]
-
-        def sample(record: BasisRecord) -> tuple[np.ndarray, float]:
-            samples, peak = transition_samples(vectors[0], vectors[1], record)
-            return samples.real if i == j else samples, peak
-
-        return self._estimate(sample, complex(i == j), delta, groups)
+        return self._qualified(self._analysis.transition(vectors, i == j, delta, groups))
 
     def fit(self, *, rank: int | None = None) -> StateFit:
         """The state of greatest likelihood, from all of the shots, with 95% intervals.
@@ -163,22 +114,14 @@ class Shadow(Displayed):
             {"i": i, "j": j, "re": found.value.real, "im": found.value.imag, "error_bound": found.error_bound}
             for (i, j), found in zip(pairs, estimates, strict=True)
         ]
-        return (
-            {"d": self.d, "delta": delta, "consistent": self.consistent}
-            | self.provenance.to_dict()
-            | {"caveats": list(self.caveats), "elements": elements}
-        )
+        summary = {"d": self.d, "delta": delta, "consistent": self.consistent}
+        return summary | self._run_facts() | {"elements": elements}
 
     def _summary(self) -> Summary:
         found = self.to_dict(levels=4)
         rows = [
-            [
-                str(row["i"]),
-                str(row["j"]),
-                complex_text(complex(row["re"], row["im"])),
-                bound_text(row["error_bound"]),
-            ]
-            for row in found["elements"]
+            [str(i), str(j), complex_text(complex(real, imaginary)), bound_text(bound)]
+            for i, j, real, imaginary, bound in map(dict.values, found["elements"])
         ]
         promise = (
             RUNS_DISAGREE if self._findings else "The data contradict the model, so the bounds do not hold"

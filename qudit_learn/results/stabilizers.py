@@ -6,6 +6,7 @@ from typing import Any
 
 from .._display import Displayed, Summary
 from ..estimators.estimate import Estimate
+from .exports import Exportable, estimate_dict
 
 CONTRADICTED = "The data contradict the model, so these values are not to be trusted"
 
@@ -22,11 +23,8 @@ class Stabilizer:
     @property
     def label(self) -> str | None:
         """For qubits, the Pauli label in Qiskit's order, with no sign."""
-        return (
-            "".join("IXZY"[q + 2 * p] for q, p in zip(self.q, self.p, strict=True))[::-1]
-            if self.d == 2
-            else None
-        )
+        pairs = zip(self.q, self.p, strict=True)
+        return "".join("IXZY"[q + 2 * p] for q, p in pairs)[::-1] if self.d == 2 else None
 
     def __str__(self) -> str:
         factors = (
@@ -39,7 +37,7 @@ class Stabilizer:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Stabilizers(Displayed, Sequence[Stabilizer]):
+class Stabilizers(Displayed, Exportable, Sequence[Stabilizer]):
     """The generators that were found, as a sequence. They are `complete` if they fix one state of the n qudits."""
 
     n: int
@@ -66,6 +64,17 @@ class Stabilizers(Displayed, Sequence[Stabilizer]):
 
     def __getitem__(self, index: Any) -> Any:
         return self._generators[index]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values, with one entry in "stabilizers" for each generator."""
+        rows = [
+            {"q": list(each.q), "p": list(each.p), "label": each.label, "square": estimate_dict(each.square)}
+            for each in self
+        ]
+        return self._named("n", "complete", "consistent") | {
+            "stabilizers": rows,
+            "caveats": list(self.caveats),
+        }
 
     @property
     def _headline(self) -> str:

@@ -34,6 +34,7 @@ from ..estimators.detection.power import fit_threshold, single_copy_floor, stair
 from ..experiments.detect.protocols import PairSearch, SignalSearch, SingleCopySearch
 from ..experiments.runner import run
 from ..phase_space.bases import count_bases
+from ..results.exports import Exportable
 from ..states import noisy_signal
 from .executors import default_executor
 
@@ -50,7 +51,7 @@ _PROTOCOLS = ("conjugate", "single_copy", "single_copy_one_round", "two_copies")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Advantage(Displayed):
+class Advantage(Displayed, Exportable):
     """One row for each backend, ε, d and protocol. Every backend is a simulator.
 
     A row has `copies`, with the 95% interval `low` to `high`. Where the search gave up, `copies` and `high` are None

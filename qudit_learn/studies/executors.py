@@ -1,4 +1,4 @@
-"""The axes of a grid of independent runs, and where those runs go."""
+"""Where a study's independent runs go: to local processes, or to the workers of a Dask scheduler."""
 
 from collections.abc import Iterator
 from concurrent.futures import Executor

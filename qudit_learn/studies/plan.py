@@ -26,6 +26,7 @@ from ..experiments.protocol import Protocol
 from ..experiments.shadow import Shadowing
 from ..experiments.sizing import round_costs
 from ..phase_space.bases import prime_factors
+from ..results.exports import Exportable
 from ..states import State
 from .expected_infidelity import describe, expected_infidelities
 
@@ -61,7 +62,7 @@ class LowerBound:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan(Displayed):
+class Plan(Displayed, Exportable):
     """`recommendation` is the `protocol` to pass to `learn` for signed amplitudes, and `reason` says why.
 
     `reconstruction` has the `copies` of a budget, and the infidelity that `reconstruct` should reach with them on a pure
@@ -83,34 +84,13 @@ class Plan(Displayed):
         return asdict(self)
 
     def _rows(self) -> list[list[str]]:
-        header = [
-            "protocol",
-            "signs",
-            "typical copies",
-            "worst case",
-            "qubits",
-            "two-qubit gates",
-            "rounds",
-            "QPU seconds",
-        ]
-        return [header] + [
-            [
-                option.protocol,
-                "yes" if option.signed else "no",
-                *(
-                    f"{number:,}"
-                    for number in (
-                        option.typical_copies,
-                        option.copies,
-                        option.qubits,
-                        option.two_qubit_gates,
-                        option.rounds,
-                    )
-                ),
-                "-" if option.qpu_seconds is None else f"{option.qpu_seconds:,.1f}",
-            ]
-            for option in self.options
-        ]
+        counted = "typical copies", "worst case", "qubits", "two-qubit gates", "rounds"
+        rows = [["protocol", "signs", *counted, "QPU seconds"]]
+        for each in self.options:
+            counts = each.typical_copies, each.copies, each.qubits, each.two_qubit_gates, each.rounds
+            seconds = "-" if each.qpu_seconds is None else f"{each.qpu_seconds:,.1f}"
+            rows.append([each.protocol, "yes" if each.signed else "no", *map("{:,}".format, counts), seconds])
+        return rows
 
     def _remarks(self) -> list[str]:
         notes = dict.fromkeys(f"{option.protocol}: {option.note}" for option in self.options if option.note)
@@ -151,20 +131,18 @@ def _gate_counts(d: int) -> tuple[int, int]:
 
 
 def _sign_cost(protocol: Learning, epsilon: float) -> tuple[int, int]:
-    """Copies and rounds, for the weakest amplitudes that can be kept."""
+    """The copies and rounds that the signs cost at worst, when every amplitude is barely large enough to keep."""
     size, each = protocol.d**protocol.n, protocol.sign_shots(epsilon)
     if not prefers_hypothesis(protocol.num_bases, epsilon, size):
         # Σ|y|² ≤ d^n limits how many points are kept, and so how many bases they lie in.
-        return min(
-            protocol.num_bases,
-            math.ceil(3 * size / 2 / min(epsilon**2, 1)) if size < 2**500 else protocol.num_bases,
-        ) * each, 1
+        bases = math.ceil(3 * size / 2 / min(epsilon**2, 1)) if size < 2**500 else protocol.num_bases
+        return min(protocol.num_bases, bases) * each, 1
     questions = 4 * (question_batch(size, 0) or 1)
     return questions * each + protocol.sign_shots(epsilon, gain=MIN_GAIN * epsilon), QUESTION_ROUNDS + 1
 
 
 def _typical_sign_copies(protocol: Learning, epsilon: float, worst: int) -> int:
-    """One batch of questions mostly gives a good hypothesis. With none, a wave packet needs every basis."""
+    """The copies that the signs usually cost: one batch of questions with a hypothesis, and the `worst` without one."""
     size, each = protocol.d**protocol.n, protocol.sign_shots(epsilon)
     if prefers_hypothesis(protocol.num_bases, epsilon, size):
         return (question_batch(size, 0) or 1) * each + protocol.sign_shots(epsilon, gain=GOOD_GAIN * epsilon)
@@ -249,13 +227,9 @@ def plan(
 
     pairs: dict[str, Any] = {"protocol": "conjugate", "qubits": 2 * width, "two_qubit_gates": bell_gates}
     singles: dict[str, Any] = {"signed": True, "qubits": width, "two_qubit_gates": basis_gates, "rounds": 1}
+    signed_copies = 2 * signed.bell_shots() + sign_copies
     candidates: list[tuple[Option, Protocol]] = [
-        (
-            Option(
-                signed=True, copies=2 * signed.bell_shots() + sign_copies, rounds=1 + sign_rounds, **pairs
-            ),
-            signed,
-        ),
+        (Option(signed=True, copies=signed_copies, rounds=1 + sign_rounds, **pairs), signed),
         (Option(protocol="single_copy", copies=single.num_bases * single.shots_each(), **singles), single),
         (Option(signed=False, copies=2 * unsigned.bell_shots(), rounds=1, **pairs), unsigned),
     ]

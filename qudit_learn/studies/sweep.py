@@ -1,8 +1,6 @@
 """Grids of runs, on any `concurrent.futures.Executor`."""
 
-import csv
 import hashlib
-import io
 import itertools
 import json
 import os
@@ -23,8 +21,9 @@ from .._switches import checks_switches
 from ..backends.profile import BackendOptions, make_profile, read_profile
 from ..backends.resolve import resolve_backend, resolve_simulator
 from ..errors import BackendError, InputError
-from ..files.text import PathLike, as_cell, as_path, exported, write_text
+from ..files.text import PathLike, as_cell, as_path, write_text
 from ..records.folder import RunFolder
+from ..results.exports import Exportable, csv_text
 from ..states.state import State, check_state, stored_form
 from .executors import default_executor
 from .sweep_cell import run_cell
@@ -58,21 +57,13 @@ class SweepOptions(BackendOptions, total=False):
 
 
 _OPTIONS = {
-    "learn": (
-        "delta",
-        "signs",
-        "points",
-        "mitigate",
-        "protocol",
-        "sign_method",
-        *BackendOptions.__annotations__,
-    ),
-    "reconstruct": ("delta", "rank", "mitigate", "protocol", *BackendOptions.__annotations__),
+    "learn": ("delta", "signs", "points", "mitigate", "protocol", "sign_method"),
+    "reconstruct": ("delta", "rank", "mitigate", "protocol"),
 }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Displayed):
+class Sweep(Displayed, Exportable):
     """One row for each cell, in the order of the grid. `row["cell"]` names its run folder under `folder/cells`."""
 
     folder: Path
@@ -82,11 +73,9 @@ class Sweep(Displayed):
         return {"folder": str(self.folder), "rows": list(self.rows)}
 
     def to_csv(self, path: PathLike | None = None) -> str:
-        buffer = io.StringIO()
-        writer = csv.DictWriter(buffer, list(self.rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(row | {"state": as_cell(row["state"])} for row in self.rows)
-        return exported(buffer.getvalue(), path)
+        header = dict.fromkeys(name for row in self.rows for name in row)
+        rows = (row | {"state": as_cell(row["state"])} for row in self.rows)
+        return csv_text(header, (map(row.get, header) for row in rows), path)
 
     def _summary(self) -> Summary:
         shown = [name for name in _SHOWN if name in self.rows[0]]
@@ -168,7 +157,7 @@ def sweep(
         >>> [(row["d"], row["within_bounds"]) for row in grid.rows]
         [(3, True), (4, True)]
     """
-    allowed = _OPTIONS[check_choice("task", task, tuple(_OPTIONS))]
+    allowed = (*_OPTIONS[check_choice("task", task, tuple(_OPTIONS))], *BackendOptions.__annotations__)
     if unknown := sorted({name for name, value in options.items() if value is not None} - set(allowed)):
         raise InputError(f"A sweep has no option {unknown[0]!r}. It takes {', '.join(allowed)}.")
     if executor is not None and scheduler is not None:
@@ -220,11 +209,8 @@ def sweep(
         write_text(folder.path / _MARKER, json.dumps({"format": "qudit-learn sweep", "format_version": 1}))
         missing = {key: work for key, work in cells.items() if not (folder.path / "cells" / key).exists()}
         if missing:
-            _collect(
-                executor or stack.enter_context(default_executor(scheduler, workers)),
-                missing,
-                folder.path / "cells",
-            )
+            executor = executor or stack.enter_context(default_executor(scheduler, workers))
+            _collect(executor, missing, folder.path / "cells")
         result = Sweep(folder.path, tuple(_row(folder, key, cell) for key, (cell, _, _) in cells.items()))
         result.to_csv(folder.path / "results.csv")
     return result
@@ -233,12 +219,8 @@ def sweep(
 def _row(folder: RunFolder, key: str, cell: dict[str, Any]) -> dict[str, Any]:
     place = {name: cell[name] for name in ("state", "d", "n", "shots")}
     with folder.reading(f"cells/{key}/summary.json") as path:
-        return (
-            place
-            | {"backend": cell["profile"]["backend"], "seed": cell["seed"]}
-            | json.loads(path.read_bytes())
-            | {"cell": key}
-        )
+        summary = json.loads(path.read_bytes())
+    return place | {"backend": cell["profile"]["backend"], "seed": cell["seed"]} | summary | {"cell": key}
 
 
 def _collect(executor: Executor, tasks: dict[str, Any], destination: Path) -> None:

@@ -50,10 +50,8 @@ def run_cell(cell: dict[str, Any], file_name: str, contents: bytes) -> dict[str,
     with tempfile.TemporaryDirectory() as scratch:
         source, out = Path(scratch, file_name), Path(scratch, "run")
         source.write_bytes(contents)
-        state, profile = (
-            stored_state(source, cell["d"], cell["n"], cell["state"]),
-            make_profile(cell["profile"]),
-        )
+        state = stored_state(source, cell["d"], cell["n"], cell["state"])
+        profile = make_profile(cell["profile"])
         common = {"backend": profile, "seed": cell["seed"], "out": out, **cell["options"]}
         if cell.get("task") == "reconstruct":
             summary = _fit_errors(reconstruct(state, copies=cell["shots"], **common), state)

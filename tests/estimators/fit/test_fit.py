@@ -5,11 +5,11 @@ import pytest
 import scipy.stats
 
 import qudit_learn as ql
+from qudit_learn.estimators.fit.fitted_state import likelihood_of
 from qudit_learn.estimators.fit.flat_transforms import Space
 from qudit_learn.phase_space.bases import all_bases, rotate
 from qudit_learn.records.basis_record import BasisRecord
 from qudit_learn.records.rounds import Round
-from qudit_learn.results.state_fit import likelihood_of
 from tests import reference
 
 
