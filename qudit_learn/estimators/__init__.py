@@ -2,8 +2,7 @@
 
 from .amplitudes.multiplicative_weights import Hypothesis, find_hypothesis
 from .bounds import epsilon_from_shots, shots_from_epsilon
-from .estimate import Estimate
-from .squares import Estimates
+from .estimate import Estimate, Estimates
 from .squares import estimate_squares as estimate_squares
 
 __all__ = [

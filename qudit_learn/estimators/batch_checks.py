@@ -12,12 +12,12 @@ import scipy.special
 
 from ..phase_space.points import Points
 from ..records.batches import halves
-from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round, Rounds
-from .consistency import Means, calibrated_means
+from .consistency import calibrated_means
 from .drift_and_range import drift_finding
-from .mitigation.calibration import REFERENCE_POWERS
-from .record_means import RecordMeans
+from .estimate import Means
+from .mitigation.calibration import calibrated_sigma, references_of
+from .record_means import RecordMeans, points_at
 from .shot_variance import point_scatter
 
 _SUSPECTS = 12  # points of each round whose batches are looked at
@@ -26,23 +26,21 @@ _FALSE_WIDENING = 0.01
 
 def _leaders(scores: np.ndarray, measured: Round[Any], chosen: Points | None) -> tuple[np.ndarray, Points]:
     flat = np.argpartition(-scores, min(_SUSPECTS, len(scores) - 1))[:_SUSPECTS]
-    return flat, Points.from_flat(flat, measured.data.d, measured.data.n) if chosen is None else chosen[flat]
+    return flat, points_at(flat, measured.data.d, measured.data.n, chosen)
 
 
 def _excess(measured: Round[Any], points: Points, calibrated: np.ndarray) -> np.ndarray:
     """What the batches of the data and of the references add to the variance of these calibrated means."""
 
-    def of(role: str) -> np.ndarray:
-        found, shots = point_scatter(measured.records[role], points, reference=role != "data")
-        return np.array([each.excess for each in found]) / np.maximum(shots, 1) ** 2
+    def sigma(record: Any, *, reference: bool) -> np.ndarray:
+        found, shots = point_scatter(record, points, reference=reference)
+        return np.sqrt([each.excess for each in found]) / np.maximum(shots, 1)
 
-    data, relative = of("data"), np.zeros(len(points))
-    for role, power in zip(CALIBRATION_ROLES, REFERENCE_POWERS, strict=True):
-        if role in measured.records:
-            means = RecordMeans.of(measured.records[role], points, reference=True).values
-            sizes = np.maximum(np.abs(means), 1e-9)
-            data, relative = data / sizes ** (2 * power), relative + of(role) * (power / sizes) ** 2
-    return data + relative * np.abs(calibrated) ** 2
+    data, references = sigma(measured.data, reference=False), []
+    for record in references_of(measured):
+        sizes = np.maximum(np.abs(RecordMeans.of(record, points, reference=True).values), 1e-9)
+        references.append(Means(sizes, sigma(record, reference=True)))
+    return (calibrated_sigma(calibrated, data, *references) if references else data) ** 2
 
 
 def _changes(rounds: Rounds, chosen: Points | None) -> Iterator[Means]:
@@ -62,12 +60,8 @@ def _changes(rounds: Rounds, chosen: Points | None) -> Iterator[Means]:
 
 def drift_findings(rounds: Rounds, chosen: Points | None) -> tuple[str, ...]:
     """Each half is calibrated by its own references, so a drift that calibration follows is no finding."""
-    if not (changes := list(_changes(rounds, chosen))):
-        return ()
-    gaps, errors = (
-        np.concatenate(each) for each in zip(*((c.values, c.sigma) for c in changes), strict=True)
-    )
-    return drift_finding(0, gaps, errors)
+    changes = list(_changes(rounds, chosen))
+    return drift_finding(0, *map(np.concatenate, zip(*changes, strict=True))) if changes else ()
 
 
 def scatter_factor(rounds: Rounds, chosen: Points | None) -> float:

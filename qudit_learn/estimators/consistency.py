@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,10 @@ from .._limits import fits_map
 from ..phase_space.points import Points
 from ..records import BellRecord
 from ..records.batches import some_shots
-from ..records.bell_record import outcome_bias
-from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round, Rounds
-from .mitigation.calibration import MIN_DAMPING
-from .single_copy import basis_means
-from .squares import bell_means
+from .estimate import Means
+from .mitigation.calibration import MIN_DAMPING, is_resolved, references_of, undamped
+from .record_means import RecordMeans, point_name, points_at
 
 _ALPHA = 2e-3  # for each of the four kinds of test, over all of its points
 _QUTRIT_SPREAD = 0.75  # the most that cube roots of unity can spread along one direction
@@ -25,45 +23,27 @@ _MAX_POINTS, _MAX_TILE_POINTS = 2**12, 24  # the strongest are compared, since t
 _SPREAD_PER_LOSS, _LEAST_SPREAD, _UNCALIBRATED_SPREAD = 2.0, 0.02, 0.3
 
 
-@dataclass(frozen=True, eq=False)
-class Means:
-    """With a standard deviation that holds along any direction. It is infinite where nothing is known."""
-
-    values: np.ndarray
-    sigma: np.ndarray
+def sigma_limit(tests: int) -> float:
+    """How many standard deviations chance allows the largest of so many deviations, by Hoeffding's inequality."""
+    return math.sqrt(2 * math.log(2 * max(tests, 1) / _ALPHA))
 
 
-def _raw(record: Any, points: Points | None, *, reference: bool, squares: np.ndarray | None = None) -> Means:
-    if isinstance(record, BellRecord):
-        values, shots = bell_means(record, points) if squares is None else squares, np.array(record.shots)
-        bias = outcome_bias(record) / _limit(1)
-    else:
-        (values, shots), bias = basis_means(record, points, reference=reference), 0.0
-    sigma = np.divide(1, np.sqrt(shots), out=np.full(shots.shape, np.inf), where=shots > 0) + bias
-    if record.d == 3:
-        sigma = sigma * _QUTRIT_SPREAD
-    return Means(values.ravel(), np.broadcast_to(sigma, values.shape).reshape(-1))
+def _with_sigma(means: RecordMeans) -> Means:
+    shots = means.shots
+    sigma = np.divide(1, np.sqrt(shots), out=np.full(shots.shape, np.inf), where=shots > 0)
+    sigma = (sigma + means.bias / sigma_limit(1)) * (_QUTRIT_SPREAD if means.record.d == 3 else 1)
+    return Means(means.values.ravel(), np.broadcast_to(sigma, means.values.shape).reshape(-1))
 
 
 def calibrated_means(measured: Round[Any], points: Points | None, squares: np.ndarray | None = None) -> Means:
-    data = _raw(measured.data, points, reference=False, squares=squares)
-    if CALIBRATION_ROLES[0] not in measured.records:
+    """A round's means as a flat array, divided by the damping if it has references."""
+    data = _with_sigma(RecordMeans.of(measured.data, points, squares=squares))
+    if not (references := references_of(measured)):
         return data
-    once, folded = (_raw(measured.records[role], points, reference=True) for role in CALIBRATION_ROLES)
-    known = np.abs(folded.values) > np.maximum(_limit(1) * folded.sigma, MIN_DAMPING**2)
-    known &= (once.values * folded.values.conj()).real > 0
-    f1, f3 = (np.where(known, each.values, 1) for each in (once, folded))
-    damping = f1 * np.sqrt(f1 / f3)
-    relative = np.where(known, np.hypot(1.5 * once.sigma / np.abs(f1), 0.5 * folded.sigma / np.abs(f3)), 0)
-    values = data.values / damping
-    return Means(
-        values, np.where(known, np.hypot(data.sigma / np.abs(damping), relative * np.abs(values)), np.inf)
-    )
-
-
-def _limit(tests: int) -> float:
-    """In standard deviations, by Hoeffding's inequality."""
-    return math.sqrt(2 * math.log(2 * max(tests, 1) / _ALPHA))
+    once, folded = (_with_sigma(RecordMeans.of(each, points, reference=True)) for each in references)
+    known = is_resolved(once.values, folded.values, np.maximum(sigma_limit(1) * folded.sigma, MIN_DAMPING**2))
+    values, sigma = undamped(data, once, folded, known)
+    return Means(values, np.where(known, sigma, np.inf))
 
 
 def _spread(measured: Round[Any]) -> float:
@@ -86,10 +66,10 @@ class Checks:
         self._first = calibrated_means(rounds[0], chosen, raw_squares)
 
     def _points(self, flat: np.ndarray) -> Points:
-        return Points.from_flat(flat, self._d, self._n) if self._chosen is None else self._chosen[flat]
+        return points_at(flat, self._d, self._n, self._chosen)
 
     def _name(self, flat: int) -> str:
-        return f"(q, p) = {self._points(np.array([flat])).to_list()[0]}"
+        return point_name(flat, self._d, self._n, self._chosen)
 
     def _strongest(self, count: int) -> np.ndarray:
         sizes = np.where(np.isfinite(self._first.sigma), np.abs(self._first.values), -1)
@@ -106,7 +86,7 @@ class Checks:
         """Where a Hermitian operator's square is clearly below 0, the worst first."""
         flat = self._hermitian() if self._pairs else np.zeros(0, dtype=np.int64)
         depth = -self._first.values[flat].real / self._first.sigma[flat]
-        return flat[np.argsort(-depth)[: np.count_nonzero(depth > _limit(len(flat)))]]
+        return flat[np.argsort(-depth)[: np.count_nonzero(depth > sigma_limit(len(flat)))]]
 
     def _negative(self) -> Iterator[str]:
         for flat in self.negative_squares()[:1]:
@@ -118,7 +98,7 @@ class Checks:
             )
 
     def _too_large(self) -> Iterator[str]:
-        sizes, limit = np.abs(self._first.values), _limit(len(self._first.values))
+        sizes, limit = np.abs(self._first.values), sigma_limit(len(self._first.values))
         seen = np.flatnonzero(sizes > limit * self._first.sigma)
         if not len(seen):
             return
@@ -138,11 +118,8 @@ class Checks:
             least = ((sizes - limit * sigma)[1:] ** power).sum() + 1
             if least > self._d**self._n:
                 purity = (sizes**power).sum() / self._d**self._n
-                cause = (
-                    cause
-                    if len(self._rounds[0].records) > 1
-                    else "The two copies are most likely entangled or correlated."
-                )
+                if len(self._rounds[0].records) == 1:
+                    cause = "The two copies are most likely entangled or correlated."
                 largest = self._name(self._strongest(1)[0])
                 yield (
                     f"The purity comes to {purity:.3f}, which is past 1 by more than its noise. "
@@ -153,7 +130,11 @@ class Checks:
         later = self._rounds[1:]
         if not (self._pairs and later and len(flat := self._strongest(_MAX_POINTS))):
             return
-        points, squares, limit = self._points(flat), self._first.values[flat], _limit(len(flat) * len(later))
+        points, squares, limit = (
+            self._points(flat),
+            self._first.values[flat],
+            sigma_limit(len(flat) * len(later)),
+        )
         sizes, reach = np.abs(squares), limit * self._first.sigma[flat]
         clear = sizes > reach
         roots = np.where(clear, np.sqrt(squares), 0)
@@ -191,15 +172,15 @@ class Checks:
         if len(tiles) < 2 or not len(flat := self._strongest(_MAX_TILE_POINTS)):
             return
         each = [calibrated_means(part, self._points(flat)) for part in _by_tile(first, len(tiles))]
-        values, sigma = np.array([part.values for part in each]), np.array([part.sigma for part in each])
+        values, sigma = map(np.array, zip(*each, strict=True))
         typical = np.median(values.real, axis=0) + 1j * np.median(values.imag, axis=0)
-        spread = _spread(first) + (0 if CALIBRATION_ROLES[0] in first.records else _UNCALIBRATED_SPREAD)
+        spread = _spread(first) + (0 if references_of(first) else _UNCALIBRATED_SPREAD)
         gaps = np.abs(values - typical)
         scores = (gaps - spread * np.abs(typical)) / np.hypot(
             sigma, np.median(sigma, axis=0) / math.sqrt(len(tiles))
         )
         tile, point = np.unravel_index(scores.argmax(), scores.shape)
-        if scores[tile, point] > _limit(scores.size):
+        if scores[tile, point] > sigma_limit(scores.size):
             yield (
                 f"The tile on qubits {tiles[tile]} disagrees with the others, by {gaps[tile, point]:.3f} in "
                 f"{'y²' if self._pairs else 'y'} at {self._name(flat[point])} ({scores[tile, point]:.0f}σ). Most likely one "

@@ -1,7 +1,10 @@
-"""One number with its errors."""
+"""Numbers with their errors: one `Estimate`, arrays of `Estimates` with bounds, and `Means` with standard errors."""
 
 import math
 from dataclasses import dataclass, field, fields
+from typing import NamedTuple
+
+import numpy as np
 
 from .._display import bound_text, complex_text
 
@@ -56,3 +59,23 @@ class Estimate:
 
     def __float__(self) -> float:
         return float(self.value)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Values, and bounds of the same shape that all hold together with probability 1 − δ, but for the `caveats`.
+
+    `consistent` is that of the result that they came from. If it is False, the bounds do not hold.
+    """
+
+    values: np.ndarray
+    error_bound: np.ndarray
+    caveats: tuple[str, ...] = ()
+    consistent: bool = True
+
+
+class Means(NamedTuple):
+    """Values with a standard deviation that holds along any direction, and is infinite where nothing is known."""
+
+    values: np.ndarray
+    sigma: np.ndarray

@@ -1,19 +1,15 @@
-"""The mean at each point of a round's records, pairs or single copies, and the damping that its references show."""
+"""The mean at each point of one record, whether it holds pairs or single copies."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..phase_space.points import Points, count_points
+from ..phase_space.points import Points
 from ..records import BellRecord
 from ..records.bell_record import outcome_bias
-from ..records.recipe import CALIBRATION_ROLES
-from ..records.rounds import Round
-from .bounds import radius
-from .mitigation.calibration import Damping, estimate_damping
 from .single_copy import basis_means
-from .squares import Estimates, bell_means
+from .squares import bell_means
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,33 +23,23 @@ class RecordMeans:
     values: np.ndarray
     shots: np.ndarray
     bias: float
+    reference: bool
 
     @classmethod
-    def of(cls, record: Any, points: Points | None, *, reference: bool = False) -> "RecordMeans":
+    def of(
+        cls, record: Any, points: Points | None, *, reference: bool = False, squares: np.ndarray | None = None
+    ) -> "RecordMeans":
+        """`squares` are the means of a record of pairs, if they are known already."""
         if not isinstance(record, BellRecord):
-            return cls(record, *basis_means(record, points, reference=reference), 0.0)
-        return cls(record, bell_means(record, points), np.array(record.shots), outcome_bias(record))
+            return cls(record, *basis_means(record, points, reference=reference), 0.0, reference)
+        values = bell_means(record, points) if squares is None else squares
+        return cls(record, values, np.array(record.shots), outcome_bias(record), reference)
 
 
-References = list[tuple[RecordMeans, np.ndarray]]  # each with its bound
+def points_at(flat: np.ndarray, d: int, n: int, chosen: Points | None) -> Points:
+    """The points at these positions of the flattened means."""
+    return Points.from_flat(flat, d, n) if chosen is None else chosen[flat]
 
 
-def reference_means(measured: Round[Any], points: Points | None, delta: float) -> References:
-    """Empty if the round has none."""
-    if CALIBRATION_ROLES[0] not in measured.records:
-        return []
-    count = count_points(measured.data.d, measured.data.n, points)
-    means = [RecordMeans.of(measured.records[role], points, reference=True) for role in CALIBRATION_ROLES]
-    return [
-        (each, np.broadcast_to(radius(each.shots, count, delta) + each.bias, each.values.shape))
-        for each in means
-    ]
-
-
-def damping_from(references: References) -> Damping | None:
-    """Tiles are pooled with equal weight in the data and the references, so each corrects its own share."""
-    return estimate_damping(*(Estimates(each.values, t) for each, t in references)) if references else None
-
-
-def measured_damping(measured: Round[Any], points: Points | None, delta: float) -> Damping | None:
-    return damping_from(reference_means(measured, points, delta))
+def point_name(flat: int, d: int, n: int, chosen: Points | None) -> str:
+    return f"(q, p) = {points_at(np.array([flat]), d, n, chosen).to_list()[0]}"

@@ -1,9 +1,8 @@
 """Whether runs of one experiment agree, within the shot noise of their data and of their references."""
 
 import itertools
-import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +10,9 @@ import numpy as np
 from ..phase_space.points import Points
 from ..records import BellRecord
 from ..records.rounds import Rounds
-from .consistency import Means, calibrated_means, hypothesis_gains
-
-_ALPHA = 2e-3  # the chance of a false alarm, over all pairs of runs and all that is compared
+from .consistency import calibrated_means, hypothesis_gains, sigma_limit
+from .estimate import Means
+from .record_means import point_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +29,13 @@ def disagreement(comparisons: Sequence[Comparison], names: Sequence[str]) -> tup
     """A sentence on the clearest gap, if it is past what chance allows by Hoeffding's inequality."""
     found, tests = [], 0
     for each in comparisons:
-        gaps, sigma = (
-            np.abs(each.first.values - each.second.values),
-            np.hypot(each.first.sigma, each.second.sigma),
-        )
+        gaps = np.abs(each.first.values - each.second.values)
+        sigma = np.hypot(each.first.sigma, each.second.sigma)
         scores = gaps / np.maximum(sigma, 1e-12)
         tests += int(np.isfinite(sigma).sum())
         worst = int(scores.argmax())
         found.append((scores[worst], gaps[worst], each, worst))
-    limit = math.sqrt(2 * math.log(2 * max(tests, 1) / _ALPHA))
-    if not (failed := [each for each in found if each[0] > limit]):
+    if not (failed := [each for each in found if each[0] > sigma_limit(tests)]):
         return ()
     score, gap, clearest, entry = max(failed, key=lambda each: each[0])
     others = len({each[2].runs for each in failed}) - 1
@@ -85,16 +81,10 @@ def between_rounds(runs: Sequence[Rounds], chosen: Points | None) -> list[Compar
     seen = [_seen(rounds, chosen) for rounds in runs]
 
     def namer(d: int, n: int, symbol: str) -> Callable[[int], str]:
-        def name(flat: int) -> str:
-            where = np.array([flat])
-            point = Points.from_flat(where, d, n) if chosen is None else chosen[where]
-            return f"{symbol} at (q, p) = {point.to_list()[0]}"
+        return lambda flat: f"{symbol} at {point_name(flat, d, n, chosen)}"
 
-        return name
-
-    def shared() -> Iterator[Comparison]:
-        for i, j in itertools.combinations(range(len(runs)), 2):
-            for key in sorted(seen[i].keys() & seen[j].keys()):
-                yield Comparison((i, j), seen[i][key], seen[j][key], namer(*key))
-
-    return list(shared())
+    return [
+        Comparison((i, j), seen[i][key], seen[j][key], namer(*key))
+        for i, j in itertools.combinations(range(len(runs)), 2)
+        for key in sorted(seen[i].keys() & seen[j].keys())
+    ]

@@ -1,16 +1,15 @@
 """The noise of a weighted sum of means. Each shot's whole term is found, so that covariances are kept."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import scipy.fft
 
 from .._limits import CHUNK
-from ..phase_space.bases import diagonal_points, rotated
+from ..phase_space.bases import diagonal_points
 from ..phase_space.points import Points, half_turns, modular_dot
 from ..records import BellRecord
 from ..records.basis_record import BasisRecord
 from .batch_scatter import batch_deviations
+from .single_copy import setting_rows, settings_seen
 from .squares import histogram
 
 _UNSEEN_SHOTS = 2  # which stand for events too rare to have been seen
@@ -56,11 +55,6 @@ class Scatter:
         return max(self.between - self.within, 0)
 
 
-def setting_rows(record: BasisRecord) -> Iterator[slice]:
-    ends = np.cumsum(record.counts)
-    return map(slice, ends - record.counts, ends)
-
-
 def _terms(outcomes: np.ndarray, frequencies: np.ndarray, weights: np.ndarray, d: int) -> np.ndarray:
     """Σ weight · ω^{x·f} over rows f of `frequencies`, for each row x of `outcomes`, in bounded memory."""
     terms, step = np.zeros(len(outcomes), dtype=complex), max(1, CHUNK // max(frequencies.shape))
@@ -70,27 +64,12 @@ def _terms(outcomes: np.ndarray, frequencies: np.ndarray, weights: np.ndarray, d
     return terms
 
 
-def _settings(
-    record: BellRecord | BasisRecord, points: Points, *, reference: bool
-) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-    """For each setting: its rows and outcomes, and the positions, frequencies and signs of the points that it sees."""
-    if isinstance(record, BellRecord):
-        outcomes, frequencies = np.hstack([record.a, record.b]), np.hstack([points.p, -points.q])
-        yield slice(None), outcomes, np.arange(len(points)), frequencies, np.ones(len(points))
-        return
-    for basis, rows in zip(record.bases, setting_rows(record), strict=True):
-        image = Points(record.d, *rotated(basis, points.q, points.p, record.d))
-        if len(seen := np.flatnonzero(~(image.q % record.d).any(axis=1))):
-            signs = np.ones(len(seen)) if reference else image[seen].signs
-            yield rows, record.outcomes[rows], seen, image.p[seen], signs
-
-
 def point_scatter(
     record: BellRecord | BasisRecord, points: Points, *, reference: bool
 ) -> tuple[list[Scatter], np.ndarray]:
     """Of the sum over shots at each of a few points, with the number of those shots."""
     found, shots = [Scatter(record.batches) for _ in range(len(points))], np.zeros(len(points))
-    for rows, outcomes, seen, frequencies, signs in _settings(record, points, reference=reference):
+    for rows, outcomes, seen, frequencies, signs in settings_seen(record, points, reference=reference):
         shots[seen] += len(outcomes)
         for position, frequency, sign in zip(seen, frequencies, signs, strict=True):
             found[position].add(_terms(outcomes, frequency[None], np.array([sign]), record.d), rows)
@@ -124,15 +103,10 @@ def sum_variance(
 ) -> float:
     """Of Re Σ weights · shots · mean, with the means of `bell_means` or `basis_means`. It is never 0."""
     if points is not None:
-        found, used = Scatter(record.batches), weights[weights != 0]
-        for rows, outcomes, seen, frequencies, signs in _settings(
-            record, points[weights != 0], reference=reference
-        ):
-            found.add(
-                _terms(outcomes, frequencies, used[seen] * signs, record.d).real,
-                rows,
-                np.abs(used[seen]).sum(),
-            )
+        found, used, points = Scatter(record.batches), weights[weights != 0], points[weights != 0]
+        for rows, outcomes, seen, frequencies, signs in settings_seen(record, points, reference=reference):
+            terms = _terms(outcomes, frequencies, used[seen] * signs, record.d).real
+            found.add(terms, rows, np.abs(used[seen]).sum())
     elif isinstance(record, BellRecord):
         found = _bell_map(record, weights)
     else:

@@ -8,8 +8,29 @@ import scipy.fft
 from .._limits import CHUNK, check_map
 from ..phase_space.bases import diagonal_points, rotated
 from ..phase_space.points import Points
+from ..records import BellRecord
 from ..records.basis_record import BasisRecord
 from .squares import phase_sums
+
+
+def setting_rows(record: BasisRecord) -> Iterator[slice]:
+    ends = np.cumsum(record.counts)
+    return map(slice, ends - record.counts, ends)
+
+
+def settings_seen(
+    record: BellRecord | BasisRecord, points: Points, *, reference: bool
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+    """For each setting: its rows and outcomes, and the positions, frequencies and signs of the points that it sees."""
+    if isinstance(record, BellRecord):
+        outcomes, frequencies = np.hstack([record.a, record.b]), np.hstack([points.p, -points.q])
+        yield slice(None), outcomes, np.arange(len(points)), frequencies, np.ones(len(points))
+        return
+    for basis, rows in zip(record.bases, setting_rows(record), strict=True):
+        image = Points(record.d, *rotated(basis, points.q, points.p, record.d))
+        if len(seen := np.flatnonzero(~(image.q % record.d).any(axis=1))):
+            signs = np.ones(len(seen)) if reference else image[seen].signs
+            yield rows, record.outcomes[rows], seen, image.p[seen], signs
 
 
 def spectra(record: BasisRecord) -> Iterator[tuple[slice, np.ndarray]]:
@@ -51,13 +72,8 @@ def _map_sums(record: BasisRecord, reference: bool) -> tuple[np.ndarray, np.ndar
 
 
 def _point_sums(record: BasisRecord, points: Points, reference: bool) -> tuple[np.ndarray, np.ndarray]:
-    d = record.d
     sums, shots = np.zeros(len(points), dtype=complex), np.zeros(len(points), dtype=np.int64)
-    for basis, outcomes in zip(
-        record.bases, np.split(record.outcomes, np.cumsum(record.counts)[:-1]), strict=True
-    ):
-        image = Points(d, *rotated(basis, points.q, points.p, d))
-        inside = ~(image.q % d).any(axis=1)
-        sums[inside] += phase_sums(outcomes, image.p[inside], d) * (1 if reference else image[inside].signs)
-        shots[inside] += len(outcomes)
+    for _, outcomes, seen, frequencies, signs in settings_seen(record, points, reference=reference):
+        sums[seen] += phase_sums(outcomes, frequencies, record.d) * signs
+        shots[seen] += len(outcomes)
     return sums, shots

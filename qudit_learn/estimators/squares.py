@@ -1,6 +1,5 @@
 """v̂(q, p), the mean of ω^{ap−bq} over Bell outcomes."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,21 +11,9 @@ from ..phase_space.points import Points, count_points, half_turns, modular_dot
 from ..records import BellRecord
 from ..records.bell_record import outcome_bias
 from .bounds import radius
+from .estimate import Estimates
 
 _MANY_FREQUENCIES, _SMALL_HISTOGRAM = 32, 2**16
-
-
-@dataclass(frozen=True, eq=False)
-class Estimates:
-    """Values, and bounds of the same shape that all hold together with probability 1 − δ, but for the `caveats`.
-
-    `consistent` is that of the result that they came from. If it is False, the bounds do not hold.
-    """
-
-    values: np.ndarray
-    error_bound: np.ndarray
-    caveats: tuple[str, ...] = ()
-    consistent: bool = True
 
 
 def histogram(record: BellRecord) -> np.ndarray:

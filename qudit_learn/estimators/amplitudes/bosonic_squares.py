@@ -8,7 +8,7 @@ from ..._limits import CHUNK, MAX_CHOSEN_POINTS, check_array, check_fraction
 from ...errors import InputError
 from ...records.homodyne_record import HomodyneRecord
 from ..bounds import radius
-from ..squares import Estimates
+from ..estimate import Estimates
 
 
 def estimate_bosonic_squares(record: HomodyneRecord, betas: Any, *, delta: float = 0.05) -> Estimates:

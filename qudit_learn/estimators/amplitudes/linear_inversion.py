@@ -9,8 +9,7 @@ import numpy as np
 from ...phase_space import amplitudes_from_density, density_from_amplitudes
 from ...phase_space.wigner import wigner_function
 from ..drift_and_range import range_finding
-from ..estimate import Estimate
-from ..squares import Estimates
+from ..estimate import Estimate, Estimates
 from .standard_errors import AmplitudeNoise
 
 _MAX_HIDDEN_SHARE = 0.1

@@ -8,12 +8,19 @@ from typing import Any
 import numpy as np
 
 from ...phase_space.points import Points, count_points
-from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round, Rounds
 from ..bounds import log_failures
-from ..mitigation.calibration import REFERENCE_POWERS, Damping
-from ..record_means import RecordMeans, References, damping_from, reference_means
-from ..squares import Estimates
+from ..estimate import Estimates
+from ..mitigation.calibration import (
+    REFERENCE_POWERS,
+    Damping,
+    References,
+    calibrated_bounds,
+    damping_from,
+    reference_means,
+    references_of,
+)
+from ..record_means import RecordMeans
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +62,7 @@ class PooledMeans:
     """
 
     def __init__(self, rounds: Rounds, points: Points | None, delta: float) -> None:
-        self.calibrated = any(CALIBRATION_ROLES[0] in each.records for each in rounds)
+        self.calibrated = any(map(references_of, rounds))
         share = delta / 3 if self.calibrated else delta
         self._log = log_failures(count_points(rounds[0].data.d, rounds[0].data.n, points), share)
         self.runs = [RunMeans.of(each, points, share / 2 / len(rounds)) for each in rounds]
@@ -100,9 +107,6 @@ class PooledMeans:
         scaled = [(weight * run.gain, run.data) for weight, run in zip(self.weights, self.runs, strict=True)]
         values = np.where(self.lost, self.raw, sum(factor * data.values for factor, data in scaled))
         t = _sum_radius([(np.abs(factor), data) for factor, data in scaled], self._log)
-        r = self._relative_error()
-        bound = np.minimum(t + r, (t + r * np.abs(values)) / (1 - r))
-        return (
-            Estimates(values, np.where(self.lost, 1 + np.abs(values), bound)),
-            np.where(self.lost, np.inf, t / (1 - r)),
-        )
+        bound, floor = calibrated_bounds(values, t, self._relative_error())
+        bound = np.where(self.lost, 1 + np.abs(values), bound)
+        return Estimates(values, bound), np.where(self.lost, np.inf, floor)

@@ -15,7 +15,8 @@ from ...phase_space.bases import diagonal_points, rotate
 from ...phase_space.transforms import pick
 from ...records.basis_record import BasisRecord
 from ..estimate import Estimate
-from ..shot_variance import Scatter, setting_rows
+from ..shot_variance import Scatter
+from ..single_copy import setting_rows
 
 
 def matrix_table(matrix: np.ndarray, bases: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..squares import Estimates
+from ..estimate import Estimates
 
 
 def take_roots(squares: Estimates, threshold: float | np.ndarray) -> Estimates:

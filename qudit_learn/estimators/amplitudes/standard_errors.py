@@ -10,9 +10,8 @@ import numpy as np
 
 from ...phase_space.points import Points
 from ...records import BellRecord
-from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round
-from ..mitigation.calibration import REFERENCE_POWERS
+from ..mitigation.calibration import REFERENCE_POWERS, references_of
 from ..record_means import RecordMeans
 from ..shot_variance import sum_variance
 from .pooled_means import PooledMeans
@@ -22,16 +21,7 @@ _SIGMAS_IN_REACH = 3  # so many standard errors cover the dropped terms, even if
 _LEAST_CONTRAST = 0.05  # weights that are nearly equal cannot show whether the amplitudes follow them
 _DRAWS = ((64, 40), (512, 10), (math.inf, 2))  # up to each dimension
 
-
-@dataclass(frozen=True, eq=False)
-class _Source:
-    """One record's means, the shots behind each, and dy/d(mean)."""
-
-    record: Any
-    reference: bool
-    means: np.ndarray
-    shots: np.ndarray
-    slopes: np.ndarray
+_Source = tuple[RecordMeans, np.ndarray]  # one record's means, and dy/d(mean)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,39 +59,32 @@ class AmplitudeNoise:
 
     @cached_property
     def _sources(self) -> list[_Source]:
-        """y is (mean/f)^power, with f = f₁^{3/2}·f₃^{−1/2} from the two references."""
+        """y is (mean/f)^power, so each record's mean enters it with an exponent of its own."""
         power, kept, sources = 0.5 if self._pairs else 1, self._kept, []
-        exponents = {"data": 1.0}
-        if self.damping is not None:
-            exponents |= zip(CALIBRATION_ROLES, (-each for each in REFERENCE_POWERS), strict=True)
-        for role, exponent in exponents.items():
-            record, reference = self.first.records[role], role != "data"
-            means = RecordMeans.of(record, self.chosen, reference=reference)
+        records = self.first.data, *(() if self.damping is None else references_of(self.first))
+        for k, (record, divides) in enumerate(zip(records, (-1, *REFERENCE_POWERS), strict=False)):
+            means = RecordMeans.of(record, self.chosen, reference=k > 0)
             slopes = np.zeros(kept.shape, dtype=complex)
-            if self._pairs or reference:
-                slopes[kept] = exponent * power * self.values[kept] / means.values[kept]
+            if self._pairs or means.reference:
+                slopes[kept] = -divides * power * self.values[kept] / means.values[kept]
             else:  # the same, but a mean may be 0
                 slopes[kept] = 1 if self.damping is None else 1 / self.damping[kept]
-            sources.append(_Source(record, reference, means.values, np.maximum(means.shots, 1), slopes))
+            sources.append((means, slopes))
         return sources
 
     def _shot_variance(self, weights: np.ndarray) -> float:
         return sum(
-            sum_variance(
-                each.record, self.chosen, weights * each.slopes / each.shots, reference=each.reference
-            )
-            for each in self._sources
+            sum_variance(x.record, self.chosen, weights * dy / np.maximum(x.shots, 1), reference=x.reference)
+            for x, dy in self._sources
         )
 
     @cached_property
     def _point_variances(self) -> np.ndarray:
-        return np.sum(
-            [
-                np.abs(each.slopes) ** 2 * np.maximum(1 - np.abs(each.means) ** 2, 0) / each.shots
-                for each in self._sources
-            ],
-            axis=0,
-        )
+        each = [
+            np.abs(dy) ** 2 * np.maximum(1 - np.abs(x.values) ** 2, 0) / np.maximum(x.shots, 1)
+            for x, dy in self._sources
+        ]
+        return np.sum(each, axis=0)
 
     @property
     def _square_slopes(self) -> list[tuple[BellRecord, np.ndarray | float]]:
@@ -269,16 +252,7 @@ class PooledNoise(AmplitudeNoise):
                 (each, -power * mean / np.where(run.usable, each.values, 1))
                 for power, (each, _) in zip(REFERENCE_POWERS, run.references, strict=False)
             ]
-            sources += [
-                _Source(
-                    each.record,
-                    each is not run.data,
-                    each.values,
-                    np.maximum(each.shots, 1),
-                    (outer * weight * slope).astype(complex),
-                )
-                for each, slope in parts
-            ]
+            sources += [(each, (outer * weight * slope).astype(complex)) for each, slope in parts]
         return sources
 
     @property

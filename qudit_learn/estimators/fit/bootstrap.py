@@ -75,9 +75,7 @@ class Repeats:
         likelihood, space, found = self._likelihood, self._likelihood.space, []
         for term, state in zip(likelihood.terms, likelihood.states(self._best.density), strict=True):
             if isinstance(term, Counts):
-                sums, shots = term.on_points(
-                    term.space or space, term.counts - term.expected(state) * term.shots[:, None]
-                )
+                sums, shots = term.residuals(term.space or space, state)
                 worst = int(np.argmax(np.abs(sums) / np.sqrt(np.maximum(shots, 1))))
                 size, count = abs(sums.flat[worst]), max(shots.flat[worst], 1)
                 found.append((size / math.sqrt(count), worst, size / count, term.space or space))

@@ -24,7 +24,7 @@ def differs(linear: Linear, value: float, allowance: float) -> bool:
 
 
 def _residuals(term: Counts, space: Space, state: np.ndarray) -> np.ndarray:
-    return np.abs(term.on_points(space, term.counts - term.expected(state) * term.shots[:, None])[0]).ravel()
+    return np.abs(term.residuals(space, state)[0]).ravel()
 
 
 def _name(space: Space, flat: int) -> tuple[str, np.ndarray]:
@@ -75,16 +75,13 @@ def _purity(
             f"{2 * overlap.error:.3f} by the single copies alone"
         )
     for term, state in zip(likelihood.terms, likelihood.states(density), strict=True):
-        if (
-            isinstance(term, BellCounts) and term.space and term.space.d == 2
-        ):  # outcome 0 has the chance Tr ρ²/D
+        if isinstance(term, BellCounts) and term.space and term.space.d == 2:
+            # Outcome 0 has the chance Tr ρ²/D.
             scale = len(density) / max(term.shots[0], 1)
             expected = term.expected(state)[0, 0] * term.shots[0]
             error = math.sqrt((expected + 1) * (CALIBRATED_VARIANCE if term.is_calibrated else 1))
-            if (
-                abs(gap := term.counts[0, 0] - expected)
-                > _SIGMAS * error + _RARE_COUNTS + 2 * allowance / scale
-            ):
+            gap = term.counts[0, 0] - expected
+            if abs(gap) > _SIGMAS * error + _RARE_COUNTS + 2 * allowance / scale:
                 yield (
                     f"the purity is {purity:.3f} in the fit, and {purity + gap * scale:.3f} ± {error * scale:.3f} by the "
                     "pairs alone"

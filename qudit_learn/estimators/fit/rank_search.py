@@ -59,8 +59,7 @@ class Search:
                 more, weight = term.sums()
             else:
                 assert isinstance(term, UnitaryCounts)
-                blank = term.expected(np.eye(self._size) / self._size) * term.shots[:, None]
-                more, weight = term.on_points(self._all.space, term.counts - blank)
+                more, weight = term.residuals(self._all.space, np.eye(self._size) / self._size)
             sums, shots = sums + more, shots + weight
         return sums, shots
 

@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +12,8 @@ from ...phase_space.bases import diagonal_points
 from ...phase_space.points import Points
 from ...records import BellRecord
 from ...records.basis_record import BasisRecord
-from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round
+from ..mitigation.calibration import damping_of, is_resolved, references_of
 from .flat_transforms import Space
 
 _POWER_STEPS = 25
@@ -64,9 +65,6 @@ class Counts(Term):
         """With probabilities that are linear in the state, and right to first order around this one."""
         return self
 
-    def _recalibrate(self, rng: np.random.Generator) -> None:
-        """Nothing, unless the term has references."""
-
     def loss(self, state: np.ndarray, floor: float) -> tuple[float, np.ndarray]:
         floor = max(floor, self.least_floor)
         uniform = floor / self.counts.shape[1]
@@ -83,10 +81,13 @@ class Counts(Term):
         chances = (1 - self.least_floor) * chances / chances.sum(axis=1, keepdims=True)
         return chances + self.least_floor / self.counts.shape[1]
 
+    def residuals(self, space: Space, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The counts less those that this state predicts, as `on_points` gives them."""
+        return self.on_points(space, self.counts - self.expected(state) * self.shots[:, None])
+
     def simulated(self, state: np.ndarray, rng: np.random.Generator) -> Self:
         other = copy.copy(self)
         other._set_counts(_drawn(self.shots, self.expected(state), rng))
-        other._recalibrate(rng)
         return other
 
 
@@ -97,23 +98,43 @@ def _drawn(shots: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> 
     )
 
 
-def _damping(once: np.ndarray, folded: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
-    """f₁·√(f₁/f₃), or f₁ alone where f₃ is lost in its shot noise."""
-    known = (np.abs(folded) > _TRUSTED_SIGMAS * noise) & ((once * folded.conj()).real > 0)
-    return once * np.sqrt(np.divide(once, folded, out=np.ones_like(once), where=known))
+class RoundCounts(Counts):
+    """The counts of one of our rounds. Their damping is found from its references, and drawn again in each repeat."""
+
+    _references: Sequence[np.ndarray] = ()
+
+    def __init__(self, space: Space, measured: Round[Any]) -> None:
+        self.space = self._space = space
+        self._set_counts(self._histogram(measured.data))
+        self._references = [self._histogram(record) for record in references_of(measured)]
+        self._calibrate(self._references)
+
+    @abstractmethod
+    def _histogram(self, record: Any) -> np.ndarray: ...
+
+    @abstractmethod
+    def _reference_means(self, counts: np.ndarray) -> tuple[np.ndarray, Any]:
+        """The means that a reference's counts give, and their standard errors."""
+
+    def _calibrate(self, references: list[np.ndarray]) -> None:
+        if references:
+            (once, _), (folded, noise) = map(self._reference_means, references)
+            self.damping = damping_of(once, folded, is_resolved(once, folded, _TRUSTED_SIGMAS * noise))
+
+    def simulated(self, state: np.ndarray, rng: np.random.Generator) -> Self:
+        other = super().simulated(state, rng)
+        other._calibrate([_drawn(each.sum(axis=1), each, rng) for each in self._references])
+        return other
 
 
-class BellCounts(Counts):
+class BellCounts(RoundCounts):
     """P(a, b) is one transform of f·y²."""
 
     is_linear = False
 
     def __init__(self, space: Space, measured: Round[BellRecord]) -> None:
-        self.space = self._space = space
+        super().__init__(space, measured)
         self.least_floor = min(measured.data.failure_probability, 0.5)
-        self._set_counts(self._histogram(measured.data))
-        self._references = [self._histogram(measured.records[role]) for role in _roles(measured)]
-        self.damping = self._damping_from(self._references)
 
     def _histogram(self, record: BellRecord) -> np.ndarray:
         size, powers = self._space.size, record.d ** np.arange(record.n)
@@ -129,15 +150,8 @@ class BellCounts(Counts):
     def means(self, counts: np.ndarray) -> np.ndarray:
         return self.transform(counts / max(counts.sum(), 1), -1)
 
-    def _damping_from(self, references: list[np.ndarray]) -> Any:
-        if not references:
-            return 1.0
-        return _damping(
-            self.means(references[0]), self.means(references[1]), max(references[1].sum(), 1) ** -0.5
-        )
-
-    def _recalibrate(self, rng: np.random.Generator) -> None:
-        self.damping = self._damping_from([_drawn(each.sum(axis=1), each, rng) for each in self._references])
+    def _reference_means(self, counts: np.ndarray) -> tuple[np.ndarray, Any]:
+        return self.means(counts), max(counts.sum(), 1) ** -0.5
 
     def probabilities(self, state: np.ndarray) -> np.ndarray:
         return self.transform(state * state * (self.damping / state.size)).real
@@ -146,41 +160,31 @@ class BellCounts(Counts):
         return self.transform(slopes) * state * (2 * self.damping / state.size)
 
 
-class BasisCounts(Counts):
+class BasisCounts(RoundCounts):
     """Each basis's distribution is one transform of f·y along its line."""
 
     def __init__(self, space: Space, measured: Round[BasisRecord]) -> None:
-        self.space = self._space = space
+        super().__init__(space, measured)
         points = diagonal_points(measured.data.bases, space.d)
         rows = np.arange(len(points) + 1)
         self._lines = csr_array(
             (points.signs.astype(complex), space.flat(points), rows), (len(points), space.size**2)
         )
-        self._set_counts(self._histogram(measured.data))
-        self._references = [self._histogram(measured.records[role]) for role in _roles(measured)]
-        self.damping = self._damping_from(self._references)
 
     def _histogram(self, record: BasisRecord) -> np.ndarray:
         size = self._space.size
         cells = record.settings * size + record.outcomes @ record.d ** np.arange(record.n)
         return np.bincount(cells, minlength=len(record.counts) * size).reshape(-1, size)
 
-    def _damping_from(self, references: list[np.ndarray]) -> Any:
+    def _reference_means(self, counts: np.ndarray) -> tuple[np.ndarray, Any]:
         """Bases share their circuits, so one with few shots leans on the mean of them all."""
-        if not references:
-            return 1.0
-        means = []
-        for counts in references:
-            shots = np.maximum(counts.sum(axis=1, keepdims=True), 1)
-            own = self._space.fourier(counts / shots, 1)
-            common = own.mean(axis=0)
-            noise = np.maximum(1 - np.abs(common) ** 2, 1e-12) / shots
-            spread = np.maximum((np.abs(own - common) ** 2 - noise).mean(axis=0), 0)
-            means.append(common + (own - common) * spread / (spread + noise))
-        return _damping(means[0], means[1], np.sqrt(spread * noise / (spread + noise) + noise / len(shots)))
-
-    def _recalibrate(self, rng: np.random.Generator) -> None:
-        self.damping = self._damping_from([_drawn(each.sum(axis=1), each, rng) for each in self._references])
+        shots = np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        own = self._space.fourier(counts / shots, 1)
+        common = own.mean(axis=0)
+        noise = np.maximum(1 - np.abs(common) ** 2, 1e-12) / shots
+        spread = np.maximum((np.abs(own - common) ** 2 - noise).mean(axis=0), 0)
+        means = common + (own - common) * spread / (spread + noise)
+        return means, np.sqrt(spread * noise / (spread + noise) + noise / len(shots))
 
     def probabilities(self, state: np.ndarray) -> np.ndarray:
         lines = (self._lines @ state.ravel()).reshape(self.counts.shape)
@@ -191,18 +195,15 @@ class BasisCounts(Counts):
         return (lines.ravel() @ self._lines).reshape(state.shape)
 
     def on_points(self, space: Space, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return space.fourier(counts, 1).ravel() @ self._lines, np.repeat(self.shots, space.size) @ abs(
-            self._lines
-        )
+        shots = np.repeat(self.shots, space.size) @ abs(self._lines)
+        return space.fourier(counts, 1).ravel() @ self._lines, shots
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         """At each point, the sum over shots whose mean is y, and their number, both weighted by the damping."""
         sums = self._space.fourier(self.counts.astype(complex), 1) * np.conj(self.damping)
         shots = np.broadcast_to(self.shots[:, None] * np.abs(self.damping) ** 2, sums.shape)
-        size = self._space.size
-        return (sums.ravel() @ self._lines).reshape(size, -1), (shots.ravel() @ abs(self._lines)).reshape(
-            size, -1
-        )
+        shape = self._space.size, -1
+        return (sums.ravel() @ self._lines).reshape(shape), (shots.ravel() @ abs(self._lines)).reshape(shape)
 
 
 class HypothesisMeans(Term):
@@ -214,10 +215,8 @@ class HypothesisMeans(Term):
     def __init__(self, space: Space, measured: Round[BellRecord]) -> None:
         assert measured.hypothesis is not None
         self.space = space
-        bell, points = (
-            BellCounts(space, measured),
-            Points.parse(measured.hypothesis["points"], space.d, space.n),
-        )
+        bell = BellCounts(space, measured)
+        points = Points.parse(measured.hypothesis["points"], space.d, space.n)
         gains = np.zeros((space.size, space.size), dtype=complex)
         gains.put(space.flat(points), np.array(measured.hypothesis["amplitudes"]) @ [1, 1j] * points.signs)
         self._gains, self._known = gains * bell.damping, gains != 0
@@ -231,9 +230,8 @@ class HypothesisMeans(Term):
 
     def loss(self, state: np.ndarray, floor: float) -> tuple[float, np.ndarray]:
         misfit = self._gains * state - self._means
-        return self._weight / 2 * float(
-            np.vdot(misfit, misfit).real
-        ), self._weight * misfit.conj() * self._gains
+        value = self._weight / 2 * float(np.vdot(misfit, misfit).real)
+        return value, self._weight * misfit.conj() * self._gains
 
     def simulated(self, state: np.ndarray, rng: np.random.Generator) -> Self:
         other, noise = copy.copy(self), rng.standard_normal((2, *state.shape)) / np.sqrt(max(self._weight, 1))
@@ -242,10 +240,6 @@ class HypothesisMeans(Term):
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         return self._weight * self._gains.conj() * self._means, self._weight * np.abs(self._gains) ** 2
-
-
-def _roles(measured: Round[Any]) -> tuple[str, ...]:
-    return CALIBRATION_ROLES if CALIBRATION_ROLES[0] in measured.records else ()
 
 
 def term_of(space: Space, measured: Round[Any]) -> Term:

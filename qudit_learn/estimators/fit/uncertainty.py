@@ -33,10 +33,8 @@ class Uncertainty:
 
     def __init__(self, likelihood: Likelihood, choice: Choice, rank: int | None, delta: float) -> None:
         self._best, self._size = choice.best.density, likelihood.space.size
-        self.repeats, self.linear = (
-            Repeats(likelihood, choice.best, delta),
-            LinearEstimates(likelihood, self._best),
-        )
+        self.repeats = Repeats(likelihood, choice.best, delta)
+        self.linear = LinearEstimates(likelihood, self._best)
         self._ratio = LikelihoodRatio(likelihood, choice, rank or self._size, delta)
         self.affordable = self._size * (rank or self._size) <= MAX_RATIO_SIZE**2
         self._sigmas = float(-scipy.special.ndtri(delta / 2))
@@ -62,10 +60,8 @@ class Uncertainty:
                 )
         # The likelihood takes the damping as known, and only the repeats draw it again.
         bound = math.hypot(allowed, scatter) if both or self._calibrated else max(allowed, scatter)
-        if (
-            self._sigmas * linear.error + linear.unmeasured < bound
-        ):  # it is about as precise, and needs no model
-            return max(bound, unbiased)
+        if self._sigmas * linear.error + linear.unmeasured < bound:
+            return max(bound, unbiased)  # the linear estimate is about as precise, and needs no model
         return bound
 
     def std_error(self, quantity: Callable[[np.ndarray], complex], bound: float) -> float:

@@ -38,7 +38,7 @@ class PauliCounts(BasisCounts):
         self._lines = csr_array(
             (np.ones(len(self._points)), self._points, rows), (len(self._points), space.size**2)
         )
-        self._references, self._readout = [], readout
+        self._readout = readout
         self._set_counts(counts)
 
     def probabilities(self, state: np.ndarray) -> np.ndarray:

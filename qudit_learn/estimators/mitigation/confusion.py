@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...records.basis_record import BasisRecord
+from .calibration import log_damping, matrix_damping
 
 _DRAWS = 256
 _LEAST_SIGNAL = 0.2
@@ -50,21 +51,10 @@ def _by_batches(
     return tallies + moved - moved.sum(axis=3, keepdims=True) * tallies / totals
 
 
-def _measurement_alone(once: np.ndarray, folded: np.ndarray) -> np.ndarray:
-    """M[read, prepared] on the levels below d. A series for the root stays finite however noisy the tallies are."""
-    d = once.shape[-2]
-    first, third = (
-        (each / each.sum(axis=-1, keepdims=True))[..., :d].swapaxes(-1, -2) for each in (once, folded)
-    )
-    excess = np.linalg.pinv(first) @ third - np.eye(d)
-    return first @ (np.eye(d) + excess @ (-np.eye(d) / 2 + excess @ (3 * np.eye(d) / 8 - 5 * excess / 16)))
-
-
 def _with_leaked_levels(matrices: np.ndarray, once: np.ndarray, folded: np.ndarray) -> np.ndarray:
     """M on all levels. None from d up is prepared, but twirled noise returns from one as often as it goes there."""
     d, size = once.shape[-2:]
-    first, third = ((each / each.sum(axis=-1, keepdims=True))[..., d:] for each in (once, folded))
-    returns = np.maximum(1.5 * first - 0.5 * third, _LEAST_RETURN)
+    returns = np.maximum(log_damping(once[..., d:], folded[..., d:]), _LEAST_RETURN)
     stays = np.eye(size - d) * np.maximum(1 - returns.sum(axis=-2, keepdims=True), _LEAST_SIGNAL)
     return np.block([[matrices, returns], [returns.swapaxes(-1, -2), stays]])
 
@@ -112,11 +102,12 @@ class Confusion:
                 np.concatenate([drawn, _by_batches(record, cell, each, draws, rng)])
                 for drawn, record, each in zip(again, (once, folded), seen, strict=True)
             ]
-        matrices = _measurement_alone(*again)
+        chances = [each / each.sum(axis=-1, keepdims=True) for each in again]
+        matrices = matrix_damping(*(each[..., :d].swapaxes(-1, -2) for each in chances))  # M[read, prepared]
         lost = np.linalg.svd(matrices[0], compute_uv=False)[:, -1] < _LEAST_SIGNAL
         lost |= (tallies[0].sum(axis=2) == 0).any(axis=1)
         if _returns_matter(data, once, d):
-            matrices = _with_leaked_levels(matrices, *again)
+            matrices = _with_leaked_levels(matrices, *chances)
         matrices[:, lost] = np.eye(matrices.shape[-1])
         return cls(keys, np.linalg.pinv(matrices)[..., :d, :], lost, draws)
 

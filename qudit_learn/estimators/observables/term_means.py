@@ -99,10 +99,8 @@ class SettingReader:
             others[:, :-1] *= np.cumprod(factors[:, :0:-1], axis=1)[:, ::-1]
             for level in range(d):
                 slopes[..., level] += (others * (levels == level)) @ shares[some]
-        changes, moved = (
-            self._values[1:] - self._values[0],
-            np.zeros((len(self.terms), len(self._values) - 1), dtype=complex),
-        )
+        changes = self._values[1:] - self._values[0]
+        moved = np.zeros((len(self.terms), len(changes)), dtype=complex)
         for place, slots in enumerate(self._slots.T):
             moved += np.einsum("ti,bti->tb", slopes[:, place], changes[:, slots])
         tilts = np.stack([(deviations * shares) @ (outcomes == level) for level in range(d)], axis=-1)
@@ -145,12 +143,8 @@ def _distinct(outcomes: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray, np.
     """The outcomes that occur, how often, and which of them each shot is."""
     if outcomes.shape[1] * math.log2(d) > 62:
         return outcomes, np.ones(len(outcomes)), np.arange(len(outcomes))
-    _, first, own, counts = np.unique(
-        outcomes @ d ** np.arange(outcomes.shape[1]),
-        return_index=True,
-        return_inverse=True,
-        return_counts=True,
-    )
+    codes = outcomes @ d ** np.arange(outcomes.shape[1])
+    _, first, own, counts = np.unique(codes, return_index=True, return_inverse=True, return_counts=True)
     return outcomes[first], counts, own
 
 

@@ -63,15 +63,8 @@ class TermTable:
             (values, (rows.real.astype(int), columns.real.astype(int))), (len(sums), len(terms))
         )
         offsets = np.array([complex(each.get((), 0)).real for each in sums])
-        return cls(
-            n,
-            np.array(list(matrices.values()), dtype=complex),
-            array[..., 0],
-            array[..., 1],
-            weights,
-            offsets,
-            shifts,
-        )
+        factors = np.array(list(matrices.values()), dtype=complex)
+        return cls(n, factors, array[..., 0], array[..., 1], weights, offsets, shifts)
 
     @classmethod
     def of_operators(cls, operators: Sequence[QuditOperator]) -> "TermTable":

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..batch_scatter import batch_deviations
+from ..mitigation.calibration import REFERENCE_POWERS
 
 _UNSEEN = 2  # events that a variance allows for when the shots have shown none
 
@@ -77,6 +78,13 @@ class Linearised:
         """self · other^power, where `other` is positive."""
         scaled = self * other.value**power
         return replace(scaled + other * (power * scaled.value / other.value), value=scaled.value)
+
+    def undamped(self, references: Sequence["Linearised"]) -> "Linearised":
+        """Divided by the damping that the means f₁ and f₃ of the references give, if there are any."""
+        found = self
+        for reference, power in zip(references, REFERENCE_POWERS, strict=False):
+            found = found.times(reference, -power)
+        return found
 
 
 def pooled(runs: Sequence[Linearised], shots: Sequence[int]) -> Linearised:

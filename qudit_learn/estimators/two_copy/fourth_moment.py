@@ -12,6 +12,7 @@ import numpy as np
 from ..._limits import CHUNK
 from ...phase_space.points import half_turns, modular_dot
 from ...records import BellRecord
+from ..mitigation.calibration import damping_of
 from .error_propagation import Linearised
 from .jackknife import Jackknife
 
@@ -45,7 +46,7 @@ def _calibrated_tables(once: BellRecord, folded: BellRecord, jackknife: Jackknif
     first, third, omega = _dampings(once, jackknife), _dampings(folded, jackknife), _characters(once.d)
     if min(first.real.min(), third.real.min()) < max(_LEAST_DAMPING, 3 / max(folded.shots, 1) ** 0.5):
         return None
-    inverse = (np.sqrt(third / first) / first)[..., None, :]
+    inverse = 1 / damping_of(first, third)[..., None, :]
     return (omega * inverse) @ (omega.conj() * inverse) @ omega.T / once.d**2
 
 

@@ -30,9 +30,8 @@ class Jackknife:
             blocks += [np.flatnonzero(labels == label) for label in range(self._batches)]
         sums = np.array([total(block) for block in blocks])
         whole, kept = sums[:_BLOCKS].sum(axis=0), record.shots - np.array([0, *map(len, blocks)])
-        return np.concatenate([whole[None], whole - sums]) / np.maximum(kept, 1).reshape(
-            -1, *[1] * whole.ndim
-        )
+        sums = np.concatenate([whole[None], whole - sums])
+        return sums / np.maximum(kept, 1).reshape(-1, *[1] * whole.ndim)
 
     def noise(self, name: str, values: np.ndarray, step: float = 0.0) -> Linearised:
         """A term with a value of 0, from a quantity calculated without each block."""

@@ -147,9 +147,7 @@ class MagicEstimator:
     def corrected(self, purity: Interval, uncalibrated: Interval) -> Magic:
         """From the plain pairs' purity of all qudits, with their calibration and without."""
         pairs, d, raw = self._pairs, self._pairs.data.d, self._raw
-        if (
-            d == 2
-        ):  # both kinds of pair share one measurement, whose noise then cancels as the state's own does
+        if d == 2:  # both kinds of pair share one measurement, whose noise cancels as the state's own does
             found, top = self._ratio(raw, uncalibrated)
             return self._stated(found, top, uncalibrated.mean.value, 0.0, purity.mean.value < _NEARLY_PURE)
         moment = (

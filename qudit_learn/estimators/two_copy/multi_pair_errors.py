@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...records import BellRecord
-from ..mitigation.calibration import REFERENCE_POWERS
+from ..mitigation.calibration import log_damping
 from .jackknife import Jackknife
 
 _SIGMAS = 3
@@ -32,5 +32,5 @@ def burst_rate(references: Sequence[BellRecord], order: int) -> float:
     if not references or references[0].n < order:
         return 0.0
     jackknife = Jackknife(references)
-    rates = np.array(REFERENCE_POWERS) @ [_rates(each, order, jackknife) for each in references]
+    rates = log_damping(*(_rates(each, order, jackknife) for each in references))
     return float(rates[0]) if rates[0] > _SIGMAS * jackknife.noise("rate", rates[1:]).error else 0.0

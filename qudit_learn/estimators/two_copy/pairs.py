@@ -8,7 +8,7 @@ from ...records import BellRecord
 from ...records.batches import halves
 from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round
-from ..mitigation.calibration import REFERENCE_POWERS
+from ..mitigation.calibration import references_of
 from .error_propagation import Linearised
 
 
@@ -28,13 +28,18 @@ class Pairs:
     @property
     def within_levels(self) -> Linearised:
         """The share of the pairs that the preparation left within the levels below d."""
-        share = _kept_share(self.data, "kept")
-        for record, power in zip(self.references, REFERENCE_POWERS, strict=False):
-            share = share.times(_kept_share(record, f"kept {power}"), -power)
+        references = [_kept_share(record, f"kept {k}") for k, record in enumerate(self.references)]
+        share = _kept_share(self.data, "kept").undamped(references)
         return share * min(1 / share.value, 1)
 
     def halves(self) -> tuple["Pairs", ...]:
         """The early shots and the late ones, or nothing if their order in time is not known."""
-        roles = CALIBRATION_ROLES[: len(self.references)]
-        found = halves(Round({"data": self.data, **dict(zip(roles, self.references, strict=True))}))
-        return tuple(Pairs(half.data, tuple(half.records[role] for role in roles)) for half in found or ())
+        found = halves(
+            Round({"data": self.data} | dict(zip(CALIBRATION_ROLES, self.references, strict=False)))
+        )
+        return tuple(Pairs(half.data, references_of(half)) for half in found or ())
+
+
+def plain_signs(points: np.ndarray) -> np.ndarray:
+    """−1 for each Y in rows (q, p) on qubits, which turns the means of ρ⊗ρ into |y|²."""
+    return 1 - 2 * (np.logical_and(*np.hsplit(points, 2)).sum(axis=1) % 2)

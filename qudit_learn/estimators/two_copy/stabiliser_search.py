@@ -14,8 +14,11 @@ import scipy.fft
 
 from ...phase_space.points import modular_dot
 from ...records import BellRecord
+from ..estimate import Means
+from ..mitigation.calibration import undamped
 from ..squares import phase_sums
 from .modular_span import Span, kernel
+from .pairs import plain_signs
 
 _WINDOW, _WHOLE, _ALL_PAIRS = 2**12, 2**20, 2**22  # points in one transform, or in all of those of two qudits
 _PEAKS, _TRIALS = 512, 60
@@ -47,29 +50,24 @@ class Squares:
     references: Sequence[np.ndarray]
     plain: bool
 
-    def _means(self, outcomes: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """With their variances."""
+    def _means(self, outcomes: np.ndarray, frequencies: np.ndarray) -> Means:
         shots = max(len(outcomes), 1)
         means = phase_sums(outcomes, frequencies, self.d).real / shots
         doubled = 1 if self.d == 2 else phase_sums(outcomes, 2 * frequencies, self.d).real / shots
-        return means, np.maximum((1 + doubled) / 2 - means**2, 0) / shots
+        return Means(means, np.sqrt(np.maximum((1 + doubled) / 2 - means**2, 0) / shots))
 
     def raw(self, frequencies: np.ndarray) -> np.ndarray:
         return np.abs(phase_sums(self.outcomes, frequencies, self.d)) / len(self.outcomes)
 
-    def calibrated(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """With their standard errors. A point whose folded reference is lost is not corrected."""
-        values, variances = self._means(self.outcomes, frequencies)
-        if self.plain:
-            values = values * (1 - 2 * (np.logical_and(*np.hsplit(frequencies, 2)).sum(axis=1) % 2))
-        if self.references:
-            (once, first), (folded, third) = (self._means(each, frequencies) for each in self.references)
-            known = np.minimum(once, folded) > _SIGMAS / math.sqrt(max(len(self.references[1]), 1))
-            once, folded = np.where(known, once, 1), np.where(known, folded, 1)
-            gain = np.sqrt(folded / once) / once
-            variances = variances + known * values**2 * (2.25 * first / once**2 + 0.25 * third / folded**2)
-            values, variances = values * gain, variances * gain**2
-        return values, np.sqrt(variances)
+    def calibrated(self, frequencies: np.ndarray) -> Means:
+        """|y|² at these frequencies. A point whose references are lost in shot noise is not corrected."""
+        values, errors = self._means(self.outcomes, frequencies)
+        data = Means(values * plain_signs(frequencies) if self.plain else values, errors)
+        if not self.references:
+            return data
+        once, folded = (self._means(each, frequencies) for each in self.references)
+        cutoff = _SIGMAS / math.sqrt(max(len(self.references[1]), 1))
+        return undamped(data, once, folded, np.minimum(once.values, folded.values) > cutoff)
 
     def passing(self, frequencies: np.ndarray, threshold: Threshold) -> np.ndarray:
         values, errors = self.calibrated(frequencies)

@@ -7,9 +7,8 @@ import numpy as np
 from ...phase_space.points import modular_dot
 from ...records import BellRecord
 from ...records.batches import some_shots
-from ..mitigation.calibration import REFERENCE_POWERS
 from .error_propagation import Linearised
-from .pairs import Pairs
+from .pairs import Pairs, plain_signs
 
 EXACT, _NEARLY_EXACT, _LEAST_WITH_RECORD, _LEAST_WITHOUT = 0.995, 0.97, 0.25, 0.5
 _SIGMAS = 3
@@ -40,20 +39,17 @@ def _means(record: BellRecord, points: np.ndarray, name: str) -> list[Linearised
 
 def point_squares(pairs: Pairs, points: np.ndarray, *, plain: bool) -> list[Linearised]:
     """At rows (q, p) that other shots have chosen. `plain` pairs are ρ⊗ρ on qubits, where each Y brings a minus sign."""
-    signs = 1 - 2 * plain * (np.logical_and(*np.hsplit(points, 2)).sum(axis=1) % 2)
-    squares = [
-        mean * sign for mean, sign in zip(_means(pairs.data, points, "data"), signs.tolist(), strict=True)
-    ]
+    squares = _means(pairs.data, points, "data")
+    if plain:
+        squares = [mean * sign for mean, sign in zip(squares, plain_signs(points).tolist(), strict=True)]
     if not pairs.references:
         return squares
     once, folded = (_means(each, points, f"reference {k}") for k, each in enumerate(pairs.references))
     lost = _SIGMAS / max(pairs.references[1].shots, 1) ** 0.5
 
     def calibrated(square: Linearised, first: Linearised, third: Linearised) -> Linearised:
-        if (
-            min(first.value, third.value) <= lost
-        ):  # uncorrected, it lies somewhere between its own value and 1
+        if min(first.value, third.value) <= lost:  # uncorrected, it lies between its own value and 1
             return replace(square, parts=square.parts | {"lost": np.array([(1 - square.value) / 2])})
-        return square.times(first, -REFERENCE_POWERS[0]).times(third, -REFERENCE_POWERS[1])
+        return square.undamped([first, third])
 
     return list(map(calibrated, squares, once, folded))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._limits import CHUNK
 from ...records import BellRecord
+from ..mitigation.calibration import log_damping
 from .error_propagation import Linearised
 from .jackknife import Jackknife
 
@@ -49,7 +50,7 @@ class SwapPurity:
             (once, excess_once, _), (folded, excess_folded, known) = (
                 _logarithms(each, self._jackknife) for each in references
             )
-            logs, excess = 1.5 * once - 0.5 * folded, 1.5 * excess_once - 0.5 * excess_folded
+            logs, excess = log_damping(once, folded), log_damping(excess_once, excess_folded)
             self._lost = ~(known & (logs[0] > np.log(_LEAST_DAMPING))).reshape(-1, 3).all(axis=1)
             self._logs = logs.reshape(len(logs), -1, 3) * ~self._lost[:, None]
             # Where no gate joins two pairs, the covariances would only add their shot noise.

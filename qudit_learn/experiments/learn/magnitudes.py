@@ -7,8 +7,7 @@ import numpy as np
 
 from ...estimators import Estimates, estimate_squares
 from ...estimators.amplitudes.square_roots import take_roots
-from ...estimators.mitigation.calibration import Damping, calibrate
-from ...estimators.record_means import measured_damping
+from ...estimators.mitigation.calibration import Damping, calibrate, measured_damping
 from ...phase_space.points import Points
 from ...records import BellRecord
 from ...records.rounds import Round

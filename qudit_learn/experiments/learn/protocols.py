@@ -18,8 +18,7 @@ from ...estimators.amplitudes.sign_votes import shots_for_signs
 from ...estimators.batch_checks import drift_findings
 from ...estimators.bounds import radius, shots_for_radius
 from ...estimators.consistency import Checks
-from ...estimators.mitigation.calibration import Damping, calibrate
-from ...estimators.record_means import measured_damping
+from ...estimators.mitigation.calibration import Damping, calibrate, measured_damping
 from ...estimators.single_copy import basis_means
 from ...phase_space.bases import all_bases, count_bases, cover
 from ...phase_space.points import Points, count_points

@@ -12,7 +12,7 @@ from ...backends.base import BasisRequest, HypothesisRequest, Request
 from ...estimators.amplitudes.multiplicative_weights import fit_amplitudes
 from ...estimators.amplitudes.sign_votes import Evidence, shots_for_signs, sign_votes, vote_history
 from ...estimators.consistency import hypothesis_gains
-from ...estimators.record_means import measured_damping
+from ...estimators.mitigation.calibration import measured_damping
 from ...estimators.single_copy import basis_means
 from ...estimators.squares import bell_means
 from ...phase_space import Points
