@@ -44,7 +44,7 @@ def _excess(measured: Round[Any], points: Points, calibrated: np.ndarray) -> np.
 
 
 def _changes(rounds: Rounds, chosen: Points | None) -> Iterator[Means]:
-    """From the early half of each round to its late half. Only the largest have a finite error."""
+    """How each round's means change from its early half to its late one. Only the largest have a finite error."""
     for measured in rounds:
         if (parts := halves(measured)) is None:
             continue
@@ -59,7 +59,7 @@ def _changes(rounds: Rounds, chosen: Points | None) -> Iterator[Means]:
 
 
 def drift_findings(rounds: Rounds, chosen: Points | None) -> tuple[str, ...]:
-    """Each half is calibrated by its own references, so a drift that calibration follows is no finding."""
+    """A caveat if a round's halves disagree. Each has its own references, so a drift that they follow is none."""
     changes = list(_changes(rounds, chosen))
     return drift_finding(0, *map(np.concatenate, zip(*changes, strict=True))) if changes else ()
 

@@ -21,7 +21,7 @@ def batch_deviations(deviations: np.ndarray, batches: np.ndarray) -> np.ndarray:
 
 
 def variance_of_sum(deviations: np.ndarray, batches: np.ndarray | None) -> np.ndarray:
-    """Along the last axis: that of independent shots, or that of the batches where it is larger."""
+    """The variance of a sum along the last axis, by its shots, or by its batches where that is larger."""
     shots = deviations.shape[-1]
     independent = (np.abs(deviations) ** 2).sum(axis=-1) * shots / max(shots - 1, 1)
     if batches is None:

@@ -57,7 +57,7 @@ def is_hermitian_point(points: Points) -> np.ndarray:
 
 
 class Checks:
-    """The first round gives y² if it holds pairs, and y itself otherwise. Its `raw_squares` save an FFT."""
+    """A run's self-checks. Its first round gives y² if it holds pairs, and else y. `raw_squares` save an FFT."""
 
     def __init__(self, rounds: Rounds, chosen: Points | None, raw_squares: np.ndarray | None = None) -> None:
         self._rounds, self._chosen = rounds, chosen
@@ -206,7 +206,7 @@ def hypothesis_gains(measured: Round[Any], points: Points) -> np.ndarray:
 
 
 def _by_tile(measured: Round[Any], tiles: int) -> Iterator[Round[Any]]:
-    """Single copies take turns among the tiles. A discard shifts that order, which can only hide a difference."""
+    """Each tile's share of a round. A discard shifts the turns of single copies, which can only hide a difference."""
 
     def share(role: str, tile: int) -> Any:
         record = measured.records[role]

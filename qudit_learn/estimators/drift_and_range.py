@@ -13,7 +13,7 @@ def _sigmas(count: int) -> float:
 
 
 def drift_finding(early: Any, late: Any, errors: Any) -> tuple[str, ...]:
-    """From the values of a run's first half and of its second, and the standard errors of their differences."""
+    """A caveat if the values of a run's two halves differ, given the standard errors of their differences."""
     gaps, errors = np.abs(np.subtract(early, late)).ravel(), np.ravel(errors)
     if not (past := gaps > _sigmas(2 * len(gaps)) * errors + 1e-9).any():
         return ()
@@ -26,7 +26,7 @@ def drift_finding(early: Any, late: Any, errors: Any) -> tuple[str, ...]:
 
 
 def range_finding(values: Any, errors: Any, lowest: Any, highest: Any) -> tuple[str, ...]:
-    """From real values, their standard errors, and the least and the most that any state could give."""
+    """A caveat if a real value lies clearly outside the range that any state could give."""
     values, errors, lowest, highest = map(np.ravel, np.broadcast_arrays(values, errors, lowest, highest))
     excess = np.maximum(lowest - values, values - highest)
     if not (past := excess > _sigmas(len(values)) * errors + 1e-9 * np.maximum(np.abs(values), 1)).any():

@@ -16,7 +16,7 @@ _UNSEEN_SHOTS = 2  # which stand for events too rare to have been seen
 
 
 class Scatter:
-    """Of a sum over one record's shots, which are added setting by setting, since each has its own mean.
+    """The scatter of a sum over one record's shots. They are added setting by setting, since each has its own mean.
 
     `within` and `between` are its variance by the shots and by the batches, over the settings that have several.
     """
@@ -28,7 +28,7 @@ class Scatter:
         self.independent = self.within = self.largest = 0.0
 
     def add(self, terms: np.ndarray, rows: slice = slice(None), size: float = 0.0) -> "Scatter":
-        """`size` is the most that a term of this setting could be. A lone term stands for its own spread."""
+        """Add one setting's terms, none of which can exceed `size`. A lone term stands for its own spread."""
         self.largest = max(self.largest, size)
         if not len(terms):
             return self
@@ -67,7 +67,7 @@ def _terms(outcomes: np.ndarray, frequencies: np.ndarray, weights: np.ndarray, d
 def point_scatter(
     record: BellRecord | BasisRecord, points: Points, *, reference: bool
 ) -> tuple[list[Scatter], np.ndarray]:
-    """Of the sum over shots at each of a few points, with the number of those shots."""
+    """The scatter of the sum over shots at each of a few points, and the number of those shots."""
     found, shots = [Scatter(record.batches) for _ in range(len(points))], np.zeros(len(points))
     for rows, outcomes, seen, frequencies, signs in settings_seen(record, points, reference=reference):
         shots[seen] += len(outcomes)
@@ -101,7 +101,7 @@ def _basis_map(record: BasisRecord, weights: np.ndarray, *, reference: bool) -> 
 def sum_variance(
     record: BellRecord | BasisRecord, points: Points | None, weights: np.ndarray, *, reference: bool
 ) -> float:
-    """Of Re Σ weights · shots · mean, with the means of `bell_means` or `basis_means`. It is never 0."""
+    """The variance of Re Σ weights · shots · mean, for the means of `bell_means` or `basis_means`. It is never 0."""
     if points is not None:
         found, used, points = Scatter(record.batches), weights[weights != 0], points[weights != 0]
         for rows, outcomes, seen, frequencies, signs in settings_seen(record, points, reference=reference):

@@ -21,7 +21,7 @@ def is_hermitian(matrix: np.ndarray) -> bool:
 
 
 def hermitian_parts(operator: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Those whose means are the real part of the operator's, and its imaginary part if it can have one."""
+    """The Hermitian operators whose means are the real part of this one's, and its imaginary part if it has one."""
     adjoint = operator.conj().T
     return (operator,) if is_hermitian(operator) else ((operator + adjoint) / 2, (operator - adjoint) / 2j)
 
@@ -33,7 +33,7 @@ def within(estimate: Estimate, value: float, lowest: float, highest: float) -> E
 
 
 def within_spectrum(estimate: Estimate, operator: np.ndarray) -> Estimate:
-    """The same for a mean of this operator."""
+    """A mean of this operator, marked as inconsistent if it lies clearly outside the operator's spectrum."""
     for value, part in zip(
         (estimate.value.real, estimate.value.imag), hermitian_parts(operator), strict=False
     ):
@@ -55,7 +55,7 @@ def _mixed_fidelity(linear: np.ndarray, target: np.ndarray) -> float:
 
 
 class Reconstruction:
-    """Every bound here follows from the amplitudes' bounds, so all of them hold together with those."""
+    """A state's quantities from its full map of amplitudes. Their bounds hold whenever those of the amplitudes do."""
 
     def __init__(self, values: np.ndarray, bounds: np.ndarray) -> None:
         self.values, self.bounds = values, bounds
@@ -111,7 +111,7 @@ class Reconstruction:
         return within_spectrum(Estimate(value, bound, std_error=min(error, bound)), operator)
 
     def fidelity(self, target: np.ndarray, noise: AmplitudeNoise) -> Estimate:
-        """`target` is a factor A of the target state A A†."""
+        """The fidelity with the state A A†, where `target` is A."""
         density = target @ target.conj().T
         if target.shape[1] == 1:
             found = self.expectation(density, noise)

@@ -80,7 +80,7 @@ class PooledMeans:
 
     @property
     def damping(self) -> np.ndarray:
-        """The mean over all shots, to be shown. Nothing is divided by it."""
+        """The runs' damping, averaged over all shots. It is only shown, and nothing is divided by it."""
         return self._by_shots([run.damping.values for run in self.runs]).astype(complex)
 
     def _relative_error(self) -> np.ndarray:
@@ -103,7 +103,7 @@ class PooledMeans:
         return np.where(fixed, np.minimum(plain, rest + _sum_radius(terms, self._log)), plain)
 
     def estimates(self) -> tuple[Estimates, np.ndarray]:
-        """As `calibrate` gives them: with the bound that a point with no signal would have."""
+        """The pooled means with their bounds, and the bound that a point with no signal would have."""
         scaled = [(weight * run.gain, run.data) for weight, run in zip(self.weights, self.runs, strict=True)]
         values = np.where(self.lost, self.raw, sum(factor * data.values for factor, data in scaled))
         t = _sum_radius([(np.abs(factor), data) for factor, data in scaled], self._log)

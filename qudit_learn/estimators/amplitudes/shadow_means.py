@@ -55,7 +55,7 @@ def shadow_shots(variance: float, epsilon: float, delta: float) -> int:
 
 
 def median_of_means(samples: np.ndarray, variance: float, delta: float, groups: int) -> Estimate:
-    """Chebyshev's inequality holds each group's mean, and the median is as close as the majority of them."""
+    """The median of the groups' means. Chebyshev's inequality bounds each, and the median is as close as most are."""
     means = np.array([part.mean() for part in np.array_split(samples, groups)])
     radius = math.sqrt(variance / (len(samples) // groups) / _group_failure(groups, delta))
     # The median of one or two means is their mean. That of more scatters more, by up to π/2 in variance.
@@ -82,7 +82,7 @@ def batch_variance(records: Sequence[BasisRecord], samples: Callable[[BasisRecor
 
 
 def exact_variance(matrix: np.ndarray, amplitudes: np.ndarray) -> float:
-    """The paper's formula for one shot. `amplitudes` is the state's full map."""
+    """The variance of one shot's estimate of Tr(Oρ), by the paper's formula. `amplitudes` is the state's full map."""
     d = len(matrix)
     traceless = matrix - np.trace(matrix) * np.eye(d) / d
     points = Points.everywhere(d, 1)[1:]

@@ -26,7 +26,7 @@ _Source = tuple[RecordMeans, np.ndarray]  # one record's means, and dy/d(mean)
 
 @dataclass(frozen=True, eq=False)
 class AmplitudeNoise:
-    """`values` came from the round `first`, and are 0 wherever a point was dropped.
+    """The noise in the amplitudes `values`, which came from the round `first` and are 0 where a point was dropped.
 
     `squares` estimate y² at those points too, except at the `lost` ones, of which nothing is known.
     """
@@ -52,7 +52,7 @@ class AmplitudeNoise:
 
     @cached_property
     def _kept(self) -> np.ndarray:
-        """The origin is exact, and so is left out."""
+        """The points that were not dropped, but for the origin, which is exact."""
         kept = ~self._dropped
         kept[(0,) * kept.ndim if self.chosen is None else self.chosen.at_origin] = False
         return kept
@@ -178,7 +178,7 @@ class AmplitudeNoise:
         return float(min(total, np.linalg.norm(sizes) * math.sqrt(self._room)))
 
     def _missing_variance(self, weights: np.ndarray) -> float:
-        """The dropped terms add with random signs, or in step if the kept ones do. They may do so in any case."""
+        """What dropped terms add to the variance: with random signs, in step if the kept ones are, or by their `reach`."""
         measured, clear = self._missing
         scattered = float((np.abs(weights) ** 2 * measured).sum())
         terms = (weights * self.values)[self._kept].real
@@ -191,11 +191,11 @@ class AmplitudeNoise:
         return max(likely, (self.reach(weights) / _SIGMAS_IN_REACH) ** 2)
 
     def linear(self, weights: np.ndarray) -> float:
-        """Of Re Σ weights · y."""
+        """The standard error of Re Σ weights · y."""
         return math.sqrt(self._shot_variance(weights) + self._missing_variance(weights))
 
     def purity(self) -> float:
-        """Noise adds to a sum of squares, and dropped points are missing from it."""
+        """The purity's standard error, with its biases: noise adds to a sum of squares, and dropped points are missing."""
         seen = float((np.abs(self.values) ** 2).sum()) / self._size
         missing = min(float(self._missing[1].sum()) / self._size, max(1 - seen, 0))
         offset = float(self._point_variances.sum()) / self._size - missing
@@ -214,7 +214,7 @@ class AmplitudeNoise:
         return float(np.sqrt(noise * (max(excess, 0) + math.sqrt(2 / count))).sum())
 
     def scatter(self, quantity: Callable[[np.ndarray], float], target: np.ndarray) -> float:
-        """Of a quantity that is far from linear, and that grows as the amplitudes near the `target` ones.
+        """The standard error of a quantity that is far from linear, and grows as the amplitudes near the `target` ones.
 
         It is taken over maps with independent noise of each point's size, and one whose dropped points are in step.
         """
@@ -237,7 +237,7 @@ class AmplitudeNoise:
 
 @dataclass(frozen=True, eq=False)
 class PooledNoise(AmplitudeNoise):
-    """The `values` came from several runs, whose records each add their own noise."""
+    """The noise in amplitudes that were pooled from several runs, whose records each add their own."""
 
     pooled: PooledMeans
 

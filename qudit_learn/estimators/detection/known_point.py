@@ -27,7 +27,10 @@ def scores(record: BellRecord, points: Points) -> np.ndarray:
 
 
 def differences(data: np.ndarray, reference: np.ndarray | None) -> np.ndarray:
-    """With no signal each has a fair sign, whatever the noise. Discards leave some shots with no partner."""
+    """Each score less its partner's in any reference. With no signal each has a fair sign, whatever the noise.
+
+    Discards leave some shots with no partner.
+    """
     if reference is None:
         return data
     shots = min(data.shape[-1], reference.shape[-1])
@@ -41,7 +44,7 @@ def fires(terms: np.ndarray, alpha: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class ShotsNeeded:
-    """With a 95% interval. Any of the three is infinite where no number of shots would do."""
+    """A number of shots, and the ends of its 95% interval. Each is infinite where no number of shots would do."""
 
     value: float
     low: float

@@ -41,7 +41,7 @@ def _deviance(likelihood: Likelihood, model: Model) -> tuple[float, float, float
 
 
 class Repeats:
-    """The repeats are made on first use, since they take several times as long as the fit."""
+    """Fits to simulated data. They are made on first use, since they take several times as long as the fit."""
 
     def __init__(self, likelihood: Likelihood, best: Model, delta: float) -> None:
         self._likelihood, self._best, self._delta = likelihood, best, delta
@@ -61,7 +61,7 @@ class Repeats:
 
     @cached_property
     def p_value(self) -> float:
-        """The tail of a gamma distribution with the mean and the variance that the repeats show."""
+        """The goodness of fit: the deviance's tail in a gamma distribution with the repeats' mean and variance."""
         observed, expected, variance = _deviance(self._likelihood, self._best)
         repeated = np.array([deviance - mean for _, (deviance, mean, _) in self._repeats]) + expected
         mean = max(float(repeated.mean()), 1.0)
@@ -88,7 +88,7 @@ class Repeats:
         return [quantity(Model(refit.factor, refit.background).density) - value for refit, _ in self._repeats]
 
     def rms(self, quantity: Callable[[np.ndarray], complex]) -> float:
-        """About the fitted value, so that the fit's bias counts."""
+        """The repeats' root-mean-square distance from the fitted value, so that the fit's bias counts."""
         return math.sqrt(np.mean(np.abs(self._errors(quantity)) ** 2))
 
     def reach(self, quantity: Callable[[np.ndarray], complex]) -> float:

@@ -81,7 +81,7 @@ class Likelihood:
         return [states[term.space] for term in self.terms]
 
     def loss(self, density: np.ndarray, floor: float = FINAL[0]) -> tuple[float, np.ndarray]:
-        """With W such that d(loss) = Re Tr(W dρ)."""
+        """The negative log-likelihood, and W such that d(loss) = Re Tr(W dρ)."""
         values, slopes = zip(
             *(term.loss(state, floor) for term, state in zip(self.terms, self.states(density), strict=True)),
             strict=True,
@@ -101,7 +101,7 @@ class Likelihood:
         return Likelihood(self.space, [term.simulated(state, rng) for term, state in pairs])
 
     def descend(self, model: Model, floors: Sequence[float] = FINAL, *, precision: float = 1) -> Model:
-        """`precision` multiplies the tolerance of the last floor."""
+        """The best model near this one, through each floor in turn. `precision` multiplies the last one's tolerance."""
         for floor in floors:
             model = self._descend(model, floor, precision if floor == floors[-1] else ROUGHLY)
         return model

@@ -22,7 +22,7 @@ def _padded(density: np.ndarray, rank: int, weight: float) -> Model:
 
 
 class LikelihoodRatio:
-    """Over the states of at most this `rank`."""
+    """Likelihood-ratio intervals, over the states of at most this `rank`."""
 
     def __init__(self, likelihood: Likelihood, choice: Choice, rank: int, delta: float) -> None:
         self._likelihood, self._choice, self._rank = likelihood, choice, rank

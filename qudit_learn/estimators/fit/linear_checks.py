@@ -38,7 +38,7 @@ def _name(space: Space, flat: int) -> tuple[str, np.ndarray]:
 def _amplitudes(
     likelihood: Likelihood, density: np.ndarray, linear: LinearEstimates, allowance: float
 ) -> Iterator[str]:
-    """The scatter at each point is simulated, since a user's bases may cover the points in any way."""
+    """Amplitudes that the fit misses. Their scatter is simulated, since a user's bases may cover points in any way."""
     count, rng = next(count for size, count in _SIMULATIONS if len(density) <= size), np.random.default_rng(1)
     limit = -scipy.special.stdtrit(count, _LEVEL / 2 / density.size / len(likelihood.terms))
     for term, state in zip(likelihood.terms, likelihood.states(density), strict=True):
@@ -67,7 +67,7 @@ def _amplitudes(
 def _purity(
     likelihood: Likelihood, density: np.ndarray, linear: LinearEstimates, allowance: float
 ) -> Iterator[str]:
-    """To first order, Tr ρ² is 2·Tr(ρσ) − Tr σ² about the fitted σ. Fitting σ to the same data can only raise that."""
+    """Purities that the fit σ misses. Near σ, Tr ρ² is 2·Tr(ρσ) − Tr σ², which fitting to the same data only raises."""
     purity, overlap = float(np.vdot(density, density).real), linear.mean(density)
     if purity - overlap.value > _SIGMAS * overlap.error + allowance + _RARE_COUNTS / max(likelihood.shots, 1):
         yield (
@@ -91,6 +91,6 @@ def _purity(
 def disagreements(
     likelihood: Likelihood, density: np.ndarray, linear: LinearEstimates, allowance: float
 ) -> list[str]:
-    """`allowance` is for systematic errors that the intervals already include."""
+    """Where the fit and the linear estimates disagree. `allowance` is for systematic errors already in the intervals."""
     checks = (check(likelihood, density, linear, allowance) for check in (_purity, _amplitudes))
     return [finding for check in checks for finding in itertools.islice(check, 1)]

@@ -15,7 +15,7 @@ CALIBRATED_VARIANCE = 4  # at most this many times that of the data alone, once 
 
 @dataclass(frozen=True)
 class Linear:
-    """`unmeasured` bounds the part of the quantity that the single copies do not see."""
+    """A linear estimate with its standard error. `unmeasured` bounds the part that the single copies do not see."""
 
     value: float
     error: float
@@ -23,7 +23,7 @@ class Linear:
 
 
 class LinearEstimates:
-    """From the single copies, as the measured part of an operator's mean, plus the rest of it in `guess`."""
+    """Means of operators: the part that the single copies measure, plus the rest as it is in the state `guess`."""
 
     def __init__(self, likelihood: Likelihood, guess: np.ndarray) -> None:
         self._terms = [
@@ -68,7 +68,7 @@ class LinearEstimates:
         )[0]
 
     def mean(self, operator: np.ndarray) -> Linear:
-        """Of a Hermitian operator."""
+        """The linear estimate of a Hermitian operator's mean."""
         size, value, variance = len(operator), float(np.vdot(self._guess, operator).real), 0.0
         rest = (operator - operator.trace() / size * np.eye(size)).astype(complex)
         if self._singles.shots:

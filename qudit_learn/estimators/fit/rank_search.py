@@ -81,7 +81,7 @@ class Search:
         return self._all.descend(start, FLOORS)
 
     def _grown(self, model: Model, rank: int) -> Model:
-        """With new columns along the directions in which the likelihood rises fastest."""
+        """The model refitted at a higher rank, from new columns along which the likelihood rises fastest."""
         background = model.background or 0
         slope = self._all.loss(model.density, FLOORS[3])[1]
         span = np.linalg.qr(model.factor)[0]
@@ -93,7 +93,7 @@ class Search:
         return self._all.descend(Model(factor, None if rank == self._size else background / 2), FLOORS[3::2])
 
     def _without_background(self, model: Model) -> Model:
-        """Unless the data call for one."""
+        """The model refitted without its background, unless the data call for one."""
         if model.background is None or model.background > _NEARLY_FREE_OF_BACKGROUND:
             return model
         plain = self._all.descend(Model(model.factor), FLOORS[4:])
@@ -115,7 +115,7 @@ class Search:
         return Choice(best, best if rank == self._size else self._grown(best, rank + 1))
 
     def any_rank(self) -> Choice:
-        """Ranks grow, each with a background, for as long as each step pays for its parameters."""
+        """The best model of any rank. Ranks grow, each with a background, while each step pays for its parameters."""
         best = richer = self._best_start(1, 0.1)
         while best.rank < self._size:
             richer = self._grown(best, min(self._size, max(best.rank + 1, int(best.rank * _RANK_GROWTH))))
@@ -133,7 +133,7 @@ class Search:
         return self._spread(Choice(self._without_background(best), richer))
 
     def _spread(self, choice: Choice) -> Choice:
-        """A state with weight all over is better served by a full rank, held off the edge, than by a few peaks."""
+        """The choice, or for a state with weight all over a full rank held off the edge, which serves it better."""
         best = choice.best
         if best.rank < max(2, self._size // 4) or (best.background is None and best.rank < self._size):
             return choice

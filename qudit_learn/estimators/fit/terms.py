@@ -36,7 +36,7 @@ class Term(ABC):
 
 
 class Counts(Term):
-    """`counts` has a row for each setting. The loss is half the deviance."""
+    """A term for `counts` of outcomes, with a row for each setting. The loss is half the deviance."""
 
     least_floor = 0.0
     damping: Any = 1.0
@@ -62,7 +62,7 @@ class Counts(Term):
         """Counts, or their residuals, as a sum over shots at each point, with the number of those shots."""
 
     def linearised(self, density: np.ndarray) -> Self:
-        """With probabilities that are linear in the state, and right to first order around this one."""
+        """This term with probabilities that are linear in the state, and right to first order around `density`."""
         return self
 
     def loss(self, state: np.ndarray, floor: float) -> tuple[float, np.ndarray]:
@@ -128,7 +128,7 @@ class RoundCounts(Counts):
 
 
 class BellCounts(RoundCounts):
-    """P(a, b) is one transform of f·y²."""
+    """The counts of Bell outcomes, whose distribution P(a, b) is one transform of f·y²."""
 
     is_linear = False
 
@@ -161,7 +161,7 @@ class BellCounts(RoundCounts):
 
 
 class BasisCounts(RoundCounts):
-    """Each basis's distribution is one transform of f·y along its line."""
+    """The counts of single copies. Each basis's distribution is one transform of f·y along its line."""
 
     def __init__(self, space: Space, measured: Round[BasisRecord]) -> None:
         super().__init__(space, measured)
@@ -177,7 +177,7 @@ class BasisCounts(RoundCounts):
         return np.bincount(cells, minlength=len(record.counts) * size).reshape(-1, size)
 
     def _reference_means(self, counts: np.ndarray) -> tuple[np.ndarray, Any]:
-        """Bases share their circuits, so one with few shots leans on the mean of them all."""
+        """Each basis's means and errors. Bases share their circuits, so one with few shots leans on the mean of all."""
         shots = np.maximum(counts.sum(axis=1, keepdims=True), 1)
         own = self._space.fourier(counts / shots, 1)
         common = own.mean(axis=0)

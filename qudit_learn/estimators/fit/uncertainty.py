@@ -43,7 +43,7 @@ class Uncertainty:
     def _bound(
         self, quantity: Smooth, low: float, high: float, linear: Linear, *, both: bool = False
     ) -> float:
-        """The quantity lies between `low` and `high` in any state. `both` adds the first two methods in quadrature."""
+        """The bound on a quantity within [`low`, `high`]. `both` adds the repeats' and the likelihood's in quadrature."""
         value = quantity(self._best)[0]
         if high - low < 1e-12 * max(abs(low), abs(high), 1e-300):
             return 0.0
@@ -65,19 +65,19 @@ class Uncertainty:
         return bound
 
     def std_error(self, quantity: Callable[[np.ndarray], complex], bound: float) -> float:
-        """The repeats know only the fitted state. A far wider interval shows what that state leaves out."""
+        """The repeats' scatter, or more if a far wider `bound` shows what the fitted state leaves out."""
         return max(self.repeats.rms(quantity), bound / (_INTERVAL_SLACK * self._sigmas))
 
     def unbiased(self, linear: Linear, value: float) -> float:
-        """By the linear estimate alone, which holds however little the data say of the rest of the state."""
+        """The bound by the linear estimate alone, which holds however little the data say of the rest of the state."""
         return abs(linear.value - value) + self._sigmas * linear.error + linear.unmeasured
 
     def scatter(self, operator: np.ndarray) -> float:
-        """Of the fitted mean, by the repeats."""
+        """The bound on an operator's fitted mean, by the repeats alone."""
         return self.repeats.reach(lambda density: np.vdot(density, operator).real)
 
     def mean(self, operator: np.ndarray, linear: Linear) -> float:
-        """Of a Hermitian operator."""
+        """The bound on a Hermitian operator's fitted mean."""
         low, *_, high = np.linalg.eigvalsh(operator)
         return self._bound(
             lambda density: (float(np.vdot(density, operator).real), operator), low, high, linear
@@ -85,7 +85,7 @@ class Uncertainty:
 
     @cached_property
     def purity(self) -> float:
-        """Every fitted parameter adds to it, which the repeats show and the likelihood does not."""
+        """The bound on the purity. Every fitted parameter raises it, which the repeats show and the likelihood does not."""
         if not self.affordable:
             return math.inf
         return self._bound(_purity, 1 / self._size, 1, Linear(0, math.inf, 0), both=True)

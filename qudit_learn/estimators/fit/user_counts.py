@@ -90,7 +90,7 @@ class UnitaryCounts(Counts):
         return self._projectors(_misread(slopes, [each.T for each in self._readout]).ravel())
 
     def on_points(self, space: Space, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As if the bases covered every point alike."""
+        """The counts as a sum over shots at each point, as if the bases covered every point alike."""
         sums = space.amplitudes(self._projectors(self._for_each_ket(counts)).T)
         return sums, np.full(sums.shape, self.shots.sum() / space.size)
 

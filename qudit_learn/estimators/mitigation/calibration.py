@@ -110,7 +110,7 @@ def reference_means(measured: Round[Any], points: Points | None, delta: float) -
 
 
 def damping_from(references: References) -> Damping | None:
-    """Tiles are pooled with equal weight in the data and the references, so each corrects its own share."""
+    """The damping of all tiles. They weigh the same in the data and the references, so each corrects its own share."""
     return estimate_damping(*(Estimates(each.values, t) for each, t in references)) if references else None
 
 

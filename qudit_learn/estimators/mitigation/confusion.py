@@ -28,7 +28,7 @@ def _entries(record: BasisRecord, cell: np.ndarray, d: int) -> np.ndarray:
 
 
 def _tallies(record: BasisRecord, cell: np.ndarray, count: int, d: int) -> np.ndarray:
-    """By (cell, level prepared, level read)."""
+    """The reference's counts, indexed [cell, level prepared, level read]."""
     entries = _entries(record, cell, d).ravel()
     return np.bincount(entries, minlength=count * d * record.d).reshape(count, d, record.d)
 

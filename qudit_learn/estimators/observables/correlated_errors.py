@@ -18,7 +18,7 @@ _MAX_RATE = 1 - 1e-9
 
 
 def _rates(record: BasisRecord, events: np.ndarray) -> np.ndarray:
-    """By (row of the bases, qudit), from all shots in which that qudit had the same basis and level."""
+    """The rate of `events` by (row of the bases, qudit), from all shots where that qudit had that basis and level."""
     keys = (record.bases[..., 1] * record.d + record.bases[..., 2]) * record.n + np.arange(record.n)
     cell = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
     shots = np.bincount(cell.ravel(), np.repeat(record.counts, record.n))
@@ -52,7 +52,7 @@ def _lost_with_leaks(record: BasisRecord, wrong: np.ndarray, d: int) -> np.ndarr
 
 
 def correlated_shares(table: TermTable, reference: BasisRecord) -> np.ndarray:
-    """For each term, the share of its size. All are 0 unless the reference clearly shows a correlation."""
+    """The share of its size by which each term may be off. It is 0 unless the reference clearly shows a correlation."""
     if table.n == 1 or not len(table):
         return np.zeros(len(table))
     sets, own = np.unique(np.where(table.which > 0, table.qudits, -1), axis=0, return_inverse=True)

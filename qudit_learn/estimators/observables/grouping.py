@@ -47,7 +47,7 @@ class Grouping:
 
 
 class Grouper:
-    """Terms can share a setting if their factors commute on every qudit."""
+    """Finds groupings of a table's terms. Terms can share a setting if their factors commute on every qudit."""
 
     def __init__(self, table: TermTable) -> None:
         self._table, count = table, len(table.factors)
@@ -112,7 +112,7 @@ class Grouper:
         return None if self._has_too_many_factors else self.in_order(self._heaviest, most, partial=True)
 
     def candidates(self, most: int) -> Iterator[Grouping]:
-        """Heaviest terms first, terms with like factors together, and a colouring. None may have few enough settings."""
+        """Distinct groupings, until one needs over `most` settings: heaviest first, like factors together, by colour."""
         table, seen = self._table, set()
         if self._has_too_many_factors:
             return

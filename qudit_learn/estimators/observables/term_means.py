@@ -112,7 +112,7 @@ class SettingReader:
 
 @dataclass(frozen=True, eq=False)
 class ObservableMeans:
-    """For one state, by observable but for `terms`.
+    """One state's values and errors. `terms` has an entry for each term, and the other arrays for each observable.
 
     `reach` is the most that changing one shot can move a value, and `step` the most that adding one can.
     """
@@ -128,7 +128,7 @@ class ObservableMeans:
 
     @property
     def variance(self) -> np.ndarray:
-        """With a floor for outcomes too rare to have been seen, which is gone once five have been."""
+        """The whole variance, with a floor for outcomes too rare to have been seen, which is gone once five have been."""
         unseen = np.maximum((_UNSEEN_SHOTS * self.step) ** 2 - self.shot_variance / 3, 0)
         return self.shot_variance + unseen + self.calibration_variance
 
@@ -149,7 +149,7 @@ def _distinct(outcomes: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def _by_batch(deviations: np.ndarray, outcome_of: np.ndarray, batches: np.ndarray) -> np.ndarray:
-    """From the deviations by (observable, outcome), a few observables at a time."""
+    """Deviations by (observable, batch), from those by (observable, outcome), in bounded memory."""
     step = max(1, CHUNK // len(batches))
     starts = range(0, max(len(deviations), 1), step)
     return np.concatenate([batch_deviations(deviations[k : k + step, outcome_of], batches) for k in starts])
@@ -173,7 +173,7 @@ def _with_batches(variance: np.ndarray, parts: list[tuple[np.ndarray, np.ndarray
 def observable_means(
     table: TermTable, grouping: Grouping, records: list[BasisRecord], confusion: Confusion | None
 ) -> list[ObservableMeans]:
-    """One for each record. A shot in which any qudit left the levels below d does not count."""
+    """The means of each record. A shot in which any qudit left the levels below d does not count."""
     count, draws = len(table.offsets), 0 if confusion is None else len(confusion.inverse) - 1
     number = {setting.tobytes(): index for index, setting in enumerate(grouping.settings.astype(np.int64))}
     rows = np.array([number[row.tobytes()] for row in records[0].bases[..., 1]])

@@ -97,7 +97,7 @@ class TermTable:
 
     @cached_property
     def norms(self) -> np.ndarray:
-        """Of each term."""
+        """The operator norm of each term."""
         return np.linalg.norm(self.factors, 2, axis=(1, 2))[self.which].prod(axis=1)
 
     @cached_property

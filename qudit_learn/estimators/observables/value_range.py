@@ -59,7 +59,7 @@ class _Spectra:
 
 
 def value_ranges(table: TermTable) -> np.ndarray:
-    """By (end, observable): its extreme eigenvalues where those are quick to find, and otherwise a wider range."""
+    """Each observable's least and most: its extreme eigenvalues if they are quick to find, or else a wider range."""
     weights, spectra = table.weights.tocsr(), _Spectra(table)
     ends = np.outer([-1, 1], abs(weights) @ table.norms)
     # The norm is exact for a lone Pauli string.

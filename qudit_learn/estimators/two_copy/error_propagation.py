@@ -20,7 +20,9 @@ def _added(first: Parts, second: Parts) -> Parts:
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """A source's variance is the sum of the squares of its part. Parts of the same name come from the same shots.
+    """A value with a part for each source of noise, whose squares sum to that source's variance.
+
+    Parts of the same name come from the same shots.
 
     Attributes:
         parts: For shots that are independent.
@@ -37,19 +39,19 @@ class Linearised:
     def of_shots(
         cls, name: str, value: float, deviations: np.ndarray, batches: np.ndarray | None, step: float
     ) -> "Linearised":
-        """`deviations` are what each shot adds to the value, less the mean of that."""
+        """A value made from shots. `deviations` are what each shot adds to it, less the mean of that."""
         by_batch = {} if batches is None else {name: batch_deviations(deviations, batches)}
         return cls(value, {name: deviations}, by_batch, step)
 
     @classmethod
     def mean(cls, name: str, values: np.ndarray, batches: np.ndarray | None, span: float) -> "Linearised":
-        """`span` is the most by which two shots' values can differ."""
+        """The mean of the shots' `values`, no two of which can differ by more than `span`."""
         mean, shots = float(values.mean()), len(values)
         return cls.of_shots(name, mean, (values - mean) / shots, batches, span / shots)
 
     @property
     def error(self) -> float:
-        """The allowance for unseen events fades as the seen ones outnumber them."""
+        """The standard error, with an allowance for unseen events that fades as the seen ones outnumber them."""
         variance = 0.0
         for name, part in self.parts.items():
             batched = self.by_batch.get(name, part[:0])
@@ -71,7 +73,7 @@ class Linearised:
         )
 
     def bits(self) -> "Linearised":
-        """−log₂."""
+        """−log₂ of the value, with its errors."""
         return replace(self * (-1 / math.log(2) / self.value), value=0.0 - math.log2(self.value))
 
     def times(self, other: "Linearised", power: float) -> "Linearised":

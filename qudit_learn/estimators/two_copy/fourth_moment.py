@@ -33,7 +33,7 @@ def _characters(d: int) -> np.ndarray:
 
 
 def _dampings(record: BellRecord, jackknife: Jackknife) -> np.ndarray:
-    """By (block left out, qudit, character)."""
+    """The reference's mean of each character, indexed [block left out, qudit, character]."""
     size, codes = record.d**2, _codes(record) + record.d**2 * np.arange(record.n)
     shares = jackknife.means(
         record, lambda shots: np.bincount(codes[shots].ravel(), minlength=size * record.n)
@@ -51,7 +51,7 @@ def _calibrated_tables(once: BellRecord, folded: BellRecord, jackknife: Jackknif
 
 
 def _kernel(first: np.ndarray, second: np.ndarray, d: int, tables: np.ndarray | None) -> np.ndarray:
-    """Its real part, for each row of codes in `first` with each in `second`."""
+    """Re ω^{a·b′−b·a′}, calibrated by any `tables`, for each row of codes in `first` with each in `second`."""
     if tables is not None:
         each = (table[mine][:, theirs] for table, mine, theirs in zip(tables, first.T, second.T, strict=True))
         return reduce(np.multiply, each).real
@@ -81,7 +81,7 @@ def _row_means(codes: np.ndarray, d: int, tables: np.ndarray | None) -> tuple[np
 
 
 def fourth_moment(record: BellRecord, references: Sequence[BellRecord] = ()) -> Linearised | None:
-    """Calibrated qudit by qudit if there are `references`. None if there are too few shots, or too noisy ones."""
+    """Q, calibrated qudit by qudit if there are `references`. None if there are too few shots, or too noisy ones."""
     jackknife = Jackknife(references) if references else None
     tables = _calibrated_tables(references[0], references[1], jackknife) if jackknife else None
     if record.shots < 4 or (references and tables is None):

@@ -21,7 +21,7 @@ _MOMENT = "Q = Σ|y|²·Tr(ρDρD†)/dⁿ, summed over all displacements D"
 
 @dataclass(frozen=True, eq=False)
 class Magic:
-    """`measured` has statistical errors only. Where the value is `doubtful`, the standard error takes in the bias."""
+    """A magic, as `measured` with statistical errors, and its bias. If `doubtful`, the standard error takes that in."""
 
     measured: Estimate
     bias: float = 0.0
@@ -41,7 +41,7 @@ class Magic:
 
 
 def mean_magic(runs: Sequence[Magic], shots: Sequence[int], sigmas: float) -> Magic:
-    """Of runs that all resolve it. Only the statistical errors average down."""
+    """The mean magic of runs that all resolve it, weighted by shots. Only the statistical errors average down."""
     weights = np.array(shots) / sum(shots)
     values, errors, bounds, biases = np.array(
         [[run.measured.value, run.measured.std_error, run.measured.error_bound, run.bias] for run in runs]
@@ -69,7 +69,7 @@ def mixing_bias(magic: float, purity: float) -> float:
 
 
 class MagicEstimator:
-    """From the conjugate pairs, and the purity that the plain ones give."""
+    """The magic of one run, from its conjugate pairs and the purity that its plain ones give."""
 
     def __init__(self, pairs: Pairs, sigmas: float, *, noiseless: bool) -> None:
         self._pairs, self._sigmas, self._noiseless = pairs, sigmas, noiseless
@@ -83,7 +83,7 @@ class MagicEstimator:
         return Interval(moment, self._sigmas * moment.error + rest)
 
     def _ratio(self, moment: Linearised | None, purity: Interval) -> tuple[Estimate, float]:
-        """With the top of its interval, or its lower bound if there is no more."""
+        """−log₂(Q/P²), and the top of its interval, or its lower bound if the shots do not resolve it."""
         found = in_bits([(1, self._interval(moment)), (-2, purity)], 0, self._sigmas)
         if found.lower_bound is not None:
             return found, found.lower_bound
@@ -101,7 +101,7 @@ class MagicEstimator:
         return Interval(most, width), min(1 - (1 - whole.value) / kept.value, most.value)
 
     def raw(self, purity: Interval | None) -> Magic:
-        """Q is at most Σ|y|⁴/dⁿ, and in dense calculations at least P times that."""
+        """The uncorrected magic −log₂ Q. Q is at most Σ|y|⁴/dⁿ, and in dense calculations at least P times that."""
         found = in_bits([(1, self._interval(self._raw))], 0, self._sigmas)
         size = found.value.real if found.lower_bound is None else found.lower_bound
         bias = min(_entropy(self._within_levels(purity)[1]), max(size, 0)) if purity else 0.0
@@ -114,7 +114,7 @@ class MagicEstimator:
         return Magic(found, bias, notes=(note,))
 
     def _stated(self, found: Estimate, size: float, purity: float, more: float, doubtful: bool) -> Magic:
-        """`more` is the bias that has other causes than mixing."""
+        """The magic `found`, with its bias and its caveats. `more` is the bias that has other causes than mixing."""
         bias, notes = mixing_bias(size, purity) + more, []
         if bias > 1e-9:
             errors = "The bound includes that bias, and the standard error " + (
@@ -133,7 +133,7 @@ class MagicEstimator:
         return Magic(found, bias, doubtful, tuple(notes))
 
     def _with_own_purity(self, mixed: bool) -> Magic:
-        """The outcome 0 has the probability P/dⁿ. That P has the same noise and discards as Q, but is less precise."""
+        """The magic with P from the chance P/dⁿ of outcome 0. That P has Q's noise and discards, but is less precise."""
         data = self._pairs.data
         if data.n * math.log(data.d) >= math.log(max(data.shots, 1)):
             return Magic(Estimate(math.nan, math.inf, lower_bound=0.0))
@@ -145,7 +145,7 @@ class MagicEstimator:
         return self._stated(found, top, purity.value, 0.0, mixed)
 
     def corrected(self, purity: Interval, uncalibrated: Interval) -> Magic:
-        """From the plain pairs' purity of all qudits, with their calibration and without."""
+        """The magic corrected by the plain pairs' purity of all qudits, which is given calibrated and uncalibrated."""
         pairs, d, raw = self._pairs, self._pairs.data.d, self._raw
         if d == 2:  # both kinds of pair share one measurement, whose noise cancels as the state's own does
             found, top = self._ratio(raw, uncalibrated)

@@ -1,4 +1,4 @@
-"""One kind of pair of a run."""
+"""A run's outcomes on one kind of pair, plain (ρ⊗ρ) or conjugate (ρ⊗Πρ*Π), with their references."""
 
 from dataclasses import dataclass
 

@@ -15,7 +15,7 @@ from .stabiliser_search import Threshold
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PooledAnalysis(RunAnalysis):
-    """The longest run chooses the stabilisers. `by_run` joins a list of sentences from each run."""
+    """Several runs as one. The longest chooses the stabilisers. `by_run` joins a list of sentences from each run."""
 
     runs: Sequence[RunAnalysis]
     shots: Sequence[int]
@@ -26,7 +26,7 @@ class PooledAnalysis(RunAnalysis):
         return self.runs[int(np.argmax(self.shots))]
 
     def _mean(self, found: Sequence[Interval], shots: Sequence[int], *, biased: bool = False) -> Interval:
-        """What a width holds beyond the standard errors is one rare shot's worth, unless it may be a bias."""
+        """The runs' mean. A width's excess over the standard errors is one rare shot's, and adds up only if `biased`."""
         mean = pooled([x for x, _ in found], shots)
         rest = [
             (width - self.sigmas * x.error) * k / sum(shots)
@@ -69,6 +69,6 @@ class PooledAnalysis(RunAnalysis):
 
     @cached_property
     def findings(self) -> tuple[str, ...]:
-        """Each run's own, and a purity that only their sum shows to be out of range."""
+        """Each run's own findings, or else a purity that only the runs together show to be out of range."""
         own = tuple(self.by_run([run.findings for run in self.runs]))
         return own or self._out_of_range(self._watched, list(map(self._remembered, self._watched)))

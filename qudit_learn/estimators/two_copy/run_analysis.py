@@ -29,7 +29,7 @@ def spread_cuts(n: int, most: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RunAnalysis:
-    """`sigmas` is the number of standard errors in an interval. `survival` is None unless a calibrated run has one."""
+    """One run's values. An interval has `sigmas` standard errors. Only a calibrated run can have a `survival`."""
 
     d: int
     n: int
@@ -79,7 +79,7 @@ class RunAnalysis:
         return {}
 
     def _remembered(self, qudits: Sequence[int]) -> Interval:
-        """The purities that many values share are calculated once."""
+        """The purity of these qudits. That of a single qudit or of all is kept, since many values share it."""
         if len(qudits) != 1:
             return self._whole if len(qudits) == self.n else self.purity(qudits)
         if qudits[0] not in self._known_singles:
@@ -89,7 +89,7 @@ class RunAnalysis:
     def _out_of_range(
         self, subsystems: Sequence[Sequence[int]], found: Sequence[Interval]
     ) -> tuple[str, ...]:
-        """Only calibration or noise can take a purity out of its range."""
+        """A caveat if a purity is out of its range, which only calibration or noise can cause."""
         if self.noiseless:
             return ()
         least = [0.5 ** len(self._qubits(each)) for each in subsystems]
@@ -142,7 +142,7 @@ class RunAnalysis:
         return lambda weights: least_squares(weights, self.n, purity, self.survival)
 
     def generators(self, threshold: Threshold) -> tuple[np.ndarray, float]:
-        """Rows (q, p), and log_d of the size of their group."""
+        """The stabilisers' generators as rows (q, p), and log_d of the size of their group."""
         pairs = self._searched
         return find_stabilisers(pairs.data, pairs.references, threshold, plain=self.conjugate is None)
 
@@ -162,7 +162,7 @@ class RunAnalysis:
         return [*([size - 1] for size in spread_cuts(self.n, _CHECKED_QUDITS).tolist()), *cuts]
 
     def _drift(self) -> tuple[str, ...]:
-        """Each half is calibrated by its own references, so a drift that calibration follows is no finding."""
+        """A caveat if the run's halves disagree. Each has its own references, so a drift that they follow is none."""
         plain = self.plain.halves() if self.plain else ()
         conjugate = (self.conjugate.halves() if self.conjugate and plain else ()) or (None, None)
         if not plain:
@@ -183,7 +183,7 @@ class RunAnalysis:
         return drift_finding(*np.array(rows).T)
 
     def _bursts(self) -> tuple[str, ...]:
-        """Calibration undoes errors on one pair of qubits or on two. Wider ones move a purity by about twice their rate."""
+        """A caveat on errors on over two pairs, which calibration leaves. They move a purity by about twice their rate."""
         rate = burst_rate(self.plain.references, 3) if self.plain else 0
         if not rate or 2 * rate < self._whole.mean.error:
             return ()

@@ -105,7 +105,7 @@ class _Search:
             yield from map(list, itertools.combinations(range(n), 2))
 
     def _keep(self, candidates: np.ndarray) -> bool:
-        """The lightest that pass, commute and are independent, with those of full order first. Says if there were any."""
+        """Keep the lightest candidates that pass, commute and are independent, full order first. True if there were any."""
         d, before = self._d, len(self.found)
         candidates = np.unique(candidates, axis=0)
         candidates = candidates[self._span.orders(candidates) > 1]
@@ -135,7 +135,7 @@ class _Search:
         return np.array(basis, dtype=np.int64).reshape(-1, 2 * self._n)
 
     def _climbed(self, point: np.ndarray) -> np.ndarray:
-        """Times a stabiliser that has been found, it may meet less of the noise."""
+        """The point times stabilisers already found, for as long as that raises its square by meeting less noise."""
         steps = np.vstack([0 * point, self.found, -self.found])
         for _ in range(2 * self._n):
             nearby = (point + steps) % self._d

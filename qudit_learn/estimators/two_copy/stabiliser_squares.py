@@ -38,7 +38,7 @@ def _means(record: BellRecord, points: np.ndarray, name: str) -> list[Linearised
 
 
 def point_squares(pairs: Pairs, points: np.ndarray, *, plain: bool) -> list[Linearised]:
-    """At rows (q, p) that other shots have chosen. `plain` pairs are ρ⊗ρ on qubits, where each Y brings a minus sign."""
+    """Calibrated |y|² at rows (q, p) that other shots have chosen. `plain` pairs are ρ⊗ρ on qubits."""
     squares = _means(pairs.data, points, "data")
     if plain:
         squares = [mean * sign for mean, sign in zip(squares, plain_signs(points).tolist(), strict=True)]

@@ -26,7 +26,7 @@ def _codes(record: BellRecord) -> np.ndarray:
 
 
 def _logarithms(record: BellRecord, jackknife: Jackknife) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of each character's mean, and of each product's over their own, without each block. And which means are known."""
+    """ln⟨χ⟩ and ln(⟨χχ′⟩/⟨χ⟩⟨χ′⟩) for the characters χ, without each block, and which ⟨χ⟩ stand out of the noise."""
     values = _CHARACTERS[_codes(record)].reshape(-1, 3 * record.n)
     means = jackknife.means(record, lambda shots: values[shots].sum(axis=0))
     joint = jackknife.means(record, lambda shots: (own := values[shots]).T @ own)
@@ -38,7 +38,7 @@ def _logarithms(record: BellRecord, jackknife: Jackknife) -> tuple[np.ndarray, n
 
 
 class SwapPurity:
-    """`references` are the Bell state prepared once and folded three times, if the run was calibrated."""
+    """Purities from one record of ρ⊗ρ. Any `references` are the Bell state prepared once and folded three times."""
 
     def __init__(self, record: BellRecord, references: Sequence[BellRecord] = ()) -> None:
         self._codes, self.shots = _codes(record), record.shots
@@ -63,7 +63,7 @@ class SwapPurity:
         return bool(self._lost[list(qubits)].any())
 
     def of(self, qubits: Sequence[int], *, raw: bool = False) -> tuple[Linearised, float]:
-        """With the largest size of one shot's value."""
+        """The purity of these qubits, and the largest size of one shot's value."""
         on, logs = np.array(qubits), None if raw else self._logs
         terms = np.broadcast_to(_TERMS, (len(on), 4, 3)) / (1 if logs is None else np.exp(logs[0, on, None]))
         signs, place = 0.5 + terms.sum(axis=2), np.arange(len(on))
