@@ -5,9 +5,9 @@ from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import Sampler, fake_provider
 
 import qudit_learn as ql
-from qudit_learn.backends.base import BellRequest
 from qudit_learn.backends.resolve import resolve_backend
 from qudit_learn.compiler.lattice.timing import with_idle_time
+from qudit_learn.requests.request import conjugate_pairs
 
 from .timing import timed
 
@@ -56,13 +56,11 @@ def rehearsal() -> None:
     ours, records = timed(
         lambda: [ql.bell_sample(state, shots=shots, backend="fake_kingston", seed=1) for state in states]
     )
-    compiler = resolve_backend("fake_kingston").compiler
-    programs = [
-        compiler.compile(BellRequest(state=s, partner=s.conjugate(), shots=shots, purpose="")) for s in states
-    ]
-    chip = compiler.chip
+    device = resolve_backend("fake_kingston")
+    programs = [device.compile(conjugate_pairs(state, shots)) for state in states]
+    chip = programs[0].chip
     circuits = [  # the Sampler lets a qubit decay only in a delay that is written out
-        with_idle_time(program.tasks[0].on_chip("data", chip), chip, range(chip.target.num_qubits))
+        with_idle_time(program.groups[0].circuit("data"), chip, range(chip.target.num_qubits))
         for program in programs
     ]
     theirs, results = timed(lambda: Sampler(fake_provider.FakeKingston()).run(circuits, shots=shots).result())

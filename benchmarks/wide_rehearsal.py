@@ -20,16 +20,16 @@ _PEER_SHOTS = 100
 _PROGRAM = """import resource, sys, time
 import qudit_learn as ql
 from qiskit import QuantumCircuit
-from qudit_learn.compiler.lattice.stages import Compiler
+from qudit_learn.compiler.lattice.stages import Lattice
 ql.bell_sample(ql.State.from_vector([0.6, 0.8j]), shots=1, backend={backend!r})
 compiling = 0
-def timed_compile(*arguments, plain=Compiler.compile):
+def timed_compile(*arguments, plain=Lattice.compile):
     global compiling
     start = time.process_time()
     program = plain(*arguments)
     compiling += time.process_time() - start
     return program
-Compiler.compile = timed_compile
+Lattice.compile = timed_compile
 circuit = QuantumCircuit.from_qasm_str({text!r})
 start = time.process_time()
 ql.bell_sample(ql.State.from_circuit(circuit, 2, circuit.num_qubits), shots={shots}, backend={backend!r}, seed=1)

@@ -1,7 +1,6 @@
 """Sampling from the exact distribution, with no circuits."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,14 +14,18 @@ from ..phase_space.local_bases import probabilities_after
 from ..phase_space.points import Points, digits, half_turns, modular_dot
 from ..records import BellRecord
 from ..records.basis_record import BasisRecord
+from ..records.batches import pooled
 from ..records.conditions import Origin
-from ..records.rounds import Round, data_role
+from ..records.rounds import Round, is_data
+from ..requests.cost import RoundCost
+from ..requests.preparations import Known, Pair, Preparation, Signals, Twin, data
+from ..requests.request import Bases, Bell, LocalBases, Request
+from ..simulation.weighted_draws import draw, draw_from_rows
 from ..states import State, exact_amplitudes, maximally_mixed
 from ..states.signal_source import SignalSource
 from ..states.sources import RegroupedSource
 from ..states.state import source_of
-from .base import Backend, BasisRequest, BellRequest, LocalRequest, Prepared, Request, SignalsRequest
-from .cost import RoundCost
+from .base import Backend, Prepared, Turn
 from .profile import Profile
 
 _SMALL_MAP = 2**20
@@ -37,59 +40,50 @@ class IdealBackend(Backend):
 
     def prepare(self, request: Request) -> Prepared:
         """With no noise there is nothing to calibrate, so no reference is measured."""
-        samplers: list[Callable[[np.random.Generator], Any]]
-        if isinstance(request, SignalsRequest):
-            copies = request.copies(request.shots)
-            cost = RoundCost(
-                purpose=request.purpose, shots=request.shots, circuits=request.settings, copies=copies
-            )
-            return Prepared(lambda turn: _sample_signals(request, turn.rng), cost)
-        states = request.state, *request.others
-        if isinstance(request, BasisRequest):
-            for source in map(source_of, states):
-                if not isinstance(source, SignalSource):
-                    source.check_exact()
-            sample: Any = _sample_own_bases if isinstance(request, LocalRequest) else _sample_bases
-            samplers = [partial(sample, replace(request, state=state)) for state in states]
-        else:
-            assert isinstance(request, BellRequest)
-            pairs = [(request.state, request.partner), *((each, each.conjugate()) for each in request.others)]
-            pairs += [(request.state, request.state)] * request.control
-            samplers = [partial(_bell_sampler(*pair, request.reflected), request.shots) for pair in pairs]
+        measured = [each for each in request.preparations if each.source is not Known.REFERENCE]
+        samplers = {each.role: _samplers(request, each) for each in measured}
+        circuits = request.settings * sum(map(is_data, samplers))
         cost = RoundCost(
             purpose=request.purpose,
             shots=request.shots,
-            circuits=request.settings * len(samplers),
+            circuits=circuits,
             copies=request.copies(request.shots),
         )
-        return Prepared(
-            lambda turn: Round(
-                {data_role(k): each(turn.rng) for k, each in enumerate(samplers)}, request.info
-            ),
-            cost,
-        )
+        info = request.info
+        if request.pair and isinstance(request.pair.first, Signals):
+            info = info | {
+                "kept_per_setting": {role: [[request.shots] * request.settings] for role in samplers}
+            }
+
+        def run(turn: Turn) -> Round[Any]:
+            return Round(
+                {role: pooled([sample(turn.rng) for sample in each]) for role, each in samplers.items()}, info
+            )
+
+        return Prepared(run, cost)
 
 
-def _sample_signals(request: SignalsRequest, rng: np.random.Generator) -> Round[BellRecord]:
-    d, blank = request.state.d, maximally_mixed(request.state.d, n=request.state.n)
-    pairs = {"data": [(signal, signal.conjugate()) for signal in request.signals]}
-    if request.against_mixed:
-        pairs["mixed"] = [(blank, blank)] * request.settings
-    if request.control:
-        pairs["control"] = [(signal, signal) for signal in request.signals]
-    records = {}
-    for role, each in pairs.items():
-        parts = [_bell_sampler(*pair)(request.shots, rng) for pair in each]
-        records[role] = BellRecord(
-            d, np.vstack([part.a for part in parts]), np.vstack([part.b for part in parts])
-        )
-    kept = {role: [[request.shots] * request.settings] for role in records}
-    return Round(records, request.info | {"kept_per_setting": kept})
+def _samplers(request: Request, preparation: Preparation) -> list[Callable[[np.random.Generator], Any]]:
+    """One for each state that the preparation makes."""
+    asked, source = request.measurement, preparation.source
+    if isinstance(source, Known):
+        blank = maximally_mixed(request.state.d, n=request.state.n)
+        return _samplers(request, *data(Pair(blank, Twin.SAME) if request.pair else blank)) * request.variants
+    if isinstance(source, Pair):
+        assert isinstance(asked, Bell)
+        return [partial(_bell_sampler(*pair, asked.reflected), request.shots) for pair in source.states()]
+    assert isinstance(asked, Bases)
+    if not isinstance(source_of(source), SignalSource):
+        source_of(source).check_exact()
+    counts = np.full(asked.settings, request.shots) if asked.shots_each is None else asked.shots_each
+    if isinstance(asked, LocalBases):
+        return [partial(_sample_own_bases, source, asked, counts)]
+    return [partial(_sample_bases, source, asked.bases, counts)]
 
 
-def _sample_bases(request: BasisRequest, rng: np.random.Generator) -> BasisRecord:
-    state, bases = request.state, request.bases
-    counts = np.full(len(bases), request.shots) if request.shots_each is None else request.shots_each
+def _sample_bases(
+    state: State, bases: np.ndarray, counts: np.ndarray, rng: np.random.Generator
+) -> BasisRecord:
     if isinstance(source := source_of(state), SignalSource) and state.d**state.n > _SMALL_MAP:
         levels = [
             source.measure(basis, shots, rng) for basis, shots in zip(bases, counts.tolist(), strict=True)
@@ -105,16 +99,15 @@ def _sample_bases(request: BasisRequest, rng: np.random.Generator) -> BasisRecor
     return BasisRecord(state.d, bases, counts, digits(np.concatenate(outcomes), state.d, state.n))
 
 
-def _sample_own_bases(request: LocalRequest, rng: np.random.Generator) -> BasisRecord:
-    d, n, factor = request.state.d, request.state.n, source_of(request.state).factor()
-    counts = np.full(request.settings, request.shots) if request.shots_each is None else request.shots_each
+def _sample_own_bases(
+    state: State, asked: LocalBases, counts: np.ndarray, rng: np.random.Generator
+) -> BasisRecord:
+    d, n, factor = state.d, state.n, source_of(state).factor()
     outcomes = [
-        draw(np.cumsum(probabilities_after(request.unitaries[setting], factor)), shots, rng)
-        for setting, shots in zip(request.bases[..., 1], counts.tolist(), strict=True)
+        draw(np.cumsum(probabilities_after(asked.unitaries[setting], factor)), shots, rng)
+        for setting, shots in zip(asked.bases[..., 1], counts.tolist(), strict=True)
     ]
-    return BasisRecord(
-        2 ** qubits_per_qudit(d), request.bases, counts, digits(np.concatenate(outcomes), d, n)
-    )
+    return BasisRecord(2 ** qubits_per_qudit(d), asked.bases, counts, digits(np.concatenate(outcomes), d, n))
 
 
 def own_dimension(state: State) -> int:
@@ -178,19 +171,6 @@ def _sample_sparse(points: Points, moments: np.ndarray, shots: int, rng: np.rand
         missing -= len(parts[-1])
     a, b = np.hsplit(np.concatenate(parts), 2)
     return BellRecord(d, a, b)
-
-
-def draw(cumulative: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
-    return np.searchsorted(cumulative, rng.random(shots) * cumulative[-1], side="right")
-
-
-def draw_from_rows(weights: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For each entry of `rows`, a column drawn in proportion to that row of `weights`."""
-    cumulative = np.cumsum(weights, dtype=float)
-    width = weights.shape[1]
-    edges = np.concatenate([[0], cumulative[width - 1 :: width]])
-    targets = edges[rows] + rng.random(len(rows)) * np.diff(edges)[rows]
-    return np.clip(np.searchsorted(cumulative, targets, side="right") - rows * width, 0, width - 1)
 
 
 def _bell_probabilities(state: State, partner: State, reflected: bool = False) -> np.ndarray:

@@ -10,7 +10,8 @@ from ..records import BellRecord
 from ..records.basis_record import BasisRecord
 from ..records.batches import pooled
 from ..records.rounds import Round
-from .base import Backend, BasisRequest, Prepared, Request, Turn
+from ..requests.request import Bases, Bell, Request
+from .base import Backend, Prepared, Turn
 
 
 class ReplayBackend(Backend):
@@ -28,8 +29,8 @@ class ReplayBackend(Backend):
 
     def _measure(self, request: Request, shots: int, turn: Turn) -> Round[Any]:
         whole = replace(request, shots=shots, info={}, follow_up=self._measured is not None)
-        if isinstance(whole, BasisRequest):
-            whole = replace(whole, bases=all_bases(whole.state.d, whole.state.n))
+        if isinstance(whole.measurement, Bases):
+            whole = replace(whole, measurement=Bases(all_bases(whole.state.d, whole.state.n)))
         measured = self._backend.prepare(whole).run(turn)
         assert isinstance(measured, Round)
         return measured
@@ -53,21 +54,20 @@ class ReplayBackend(Backend):
             # A record lists its kept shots only, so the numbers past them stand for the discarded ones.
             shots = self._order[self._dealt : self._dealt + request.shots]
             self._dealt += request.shots
-            roles = ["data", "mixed"] if request.against_mixed else ["data"]
+            roles = [each.role for each in request.preparations]
             return Round(
-                {role: _deal(self._measured.records[role], shots, request) for role in roles}, request.info
+                {role: _deal(self._measured.records[role], shots, request.measurement) for role in roles},
+                request.info,
             )
 
         return Prepared(run, None)
 
 
-def _deal(record: Any, shots: np.ndarray, request: Request) -> Any:
-    if not isinstance(request, BasisRequest):
+def _deal(record: Any, shots: np.ndarray, asked: Bell | Bases) -> Any:
+    if isinstance(asked, Bell):
         kept = shots[shots < record.shots]
         return BellRecord(record.d, record.a[kept], record.b[kept], len(shots) - len(kept))
-    position = (request.bases[:, None] == record.bases).all(axis=(2, 3)).argmax(axis=1)
+    position = (asked.bases[:, None] == record.bases).all(axis=(2, 3)).argmax(axis=1)
     inside = shots < record.counts[position, None]
     rows = ((np.cumsum(record.counts) - record.counts)[position, None] + shots)[inside]
-    return BasisRecord(
-        record.d, request.bases, inside.sum(axis=1), record.outcomes[rows], int((~inside).sum())
-    )
+    return BasisRecord(record.d, asked.bases, inside.sum(axis=1), record.outcomes[rows], int((~inside).sum()))

@@ -56,14 +56,10 @@ def _named(profile: Profile) -> Backend:
         )
     if name == IdealBackend.origin.name:
         return IdealBackend(profile)
-    if name == "aer":
-        from .direct import AerBackend
+    if name == "aer" or name.startswith("fake_"):
+        from .local import LocalBackend
 
-        return AerBackend(profile)
-    if name.startswith("fake_"):
-        from .local import LocalDevice
-
-        return LocalDevice(fake_device(name), profile)
+        return LocalBackend(profile, None if name == "aer" else fake_device(name))
     if _names_real_device(name):
         from .ibm.device import IBMDevice
 
@@ -95,8 +91,7 @@ def _wrapped(backend: Any, profile: Profile) -> Backend:
     from qiskit.providers import BackendV2
 
     from ..simulation.sampler_facts import backend_of, is_simulator
-    from .local import LocalDevice
-    from .sampler_backend import SamplerBackend
+    from .local import LocalBackend
 
     if not isinstance(backend, BackendV2 | BaseSamplerV2):
         raise InputError(
@@ -111,7 +106,7 @@ def _wrapped(backend: Any, profile: Profile) -> Backend:
     # Aer's own simulators carry a noise model of their own, which their target does not describe.
     described = is_simulator(device) and not type(device).__module__.startswith("qiskit_aer")
     if isinstance(device, BackendV2) and device.target.build_coupling_map() is not None:
-        return LocalDevice(
-            device, profile, sampler or (None if described else BackendSamplerV2(backend=device))
+        return LocalBackend(
+            profile, device, sampler or (None if described else BackendSamplerV2(backend=device))
         )
-    return SamplerBackend(sampler or BackendSamplerV2(backend=device), profile)
+    return LocalBackend(profile, sampler=sampler or BackendSamplerV2(backend=device))

@@ -60,3 +60,14 @@ def split(
         elif step.qubits:
             parts[label[step.qubits[0]]]._append(step)
     return list(zip(parts, clbits, strict=True))
+
+
+def is_dynamic(circuit: QuantumCircuit) -> bool:
+    """Whether anything follows a measurement on its qubit, or depends on its outcome."""
+    measured: set[object] = set()
+    for step in circuit.data:
+        if step.is_control_flow() or (step.name != "barrier" and not measured.isdisjoint(step.qubits)):
+            return True
+        if step.name == "measure":
+            measured.add(step.qubits[0])
+    return False

@@ -2,17 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 from uuid import uuid4
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction, Delay, Gate
 from qiskit.circuit.library import IGate, UnitaryGate
-from qiskit_aer import AerSimulator
 
 from ..errors import InputError
-from ..simulation.sampler_facts import aer_options, noise_model_of
 from .conjugation import conjugate
 from .flattening import DISSOLVED, flatten
 
@@ -66,14 +62,6 @@ class NoisyGates:
 
     keys: frozenset[str] = frozenset()
 
-    @classmethod
-    def of(cls, sampler: Any) -> "NoisyGates":
-        model = noise_model_of(sampler)
-        if model is None:
-            return cls()
-        # A model made from a device relaxes delays in a pass of its own.
-        return cls(frozenset([*model.noise_instructions, *["delay"] * bool(model._custom_noise_passes)]))
-
     def __bool__(self) -> bool:
         return bool(self.keys)
 
@@ -123,25 +111,6 @@ class NoisyGates:
         if len(image) == 1:
             return [image[0].replace(operation=labelled(image[0].operation, key))]
         return [CircuitInstruction(UnitaryGate(step.operation.to_matrix().conj(), label=key), step.qubits)]
-
-
-@cache
-def gates_of_aer(method: str) -> frozenset[str]:
-    return frozenset(AerSimulator(method=method).configuration().basis_gates)
-
-
-def runnable(circuit: QuantumCircuit, sampler: Any) -> QuantumCircuit:
-    """A kept gate that Aer lacks, such as iswap, becomes its matrix, with the same error."""
-    if noise_model_of(sampler) is None:
-        return circuit
-    known = gates_of_aer(aer_options(sampler).get("method") or "automatic")
-
-    def rewrite(step: CircuitInstruction) -> list[CircuitInstruction]:
-        if step.name in known or not step.is_standard_gate() or step.is_parameterized() or not step.qubits:
-            return [step]
-        return [CircuitInstruction(UnitaryGate(step.matrix, label=noise_key(step)), step.qubits)]
-
-    return rewritten(circuit, rewrite)
 
 
 def translate_keeping(

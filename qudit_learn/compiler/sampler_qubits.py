@@ -3,17 +3,24 @@
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, cast
+from typing import cast
 
 from qiskit import QuantumCircuit
 
 from .._limits import MAX_QUBITS
-from ..backends.base import Request
 from ..errors import InputError
-from ..requests.lowering import Task
-from ..simulation.sampler_facts import aer_options, backend_of, noise_model_of
+from ..requests.circuit_group import CircuitGroup
 from ..states.circuit_source import WIRES, in_wire_order
-from ..states.state import state_layout
+from ..states.state import State, state_layout
+
+
+@dataclass(frozen=True)
+class SamplerQubits:
+    """Those that its noise model has `named`, how many its backend has `stated`, and whether that is Aer."""
+
+    named: list[int]
+    stated: int | None
+    on_aer: bool
 
 
 def _free(taken: list[int], count: int, available: int) -> list[int]:
@@ -55,29 +62,27 @@ class Seats:
 
 
 def seats_for(
-    request: Request, task: Task, layout: list[int] | list[list[int]] | None, sampler: Any
+    state: State, group: CircuitGroup, layout: list[int] | list[list[int]] | None, qubits: SamplerQubits
 ) -> Seats | None:
     """None where no layout is given and nothing tells the sampler's qubits apart."""
-    model, size = noise_model_of(sampler), request.state.num_qubits
-    named = model.noise_qubits if model else []
-    stated = getattr(backend_of(sampler), "num_qubits", None)
+    named, stated, size = qubits.named, qubits.stated, state.num_qubits
     # Aer leaves idle qubits out of its simulation, so a model may name more than it could hold.
     available = max(stated or MAX_QUBITS, *(qubit + 1 for qubit in named), 0)
     if layout is not None:
         lists = cast(list[list[int]], layout if layout and isinstance(layout[0], list) else [layout])
         _check_qubits(lists, available)
-        given = [in_wire_order(each, copy) for each, copy in zip(lists, task.copies, strict=False)]
+        given = [in_wire_order(each, copy) for each, copy in zip(lists, group.copies, strict=False)]
     else:
-        own, first = state_layout(request.state), task.copies[0]
+        own, first = state_layout(state), group.copies[0]
         if named:  # the model counts qubits as the user's circuit did
             given = [own or first.metadata.get(WIRES, [0, list(range(first.num_qubits))])[1]]
             available = max(available, max(given[0]) + 1)
-        elif own and stated and max(own) < stated and not aer_options(sampler):
+        elif own and stated and max(own) < stated and not qubits.on_aer:
             given = [own]
         else:
             return None
-    if len(given) < len(task.copies):
-        given.append(_free(given[0], task.copies[1].num_qubits, available))
+    if len(given) < len(group.copies):
+        given.append(_free(given[0], group.copies[1].num_qubits, available))
     return Seats(given, size, available)
 
 

@@ -4,9 +4,9 @@ from enum import StrEnum
 
 from qiskit import QuantumCircuit
 
-from ..backends.base import Request
 from ..circuits.assembly import BOUNDARY
 from ..records.rounds import is_data
+from ..requests.request import Request
 
 
 class Twirl(StrEnum):

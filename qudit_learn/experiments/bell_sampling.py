@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, ClassVar, Unpack
 import numpy as np
 
 from .._limits import check_shots
-from ..backends.base import BellRequest, Request
 from ..records import BellRecord
+from ..requests.preparations import data
+from ..requests.request import Bell, Request
 from ..results.provenance import Provenance
 from ..states import State
 from .arguments import DEFAULT_SHOTS, free_arguments, named_states, value_of
-from .protocol import Protocol, Rounds, States, partner_of
+from .protocol import Protocol, Rounds, States, pair_of
 from .task import RunOptions, Setup, task
 
 if TYPE_CHECKING:
@@ -26,9 +27,7 @@ class BellSampling(Protocol):
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
         if rounds:
             return None
-        return BellRequest(
-            state=states["state"], partner=partner_of(states), shots=self.shots, purpose="Bell sampling"
-        )
+        return Request(Bell(), data(pair_of(states)), self.shots, "Bell sampling")
 
     def result(self, rounds: Rounds, provenance: Provenance) -> BellRecord:
         return replace(rounds[0].data, conditions=provenance.conditions)
@@ -45,7 +44,7 @@ def bell_circuit(state: State, *, partner: State | None = None) -> "QuantumCircu
     from ..requests.lowering import bell_circuit_of
 
     states = named_states(state, partner=partner)
-    return bell_circuit_of(state, partner_of(states))
+    return bell_circuit_of(*pair_of(states).states()[0])
 
 
 @task

@@ -18,19 +18,22 @@ from .._limits import (
     check_shots,
     qubits_per_qudit,
 )
-from ..backends.base import Backend, Request, SignalsRequest
-from ..backends.cost import RoundCost
+from ..backends.base import Backend, expected_damping
 from ..errors import InputError
 from ..estimators.detection.known_point import differences, fires, scores, shots_for_power, unit_squares
 from ..estimators.detection.power import single_copy_floor
 from ..phase_space import Points
 from ..records import BellRecord
 from ..records.rounds import Round
+from ..requests.cost import RoundCost
+from ..requests.preparations import MIXED, Pair, Preparation, Signals, Twin, data
+from ..requests.request import Bell, Request
 from ..results.challenge import Challenge
 from ..results.provenance import Provenance
 from ..states import noisy_signal
 from .arguments import default, free_arguments, value_of
 from .protocol import Protocol, Rounds, States, round_down
+from .sizing import has_budget
 from .task import RunOptions, Setup, task
 
 POWER = 0.9
@@ -92,15 +95,17 @@ class HiddenSignals(Protocol):
             "points": np.stack([points.q, points.p], axis=1).tolist(),
             "decoy_seed": int(rng.integers(2**53)),
         }
-        return SignalsRequest(
-            state=states[0],
-            signals=tuple(states),
-            purpose=f"n = {n}",
-            shots=self.shots,
-            against_mixed=True,
-            control=self.control,
+        pair = Pair(Signals(tuple(states)), Twin.CONJUGATE)
+        control = (Preparation("control", replace(pair, second=Twin.SAME)),) * self.control
+        # The signals are ours and are not calibrated, so the fewest gates in all are best.
+        return Request(
+            Bell(),
+            data(pair) + MIXED + control,
+            self.shots,
+            f"n = {n}",
+            secret,
             follow_up=n != self.sizes[0],
-            info=secret,
+            pinned=False,
         )
 
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
@@ -114,7 +119,7 @@ class HiddenSignals(Protocol):
 
     def _damping(self, n: int, backend: Backend) -> float:
         """On the best qubits alone, as a single shot has no use for tiles."""
-        return backend.expected_damping(replace(self._request(n, np.random.default_rng(0)), shots=1))
+        return expected_damping(backend, replace(self._request(n, np.random.default_rng(0)), shots=1))
 
     def _shots_needed(self, damping: float) -> float:
         """For `POWER`, by the normal approximation. A score has a variance of 1 for qubits, and else of ½."""
@@ -279,6 +284,6 @@ def challenge(
         paired=setup.backend.may_be_noisy,
         control=bool(value_of(control)),
     )
-    if setup.backend.fits_runs_to_budget and {"n", "shots"} <= free:
+    if has_budget(setup.backend) and {"n", "shots"} <= free:
         protocol = protocol.that_fit_on(setup.backend)
     return setup.run(protocol, {}, free)

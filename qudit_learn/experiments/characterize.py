@@ -1,18 +1,20 @@
 """`characterize`: the entanglement, magic and stabilisers of a wide state, from two copies."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
 from .._feedback import notice
 from .._limits import check_fraction, check_integer, check_shots, is_power_of_two
-from ..backends.base import BellRequest, Request
-from ..backends.cost import RoundCost
 from ..errors import InputError
 from ..estimators.two_copy.pairs import Pairs
 from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
+from ..requests.cost import RoundCost
+from ..requests.preparations import CALIBRATION, Pair, Twin, data
+from ..requests.request import Bell, Request
 from ..results.properties import Properties
 from ..results.provenance import Provenance
 from ..states.state import State, regrouped
@@ -41,24 +43,19 @@ class Characterizing(Protocol):
         return f"a standard error of about {(self.shots / (1 + self.magic)) ** -0.5:.2g} in a purity, before noise"
 
     def _requests(self, state: State) -> list[Request]:
-        shots, qubits = self.shots // (1 + self.magic), regrouped(state, 2)
-        common: dict[str, Any] = {"shots": shots, "calibrate": self.mitigate}
-        plain = BellRequest(
-            state=qubits,
-            partner=qubits,
-            purpose="Pairs of ρ⊗ρ",
-            follow_up=self.magic,
-            only_copies=not self.magic,
-            **common,
+        shots, calibration = self.shots // (1 + self.magic), CALIBRATION * self.mitigate
+        plain = Request(
+            Bell(), data(Pair(regrouped(state, 2), Twin.SAME)) + calibration, shots, "Pairs of ρ⊗ρ"
         )
         if not self.magic:
             return [plain]
         # Regrouped, a signal is a circuit and no draw, and so keeps its qubits in both rounds.
-        state = regrouped(state, self.d)
-        common |= {"state": state, "partner": state.conjugate()}
+        pair = Pair(regrouped(state, self.d), Twin.CONJUGATE)
         if self.d == 2:
-            return [BellRequest(purpose="Pairs of ρ⊗ρ* and ρ⊗ρ", control=True, **common)]
-        return [BellRequest(purpose="Pairs of ρ⊗ρ*", reflected=True, **common), plain]
+            both = data(pair, replace(pair, second=Twin.SAME))
+            return [Request(Bell(), both + calibration, shots, "Pairs of ρ⊗ρ* and ρ⊗ρ")]
+        first = Request(Bell(reflected=True), data(pair) + calibration, shots, "Pairs of ρ⊗ρ*", beside=plain)
+        return [first, replace(plain, follow_up=True, beside=first)]
 
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
         return next(iter(self._requests(states["state"])[len(rounds) :]), None)

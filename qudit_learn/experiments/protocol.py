@@ -8,17 +8,20 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from ..backends.base import Backend, Request
-from ..backends.cost import RoundCost
+from ..backends.base import Backend
 from ..records.rounds import Rounds
+from ..requests.cost import RoundCost
+from ..requests.preparations import Pair, StandIn, Twin
+from ..requests.request import Request
 from ..results.provenance import Provenance
 from ..states import State
 
 States = Mapping[str, State]
 
 
-def partner_of(states: States) -> State:
-    return states["partner"] if "partner" in states else states["state"].conjugate()
+def pair_of(states: States) -> Pair:
+    """The state and its conjugate, or the partner that the user gave in its place."""
+    return Pair(states["state"], StandIn(states["partner"]) if "partner" in states else Twin.CONJUGATE)
 
 
 def round_down(count: float) -> int:

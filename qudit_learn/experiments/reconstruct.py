@@ -9,8 +9,7 @@ from typing import ClassVar, Self, Unpack
 import numpy as np
 
 from .._limits import check_choice, check_fraction, check_integer, check_shots, is_power_of_two
-from ..backends.base import Backend, BasisRequest, BellRequest, Request
-from ..backends.cost import RoundCost
+from ..backends.base import Backend, probe
 from ..errors import InputError
 from ..estimators.fit.fitted_state import check_rank, likelihood_of
 from ..estimators.fit.flat_transforms import check_fit_size
@@ -18,6 +17,9 @@ from ..estimators.fit.rank_search import Search
 from ..estimators.squares import bell_means
 from ..phase_space import Points, amplitudes_from_density
 from ..phase_space.bases import all_bases, count_bases, cover, prime_factors
+from ..requests.cost import RoundCost
+from ..requests.preparations import CALIBRATION, data
+from ..requests.request import Bases, Request, conjugate_pairs
 from ..results.provenance import Provenance
 from ..results.state_fit import StateFit, fit_rounds
 from ..states import State, exact_amplitudes
@@ -92,12 +94,12 @@ class Reconstructing(Protocol):
         if self.protocol != "auto":
             return self
         state, purity, blind = states["state"], 1.0, 0.0
-        pairs = replace(self._pairs(state, self.copies), calibrate=False)
+        pairs = conjugate_pairs(state, self.copies // 2)
         with suppress(InputError):  # its ancillas may be too many to simulate
             factor = source_of(state).factor()
             purity = float(np.linalg.norm(factor.conj().T @ factor) ** 2)
             blind = blindness(exact_amplitudes(state), self.d, purity, self._few)
-        cost = backend.probe(pairs)
+        cost = probe(backend, pairs)
         survival = (cost and cost.survival) or 1
         damping = 0 if cost is None else cost.signal_left
         return self.changed(
@@ -160,14 +162,13 @@ class Reconstructing(Protocol):
             )  # the same on every qudit, as symmetric states need
             bases = bases[np.argsort(rng.random(len(bases)) - alike)]
             bases = np.concatenate([bases[:0] if first is None else first[: most // 2], bases])[:most]
-        return BasisRequest(
-            state=state,
-            purpose="Single copies",
-            bases=bases,
+        return Request(
+            Bases(bases),
+            data(state) + CALIBRATION * self.mitigate,
             shots=copies // len(bases),
-            calibrate=self.mitigate,
+            purpose="Single copies",
             follow_up=follow_up,
-            among_pairs=0 if self._single_only else self.copies // 2,
+            beside=None if self._single_only else self._pairs(state, self.copies, follow_up=follow_up),
         )
 
     def _complete(
@@ -177,13 +178,8 @@ class Reconstructing(Protocol):
         return self._singles(whole, copies, _MAX_CELLS, rng, follow_up=follow_up)
 
     def _pairs(self, state: State, copies: int, *, follow_up: bool = False) -> Request:
-        return BellRequest(
-            state=state,
-            partner=state.conjugate(),
-            purpose="Bell sampling of ρ⊗ρ*",
-            shots=copies // 2,
-            calibrate=self.mitigate,
-            follow_up=follow_up,
+        return conjugate_pairs(
+            state, copies // 2, self.mitigate, purpose="Bell sampling of ρ⊗ρ*", follow_up=follow_up
         )
 
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:

@@ -15,20 +15,21 @@ from .._feedback import notice
 from .._fixable_errors import FixableError, JobsLost, OverBudget, TooManyTiles, as_flags, as_keywords
 from .._limits import Seed, resolve_seed
 from .._switches import check_switch
-from ..backends.base import Backend, Prepared, Request, Turn, Unfinished
-from ..backends.cost import RoundCost
+from ..backends.base import Backend, PaidBackend, Prepared, Turn, Unfinished
 from ..errors import BackendError, InputError
 from ..files.text import PathLike
 from ..records.conditions import MIN_SURVIVAL, survival_warning
 from ..records.folder import Manifest, RunFolder, check_unused, new_run_id
 from ..records.folder.ledger import all_attempts
 from ..records.rounds import Round
+from ..requests.cost import RoundCost
+from ..requests.request import Request
 from ..results.forecast import Confirm, Forecast
 from ..results.pending import Pending, resume_command
 from ..results.provenance import Provenance
 from ..states.state import name_of, stored_form
 from .protocol import Protocol, States
-from .sizing import explain, fit_to_budget, later_costs
+from .sizing import explain, fit_to_budget, has_budget, later_costs
 
 
 @dataclass(eq=False)
@@ -54,6 +55,10 @@ class Run:
                 "question, leave it out."
             )
 
+    @property
+    def _paid(self) -> PaidBackend | None:
+        return self.backend if isinstance(self.backend, PaidBackend) else None
+
     def _generator(self, stream: int) -> np.random.Generator:
         """Each round has streams of its own, so that a resumed run draws what an unbroken one would."""
         return np.random.default_rng(
@@ -67,8 +72,8 @@ class Run:
         )
 
     def _next_round(self) -> Prepared | None:
-        if self.folder and self.stored:
-            recovered = self.backend.recover(self.folder, len(self.rounds), self._next_request)
+        if self._paid and self.folder and self.stored:
+            recovered = self._paid.recover(self.folder, len(self.rounds), self._next_request)
             if recovered:
                 return recovered
         request = self._next_request()
@@ -94,8 +99,8 @@ class Run:
             each.check()
 
     def _forecast(self, prepared: Prepared, costs: tuple[RoundCost, ...]) -> Forecast:
-        backend = self.backend
-        caveats = backend.caveats(sum(cost.reserved_seconds or 0 for cost in costs))
+        backend, paid = self.backend, self._paid
+        caveats = paid.caveats(sum(cost.reserved_seconds or 0 for cost in costs)) if paid else []
         if costs and costs[0].survival is not None and costs[0].survival < MIN_SURVIVAL and not self.rounds:
             caveats.append(survival_warning(costs[0].survival))
         if prepared.lost:
@@ -107,11 +112,10 @@ class Run:
             caveats=tuple(caveats),
             sizing=self.sizing,
             protocol=self.protocol.likely_protocol,
-            payer=backend.payer(),
+            payer=paid.payer() if paid else None,
         )
 
     def dry_run(self) -> Forecast:
-        self.backend.forecast_only = True
         first = self._next_round()
         assert first is not None
         self._check(first)
@@ -119,7 +123,7 @@ class Run:
 
     def _approve(self, prepared: Prepared) -> float:
         """Check a real device's round and ask for consent. Returns the time to keep for later rounds."""
-        if not self.backend.costs_qpu_time or prepared.cost is None:
+        if not self._paid or prepared.cost is None:
             return 0
         if prepared.lost and self.confirm is None:
             raise JobsLost(
@@ -127,7 +131,7 @@ class Run:
                 confirm=True,
             )
         costs = self._costs(prepared)
-        self.backend.check_budget(
+        self._paid.check_budget(
             self.folder if self.stored else None, sum(cost.reserved_seconds or 0 for cost in costs)
         )
         self._check(prepared)
@@ -152,14 +156,14 @@ class Run:
             self.manifest.states[role] = {"file": role + suffix, "name": name_of(state)}
         self.stored = True
         self.save_manifest()
-        if self.backend.costs_qpu_time:
-            notice(f"The run is stored in {self.folder.path}. It spends the time of {self.backend.payer()}.")
+        if self._paid:
+            notice(f"The run is stored in {self.folder.path}. It spends the time of {self._paid.payer()}.")
 
     def save_manifest(self) -> None:
         """A real device's profile gains its instance only once the device has been looked up."""
         if self.folder and self.stored:
-            if self.backend.profile:
-                self.manifest.profile = self.backend.profile.model_dump()
+            if self.backend.options.backend:  # it has a name, by which another process can rebuild it
+                self.manifest.profile = self.backend.options.model_dump()
             self.folder.write_manifest(self.manifest)
 
     def _advice(self, error: BaseException) -> str:
@@ -196,7 +200,8 @@ class Run:
                 raise
             finally:
                 with suppress(BackendError, InputError):  # a result, or the first error, matters more
-                    self.backend.close(self.folder if self.stored else None)
+                    if self._paid and self.folder and self.stored:
+                        self._paid.close(self.folder)
             self.manifest.rounds, self.manifest.complete = len(self.rounds), complete
             self.save_manifest()
         if self.folder and not complete:
@@ -209,6 +214,7 @@ class Run:
             self.backend.reopen(self.folder)
             self.save_manifest()
         while prepared := self._next_round():
+            prepared.load()
             reserve = self._approve(prepared)
             if self.folder and not self.stored:  # only now, so that refused input leaves nothing behind
                 self._create_folder(stack)
@@ -242,12 +248,12 @@ def run(
 
     `free` names the sizes that the user left out. If its main one is among them, the run is fitted to the budget.
     """
-    if out is None and backend.costs_qpu_time:
+    if out is None and isinstance(backend, PaidBackend):
         out = Path("runs", f"{backend.origin.name}-{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}")
     folder = None if out is None else RunFolder(check_unused(out))
     seed, sizing, started = resolve_seed(seed), None, None
     try:
-        if backend.fits_runs_to_budget and next(iter(protocol.size()), None) in free:
+        if has_budget(backend) and next(iter(protocol.size()), None) in free:
             protocol, sizing = fit_to_budget(protocol, states, backend, free)
         else:
             protocol = protocol.adapted_to(backend, states)

@@ -6,8 +6,6 @@ from typing import Any, ClassVar, Unpack
 import numpy as np
 
 from .._limits import check_integer, check_map, check_shots
-from ..backends.base import BasisRequest, Request
-from ..backends.cost import RoundCost
 from ..errors import InputError
 from ..estimators.amplitudes.shadow_means import (
     exact_variance,
@@ -16,6 +14,9 @@ from ..phase_space.bases import all_bases, prime_factors
 from ..phase_space.operator_forms import as_matrix
 from ..records.basis_record import BasisRecord
 from ..records.batches import some_shots
+from ..requests.cost import RoundCost
+from ..requests.preparations import data
+from ..requests.request import Bases, Request
 from ..results.provenance import Provenance
 from ..results.shadow import Shadow
 from ..states.state import State, check_state, exact_amplitudes
@@ -37,14 +38,9 @@ class Shadowing(Protocol):
         if rounds:
             return None
         draws = rng.multinomial(self.shots, np.full(self.d + 1, 1 / (self.d + 1)))
-        return BasisRequest(
-            state=states["state"],
-            purpose="Random stabiliser bases",
-            bases=all_bases(self.d, 1)[draws > 0],
-            shots=int(draws.max()),
-            shots_each=draws[draws > 0],
-            info={"draws": draws.tolist()},
-        )
+        bases = Bases(all_bases(self.d, 1)[draws > 0], draws[draws > 0])
+        purpose, info = "Random stabiliser bases", {"draws": draws.tolist()}
+        return Request(bases, data(states["state"]), int(draws.max()), purpose, info)
 
     def precision(self, costs: Sequence[RoundCost]) -> str:
         return (

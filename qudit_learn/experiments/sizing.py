@@ -9,15 +9,27 @@ import numpy as np
 
 from .._feedback import one_step
 from .._fixable_errors import FixableError, as_keywords
-from ..backends.base import Backend, Request
-from ..backends.cost import RoundCost
+from ..backends.base import Backend, PaidBackend
 from ..errors import TooManyShots
+from ..requests.cost import RoundCost
+from ..requests.request import Request
 from .protocol import Protocol, States
 
 _MAX_STEPS = 30
 _JOB_SECONDS = 2.5  # the overhead, and half a second of rounding up
 # Of the budget. The rest is for the next calibration, for later rounds, and for what a pilot finds.
 _SHARE_TO_FILL, _SHARE_WITH_PILOT = 0.95, 0.875
+
+
+def has_budget(backend: Backend) -> bool:
+    """Whether runs are fitted to one. A rehearsal's are only if it is given a budget."""
+    return isinstance(backend, PaidBackend) or (
+        backend.is_device and backend.options.states("max_qpu_seconds")
+    )
+
+
+def _use_tiles(backend: Backend, tiles: int | str) -> None:
+    backend.options = backend.options.model_copy(update={"pairs_per_shot": tiles})
 
 
 def later_costs(
@@ -78,7 +90,7 @@ def _search(
     """The largest size found within the budget. The backend is left with tiles only if that size has some."""
     budget, asked = backend.options.max_qpu_seconds, backend.options.pairs_per_shot
     if tile:
-        backend.set_options(pairs_per_shot="auto")
+        _use_tiles(backend, "auto")
     found = None
     for _ in range(_MAX_STEPS):
         candidate = Candidate.of(protocol, states, backend)
@@ -89,7 +101,7 @@ def _search(
             break
         protocol = smaller
     if found is None or (found.tiles == 1 and asked == 1):
-        backend.set_options(pairs_per_shot=asked)
+        _use_tiles(backend, asked)
     return found
 
 
@@ -119,7 +131,7 @@ def explain(
     refusal: FixableError, protocol: Protocol, states: States, backend: Backend, free: Collection[str]
 ) -> None:
     """Add to a refusal the arguments with which the run would be accepted."""
-    if not backend.costs_qpu_time:  # no budget stops a rehearsal, so it had too many tiles
+    if not isinstance(backend, PaidBackend):  # no budget stops a rehearsal, so it had too many tiles
         refusal.changes = {"pairs_per_shot": "auto"}
         refusal.args = (f"{refusal} Ask for fewer, or use {as_keywords(refusal.changes)}.",)
         return
@@ -127,7 +139,7 @@ def explain(
     found = _search(protocol, states, backend, {*free, next(iter(before))}, tile=True)
     changes: dict[str, Any] = {}
     if found is None:
-        backend.set_options(pairs_per_shot="auto")
+        _use_tiles(backend, "auto")
         found = Candidate.of(protocol, states, backend)
         if not found.costs:
             return

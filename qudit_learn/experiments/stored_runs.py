@@ -8,7 +8,7 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 
 from .._feedback import notice
 from .._switches import checks_switches
-from ..backends.base import Backend
+from ..backends.base import Backend, PaidBackend
 from ..backends.profile import make_profile
 from ..backends.resolve import resolve_backend
 from ..errors import BackendError, InputError
@@ -141,7 +141,8 @@ def _read_charges(folder: RunFolder, manifest: Manifest, backend: Any) -> None:
             resolved = _backend_of(manifest, backend, {})
             migrate(folder, manifest)
             resolved.reopen(folder)
-            resolved.close(folder)
+            if isinstance(resolved, PaidBackend):
+                resolved.close(folder)
     except (BackendError, InputError) as error:
         notice(f"The QPU time stays an estimate. {error}")
 

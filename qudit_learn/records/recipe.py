@@ -14,7 +14,7 @@ from .rounds import Round, is_data
 CALIBRATION_ROLES = ("reference", "folded")
 
 # For each role, one array for each setting, with the axes (tile, shot, clbit).
-TaskBits = dict[str, list[np.ndarray]]
+GroupBits = dict[str, list[np.ndarray]]
 Batches = list[np.ndarray] | None  # for each setting, the batch of each shot, which all tiles share
 
 
@@ -45,7 +45,7 @@ class Recipe(BaseModel):
     def with_info(self, **info: Any) -> "Recipe":
         return self.model_copy(update={"info": self.info | info})
 
-    def assemble(self, tasks: Sequence[TaskBits], batches: Sequence[TaskBits] = ()) -> Round[Any]:
+    def assemble(self, tasks: Sequence[GroupBits], batches: Sequence[GroupBits] = ()) -> Round[Any]:
         """`batches` are laid out as the bits are, with one number for each shot, for the roles that have any."""
         info = self.info | {"decoder": self.decoder.model_dump(mode="json")}
         settings = {role: [bits for task in tasks for bits in task[role]] for role in tasks[0]}

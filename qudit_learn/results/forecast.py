@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._display import Displayed, Summary
-from ..backends.cost import Payer, RoundCost
+from ..backends.base import Payer
 from ..records.conditions import Origin
+from ..requests.cost import RoundCost
 from .exports import Exportable
 from .provenance import tiles_figure
 

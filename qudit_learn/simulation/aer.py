@@ -16,6 +16,7 @@ from qiskit_aer.library import SetStatevector
 from .._feedback import Advance
 from .._limits import MAX_SIMULATOR_BYTES
 from ..circuits.clifford_form import as_clifford
+from ..circuits.components import is_dynamic
 from ..circuits.flattening import flatten
 from ..errors import BackendError
 from ..files.bitstrings import bits_from_integers
@@ -97,17 +98,6 @@ def _moved(block: QuantumCircuit, step: CircuitInstruction, outer: QuantumCircui
             )
         )
     return moved
-
-
-def is_dynamic(circuit: QuantumCircuit) -> bool:
-    """Whether anything follows a measurement on its qubit, or depends on its outcome."""
-    measured: set[Any] = set()
-    for step in circuit.data:
-        if step.is_control_flow() or (step.name != "barrier" and not measured.isdisjoint(step.qubits)):
-            return True
-        if step.name == "measure":
-            measured.add(step.qubits[0])
-    return False
 
 
 @cache

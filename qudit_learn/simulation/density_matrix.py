@@ -9,10 +9,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from .._feedback import Advance
-from ..backends.ideal import draw
 from ..requests.bindings import Bindings
 from .fused_gates import IDLE, Gate, factors, misread
 from .method import Load, Method, members_of
+from .weighted_draws import draw
 
 _RESET = np.outer([1, 0, 0, 0], [1, 0, 0, 1])
 _IDENTITY = np.eye(4)

@@ -9,6 +9,7 @@ import numpy as np
 from .._feedback import Advance
 from ..errors import InputError
 from ..requests.bindings import Bindings
+from ..requests.circuit_group import CircuitGroup
 
 MAX_SECONDS = 3600
 
@@ -27,6 +28,11 @@ class Load:
     shots: int
     groups: int
     drawn: bool
+
+    @classmethod
+    def of(cls, group: CircuitGroup, shots: int) -> "Load":
+        total = shots * len(group.settings) if group.shots is None else sum(group.shots)
+        return cls(total, total if group.is_drawn else len(group.settings), group.is_drawn)
 
 
 class Method(ABC):

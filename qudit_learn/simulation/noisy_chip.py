@@ -6,11 +6,12 @@ from qiskit.circuit import CircuitInstruction
 from qiskit_aer import AerSimulator
 
 from .._feedback import Advance
+from ..circuits.components import is_dynamic
 from ..compiler.lattice.chip import Chip
 from ..compiler.twirl import Twirl
 from ..errors import InputError
 from ..requests.bindings import bind
-from .aer import MAX_STATEVECTOR_QUBITS, Simulation, is_dynamic
+from .aer import MAX_STATEVECTOR_QUBITS, Simulation
 from .density_matrix import DensityMatrix
 from .method import ByGroup, Load, Method
 from .method_choice import by_part, is_unitary, pauli_method

@@ -12,9 +12,9 @@ from qiskit.quantum_info import Pauli, pauli_basis
 from scipy.stats import qmc
 
 from ..circuits.assembly import REGISTER
-from ..circuits.noisy_gates import NoisyGates, labelled
+from ..circuits.noisy_gates import labelled
 from ..compiler.twirl import Twirl
-from .sampler_facts import backend_of
+from .sampler_facts import backend_of, noisy_gates_of
 
 STRATA = 16  # the Paulis on two qubits: among this many frames, each gate meets each of its own equally often
 FRAME = "twirling frame"  # a label, so that Aer attaches no error
@@ -66,7 +66,7 @@ class Frames:
     """Framed copies of one circuit. Gates inside control flow, and readouts that steer it, get none."""
 
     def __init__(self, sampler: Any, circuit: QuantumCircuit, twirl: Twirl) -> None:
-        self._paulis, noisy, covered = _native_paulis(sampler), NoisyGates.of(sampler), twirl.covers(circuit)
+        self._paulis, noisy, covered = _native_paulis(sampler), noisy_gates_of(sampler), twirl.covers(circuit)
         self._readouts = {index: bit for index, bit in _final_readouts(circuit).items() if covered[index]}
         self._choices = {index: [("I", "I"), ("X", "I")] for index in self._readouts}
         for index, step in enumerate(circuit.data):

@@ -1,13 +1,19 @@
 """What can be told about a user's sampler or backend without running it."""
 
+from functools import cache
 from typing import Any
 
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.circuit.library import UnitaryGate
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.primitives import SamplerV2
+
+from ..circuits.noisy_gates import NoisyGates, noise_key, rewritten
 
 _SIMULATOR_MODULES = (
     "qiskit_aer",
@@ -77,3 +83,29 @@ def _records_no_error(target: Any) -> bool:
     gates = [each for name in target.operation_names for each in target[name].values() if each is not None]
     decays = any(qubit and (qubit.t1 or qubit.t2) for qubit in target.qubit_properties or ())
     return not decays and not any(gate.error for gate in gates)
+
+
+def noisy_gates_of(sampler: Any) -> NoisyGates:
+    if (model := noise_model_of(sampler)) is None:
+        return NoisyGates()
+    # A model made from a device relaxes delays in a pass of its own.
+    return NoisyGates(frozenset([*model.noise_instructions, *["delay"] * bool(model._custom_noise_passes)]))
+
+
+@cache
+def gates_of_aer(method: str) -> frozenset[str]:
+    return frozenset(AerSimulator(method=method).configuration().basis_gates)
+
+
+def runnable(circuit: QuantumCircuit, sampler: Any) -> QuantumCircuit:
+    """A kept gate that Aer lacks, such as iswap, becomes its matrix, with the same error."""
+    if noise_model_of(sampler) is None:
+        return circuit
+    known = gates_of_aer(aer_options(sampler).get("method") or "automatic")
+
+    def rewrite(step: CircuitInstruction) -> list[CircuitInstruction]:
+        if step.name in known or not step.is_standard_gate() or step.is_parameterized() or not step.qubits:
+            return [step]
+        return [CircuitInstruction(UnitaryGate(step.matrix, label=noise_key(step)), step.qubits)]
+
+    return rewritten(circuit, rewrite)

@@ -14,19 +14,18 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.primitives import BackendSamplerV2
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit_aer.primitives import SamplerV2
 
 from .._feedback import Advance
 from ..circuits.assembly import REGISTER
-from ..circuits.noisy_gates import runnable
 from ..compiler.twirl import Twirl
-from ..errors import BackendError
+from ..errors import BackendError, InputError
 from ..requests.bindings import Bindings, bind
 from .method import ByGroup, Method, members_of
 from .noise.twirled_model import can_twirl_model, twirled_on_aer
 from .pauli_frames import STRATA, Frames
-from .sampler_facts import backend_of, is_local, is_noiseless, is_plain_aer
+from .sampler_facts import backend_of, is_local, is_noiseless, is_plain_aer, runnable
 
 # Aer seeds the circuits of one run 2113 apart, and their shots 1 apart, so longer ones would share random numbers.
 _SHOTS_PER_FRAME = 2048
@@ -40,6 +39,11 @@ Sampled = tuple[np.ndarray, np.ndarray | None]  # a row of bits for each shot, a
 def sampler_method(
     sampler: Any, circuit: QuantumCircuit, drawn: bool, twirl: Twirl = Twirl.NOTHING
 ) -> Method:
+    if isinstance(sampler, StatevectorSampler) and "reset" in circuit.count_ops():
+        raise InputError(
+            "StatevectorSampler draws one outcome of a mid-circuit reset for all shots, so it would "
+            "sample the wrong state. Use backend='aer'."
+        )
     circuit = runnable(circuit, sampler)
     if is_noiseless(sampler) or (twirl is Twirl.NOTHING and is_plain_aer(sampler)):
         return _Steady(sampler, circuit)
@@ -150,11 +154,11 @@ class _InTurns(Method):
 
 
 def sample_all(
-    tasks: Sequence[Mapping[str, tuple[Method, Bindings]]], rng: np.random.Generator, advance: Advance
+    groups: Sequence[Mapping[str, tuple[Method, Bindings]]], rng: np.random.Generator, advance: Advance
 ) -> list[dict[str, Sampled]]:
-    """The outcomes of each circuit of a round, by task and role."""
+    """The outcomes of each circuit of a round, by group and role."""
     drifting = [
-        (method, rows) for task in tasks for method, rows in task.values() if isinstance(method, _InTurns)
+        (method, rows) for group in groups for method, rows in group.values() if isinstance(method, _InTurns)
     ]
     in_turns = iter(_take_turns(drifting, rng, advance) if drifting else ())
     return [
@@ -162,9 +166,9 @@ def sample_all(
             role: next(in_turns)
             if isinstance(method, _InTurns)
             else (method.sample(rows, rng, advance), None)
-            for role, (method, rows) in task.items()
+            for role, (method, rows) in group.items()
         }
-        for task in tasks
+        for group in groups
     ]
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._feedback import Advance
-from ..backends.ideal import draw_from_rows
 from ..requests.bindings import Bindings
 from .fused_gates import GateList
 from .method import Method
+from .weighted_draws import draw_from_rows
 
 
 def applied(matrix: np.ndarray, qubits: tuple[int, ...], states: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from .._feedback import Advance
-from ..backends.ideal import draw_from_rows
 from ..circuits.components import label_parts
 from ..requests.bindings import Bindings
 from .fused_gates import Block, Errors, Gate, GateList, draw_paulis, fuse
@@ -15,6 +14,7 @@ from .method import MAX_SECONDS, Load, Method, members_of
 from .pair_outcomes import CopyVectors, draw_pairs
 from .shot_cluster import ZERO, Cluster, joined
 from .unrouting import SharedError
+from .weighted_draws import draw_from_rows
 
 MAX_COPY_QUBITS = 24
 _MAX_PAIR_QUBITS = 10

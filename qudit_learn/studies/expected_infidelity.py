@@ -3,10 +3,12 @@
 from typing import Any
 
 from .._limits import is_power_of_two, qubits_per_qudit
-from ..backends.base import Backend, BasisRequest, BellRequest
+from ..backends.base import Backend, expected_damping
 from ..estimators.fit.flat_transforms import MAX_FIT_SIZE
 from ..experiments.reconstruct import SINGLE_SHARE, pair_information
 from ..phase_space.bases import all_bases
+from ..requests.preparations import Pair, Twin, data
+from ..requests.request import Bases, Bell, Request
 from ..states import maximally_mixed
 
 _CLEAR_GAIN = 1.1
@@ -16,13 +18,8 @@ def _infidelities(d: int, n: int, copies: int, backend: Backend) -> dict[str, fl
     """(D − 1)/N over the information in a copy, which is 1 for single copies and 2 for pairs, before noise."""
     state, information = maximally_mixed(d, n=n), {}
     bases = all_bases(d, 1)[-1:].repeat(n, axis=1)
-    pairs = backend.expected_damping(
-        BellRequest(state=state, partner=state, shots=1, purpose="", follow_up=True)
-    )
-    singles = (
-        backend.expected_damping(BasisRequest(state=state, bases=bases, shots=1, purpose="", follow_up=True))
-        ** 2
-    )
+    pairs = expected_damping(backend, Request(Bell(), data(Pair(state, Twin.SAME)), 1))
+    singles = expected_damping(backend, Request(Bases(bases), data(state), 1)) ** 2
     information["conjugate"] = (1 - SINGLE_SHARE) * 2 * pair_information(pairs) + SINGLE_SHARE * singles
     information["single_copy"] = singles
     return {name: min(1.0, (d**n - 1) / max(copies * each, 1)) for name, each in information.items()}

@@ -15,7 +15,7 @@ from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
 from ..._feedback import notice
 from ...errors import BackendError, InputError
-from ..cost import Payer
+from ..base import Payer
 from ..profile import Profile
 from .charges import seconds_left
 from .client_internals import api_client, check_client, instance_of

@@ -8,20 +8,21 @@ from functools import cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from ...circuits.noisy_gates import NoisyGates
 from ...compiler.lattice.chip import Chip
-from ...compiler.lattice.copy_seats import Usher
-from ...compiler.lattice.stages import Compiler
-from ...compiler.program import Program, job_costs
 from ...errors import BackendError
 from ...records.folder import Origin, RunFolder
 from ...records.folder.ledger import JobPlan, Ledger, all_attempts, read_ledgers
 from ...records.rounds import Round
-from ..base import Backend, Prepared, Request, Turn, Unfinished
-from ..cost import Payer, RoundCost
+from ...requests.cost import RoundCost
+from ...requests.request import Request
+from ..base import PaidBackend, Payer, Prepared, Turn, Unfinished
 from ..profile import Profile
+from ..seat_memory import SeatMemory
 from .account import Account
 from .budget import share_out
 from .delivery import SUBMISSIONS_PER_MINUTE, Courier, describe_jobs
+from .job_program import JobProgram, in_jobs, job_costs, lattice_of
 from .job_sizes import PILOT_CAP, allowance
 from .payload import Payload
 from .pilot import Trial, trial_so_far
@@ -30,9 +31,7 @@ from .sessions import MAX_IDLE_SECONDS, Sessions, in_groups
 from .spending import Meter
 
 
-class IBMDevice(Backend):
-    is_device = True
-
+class IBMDevice(PaidBackend):
     def __init__(self, profile: Profile, device: Any = None, mode: Any = None) -> None:
         """`mode` is a `Batch` or `Session` that the user opened, and will close."""
         self._account = Account(profile, device)
@@ -41,17 +40,18 @@ class IBMDevice(Backend):
         self._sessions = Sessions(self._account, mode)
         self._courier, self._meter = Courier(self._account), Meter(self._account, self._sessions)
         self._calibration: Any = None
-        self._programs: WeakKeyDictionary[Request, Program] = WeakKeyDictionary()
+        self._programs: WeakKeyDictionary[Request, JobProgram] = WeakKeyDictionary()
         self._folder: RunFolder | None = None
         self._trial: Trial | None = None  # until the run has a folder
-        self._encoding_seconds, self._usher = 0.0, Usher()
+        self._encoding_seconds, self._seats = 0.0, SeatMemory()
 
     @property
-    def options(self) -> Profile:  # type: ignore[override]
+    def options(self) -> Profile:
         return self._account.profile
 
-    def set_options(self, **changes: Any) -> None:
-        self._account.profile = self.options.model_copy(update=changes)
+    @options.setter
+    def options(self, options: Profile) -> None:
+        self._account.profile = options
         self._programs.clear()
 
     def _current_chip(self) -> Chip:
@@ -69,14 +69,16 @@ class IBMDevice(Backend):
             self._programs.clear()
         return self._chip
 
-    def _compile(self, request: Request) -> Program:
+    def _compile(self, request: Request) -> JobProgram:
         chip = self._current_chip()
         if request not in self._programs:
             if self._folder is not None:
-                self._usher.load(self._folder)
-            compiler = Compiler(chip, self.options, for_ibm=True)
-            self._programs[request] = compiler.compile(request, self._usher.seating_for(request))
-        self._usher.note(request, self._programs[request].seating)
+                self._seats.load(self._folder)
+            target = lattice_of(chip, self.options, NoisyGates(), for_ibm=True)
+            self._programs[request] = in_jobs(
+                self._seats.compile(request, target), self.options, for_ibm=True
+            )
+        self._seats.note(request, self._programs[request].seating)
         return self._programs[request]
 
     def prepare(self, request: Request) -> Prepared:
@@ -86,7 +88,7 @@ class IBMDevice(Backend):
         program = self._compile(request)
         return self._cost(program, jobs_to_send(program, self._trial, None, [])[0])
 
-    def _cost(self, program: Program, jobs: list[JobPlan]) -> RoundCost:
+    def _cost(self, program: JobProgram, jobs: list[JobPlan]) -> RoundCost:
         costs = job_costs(jobs)
         if self.options.session:  # it is charged until the next round comes, or it is closed
             costs["reserved_seconds"] += MAX_IDLE_SECONDS
@@ -115,7 +117,7 @@ class IBMDevice(Backend):
             assert turn.folder is not None
             if self._current_chip() is not program.chip:  # it drifted while we asked
                 if ledger is None and not turn.index:  # nothing has been measured on those qubits
-                    self._usher.forget()
+                    self._seats.forget()
                 program = self._compile(replace(request, follow_up=True))
                 jobs, replaced = jobs_to_send(program, self._trial or Trial(), ledger, unsent)
                 checked.cache_clear()
@@ -128,7 +130,7 @@ class IBMDevice(Backend):
                 retire(
                     stored, [k for k, job in enumerate(ledger.jobs) if any(job is old for old in replaced)]
                 )
-            self._usher.commit(program.seating, turn.folder)
+            self._seats.commit(program.seating, turn.folder)
             self._send(turn, stored, payload, jobs, left)
             return self._collect(turn, stored)
 
@@ -146,7 +148,7 @@ class IBMDevice(Backend):
                 cost, shots=sum(job.executions for job in jobs) // circuits, circuits=circuits, copies=None
             )
         lost = describe_jobs([job for job in unsent if job.status == "lost"])
-        return Prepared(run, cost, check, lost or None)
+        return Prepared(run, cost, check, lost=lost or None)
 
     def _send(self, turn: Turn, ledger: Ledger, payload: Payload, jobs: list[JobPlan], left: float) -> None:
         """All of the jobs are written down. Behind a pilot, they stay unsent."""
@@ -223,7 +225,6 @@ class IBMDevice(Backend):
     def check_budget(self, folder: RunFolder | None, seconds: float) -> None:
         self._meter.left_for(folder, seconds, self._trial.finding if self._trial else "")
 
-    def close(self, folder: RunFolder | None) -> None:
-        if folder is not None:
-            self._sessions.close(folder)
-            self._meter.settle(folder)
+    def close(self, folder: RunFolder) -> None:
+        self._sessions.close(folder)
+        self._meter.settle(folder)

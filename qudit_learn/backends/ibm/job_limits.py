@@ -6,9 +6,11 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from ...circuits.components import is_dynamic
 from ...compiler.lattice.part_routing import Routed
 from ...compiler.lattice.transpiling import two_qubit_gates
 from ...errors import InputError
+from ..profile import Profile
 from .twirl_layers import in_layers, stages
 
 MAX_BROADCASTS = 2_400
@@ -47,7 +49,7 @@ def count_broadcasts(circuit: QuantumCircuit) -> int:
     return sum(max(len(step.clbits), 1) for step in circuit.data if step.is_control_flow())
 
 
-def check_dynamic_limits(circuit: QuantumCircuit) -> None:
+def _check_dynamic_limits(circuit: QuantumCircuit) -> None:
     for step in circuit.data:
         inner = (
             [inside for block in step.operation.blocks for inside in block.data]
@@ -74,3 +76,22 @@ def tile_limit(parts: Sequence[Routed]) -> int:
             f"{MAX_BROADCASTS:,} conditions. Shorten it."
         )
     return limit
+
+
+def error_suppression(options: Profile, circuits: list[QuantumCircuit]) -> tuple[bool, bool]:
+    """Whether to use dynamical decoupling, and twirling."""
+    for circuit in circuits:
+        _check_dynamic_limits(circuit)
+    dynamic = any(map(is_dynamic, circuits))
+    timed = any({"reset", "delay"} & circuit.count_ops().keys() for circuit in circuits)
+    decoupling, twirling = options.dynamical_decoupling, options.twirling
+    if dynamic and (decoupling or twirling):
+        raise InputError(
+            "Dynamical decoupling and twirling do not work with mid-circuit measurements. Leave both options unset."
+        )
+    if timed and decoupling:
+        raise InputError(
+            "Dynamical decoupling would add echo pulses to the circuit's own delays and resets, and "
+            "so change the state. Leave it unset."
+        )
+    return not (dynamic or timed) and decoupling is not False, not dynamic and twirling is not False

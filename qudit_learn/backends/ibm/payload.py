@@ -14,11 +14,11 @@ from samplomatic import build
 from samplomatic.quantum_program import SamplexItem
 
 from ..._feedback import progress
-from ...compiler.program import Program
 from ...compiler.twirl import Twirl
 from ...errors import BackendError, InputError
 from ...records.folder.ledger import JobPlan, Pub
 from .client_internals import SUPPORTED, Outbox, decoupled, encode_twirled, send
+from .job_program import JobProgram
 from .job_sizes import twirls
 from .passes import in_order, passes_for
 from .twirl_boxes import boxed
@@ -30,13 +30,14 @@ class Payload:
     Encoding a whole chip takes many seconds, which a session would charge for. So it is done once, beforehand.
     """
 
-    def __init__(self, program: Program, jobs: list[JobPlan]) -> None:
+    def __init__(self, program: JobProgram, jobs: list[JobPlan]) -> None:
         self.program = program
         circuits = []
         with self._as_input_error("stored"):
-            for index, placed in enumerate(program.tasks):
-                for role in placed.task.roles:
-                    circuits.append(placed.on_chip(role, program.chip))
+            for index, compiled in enumerate(program.groups):
+                for role in compiled.group.roles:
+                    circuits.append(compiled.circuit(role))
+                    program.chip.check(circuits[-1], range(circuits[-1].num_qubits))
                     circuits[-1].name = f"{index}-{role}"
             buffer = io.BytesIO()
             qpy.dump(circuits, buffer)
@@ -46,7 +47,7 @@ class Payload:
             }
         self._templates: dict[str, tuple[QuantumCircuit, Any]] = {}
         self._outbox = Outbox(program.chip.name, program.chip.target)
-        self._rng = np.random.default_rng(program.draw_seed)
+        self._rng = np.random.default_rng(program.request.draw_seed)
         distinct, self._posts = {self._content(job): job for job in jobs}, {}
         with progress("Encoding the jobs", len(distinct)) as advance, self._as_input_error("encoded"):
             for content, job in distinct.items():
@@ -86,11 +87,11 @@ class Payload:
         return id(job) if self.program.is_drawn else job.model_dump_json(include={"shots", "pubs"})
 
     def _pubs(self, pub: Pub, shots: int) -> list[tuple[Any, ...]]:
-        circuit, placed = self._circuits[f"{pub.task}-{pub.role}"], self.program.tasks[pub.task]
+        circuit, placed = self._circuits[f"{pub.task}-{pub.role}"], self.program.groups[pub.task]
         names, settings = [parameter.name for parameter in circuit.parameters], pub.stop - pub.start
         if not (names or self.program.is_drawn):
             return [(circuit,)] * settings
-        counts = np.zeros(len(placed.task.settings), dtype=np.int64)
+        counts = np.zeros(len(placed.group.settings), dtype=np.int64)
         counts[pub.start : pub.stop] = shots if self.program.is_drawn else 1
         values = placed.bindings(pub.role, counts, self._rng).values(names)
         return [(circuit, values.reshape(settings, shots, len(names)) if self.program.is_drawn else values)]

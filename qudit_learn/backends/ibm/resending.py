@@ -3,14 +3,14 @@
 import math
 from dataclasses import replace
 
-from ...compiler.program import Program
 from ...records.folder.ledger import JobPlan, Ledger
+from .job_program import JobProgram
 from .job_sizes import is_untried
 from .pilot import Trial
 
 
 def jobs_to_send(
-    program: Program, trial: Trial | None, ledger: Ledger | None, unsent: list[JobPlan]
+    program: JobProgram, trial: Trial | None, ledger: Ledger | None, unsent: list[JobPlan]
 ) -> tuple[list[JobPlan], list[JobPlan]]:
     """The new jobs, and those that they replace. Each still holds its data together with their references."""
     if trial is None:
@@ -26,7 +26,7 @@ def jobs_to_send(
             for pub in job.pubs
             if pub.role == "data"
         ]
-        shots = math.ceil(job.shots * ledger.editions[job.edition].tiles / len(program.tasks[0].tiles))
+        shots = math.ceil(job.shots * ledger.editions[job.edition].tiles / program.groups[0].tile_count)
         own = splitter
         if _timed_out(job) and is_untried(job):
             half = max(job.executions // 2, len(units[0].roles))
@@ -36,7 +36,7 @@ def jobs_to_send(
     return sorted(jobs, key=lambda job: not job.pilot), unsent
 
 
-def _is_same_round(ledger: Ledger, program: Program) -> bool:
+def _is_same_round(ledger: Ledger, program: JobProgram) -> bool:
     old, new = (
         (recipe.frames, recipe.bases, recipe.info.get("hypothesis"))
         for recipe in (ledger.editions[-1].recipe, program.recipe)

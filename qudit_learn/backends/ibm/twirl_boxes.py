@@ -7,9 +7,9 @@ import samplomatic
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, BoxOp, CircuitInstruction, Qubit
 
+from ...circuits.components import is_dynamic
 from ...compiler.twirl import Twirl
 from ...errors import InputError
-from ...simulation.aer import is_dynamic
 from .twirl_layers import Layer, in_layers, stages
 
 

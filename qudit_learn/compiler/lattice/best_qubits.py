@@ -1,4 +1,4 @@
-"""Placing a task wherever the chip is best."""
+"""Placing a group wherever the chip is best."""
 
 from collections.abc import Callable, Hashable
 
@@ -7,12 +7,12 @@ from qiskit import QuantumCircuit
 
 from ...circuits.assembly import add_part
 from ...circuits.components import split
-from ...requests.lowering import Task
+from ...requests.circuit_group import CircuitGroup
 from .chip import Chip
 from .copy_routing import CopyCompiler
 from .copy_seats import Seat, Seating
 from .part_routing import NoRoom, Routed, Router
-from .parts import Part, parameter, split_task
+from .parts import Part, parameter, split_group
 from .tiles import Placement, place
 from .transpiling import two_qubit_gates
 
@@ -32,25 +32,25 @@ def _is_ruinous(routed: Routed, chip: Chip) -> bool:
 
 
 def place_freely(
-    task: Task,
-    routed_task: Task | None,
+    group: CircuitGroup,
+    routed_group: CircuitGroup | None,
     n: int,
     m: int,
     compiler: CopyCompiler,
     most: int,
     merit: Callable[[Placement], tuple[int, float]],
 ) -> Placement:
-    """`routed_task` has each copy routed alone. Without it, swaps may go into the data."""
-    chip, parts = compiler.chip, split_task(task, n, m)
-    rigid = parts if routed_task is None else split_task(routed_task, n, m)
+    """`routed_group` has each copy routed alone. Without it, swaps may go into the data."""
+    chip, parts = compiler.chip, split_group(group, n, m)
+    rigid = parts if routed_group is None else split_group(routed_group, n, m)
     routings: dict[Hashable, list[Routed]] = {}
     for part, alone in zip(parts, rigid, strict=True):
         if part.key in routings:
             continue
-        found = [] if routed_task is None else Router(alone, chip).side_by_side()
+        found = [] if routed_group is None else Router(alone, chip).side_by_side()
         best = min(found, key=_gates, default=None)
         if best is None or (
-            len(task.copies) > 1 and two_qubit_gates(part.preparations["data"]) and _is_ruinous(best, chip)
+            len(group.copies) > 1 and two_qubit_gates(part.preparations["data"]) and _is_ruinous(best, chip)
         ):
             mixed = Router(part, chip).interleaved(compiler.simplify)
             if best is None or min(map(_gates, mixed)) < _WORTHWHILE_SHARE * _gates(best):
@@ -90,14 +90,16 @@ def _placements(
     return placements
 
 
-def seating_of(placement: Placement, task: Task, tiles: int, twin_role: str | None = None) -> Seating:
-    """`task` has each copy routed alone. Interleaved copies keep the circuit of `twin_role` too."""
+def seating_of(
+    placement: Placement, group: CircuitGroup, tiles: int, twin_role: str | None = None
+) -> Seating:
+    """`group` has each copy routed alone. Interleaved copies keep the circuit of `twin_role` too."""
     if any(routed.interleaved for routed in placement.routed[0]):
-        return _joint_seating(placement, task, tiles, twin_role)
-    size, first = task.size // len(task.copies), task.copies[0].num_qubits
-    total = task.preparations["data"].num_qubits
+        return _joint_seating(placement, group, tiles, twin_role)
+    size, first = group.size // len(group.copies), group.copies[0].num_qubits
+    total = group.preparations["data"].num_qubits
     copies = [list(range(total))]
-    if len(task.copies) > 1:
+    if len(group.copies) > 1:
         copies = [
             [*range(size), *range(2 * size, size + first)],
             [*range(size, 2 * size), *range(size + first, total)],
@@ -111,7 +113,7 @@ def seating_of(placement: Placement, task: Task, tiles: int, twin_role: str | No
         seats.append(
             Seat([[where[wire] for wire in wires if wire in where] for wires in copies], sorted(spare))
         )
-    return Seating([_only(circuit, wires) for circuit, wires in zip(task.copies, kept, strict=True)], seats)
+    return Seating([_only(circuit, wires) for circuit, wires in zip(group.copies, kept, strict=True)], seats)
 
 
 def _only(circuit: QuantumCircuit, wires: list[int]) -> QuantumCircuit:
@@ -121,9 +123,9 @@ def _only(circuit: QuantumCircuit, wires: list[int]) -> QuantumCircuit:
     return split(circuit, [int(wire not in wires) for wire in range(circuit.num_qubits)], 2)[0][0]
 
 
-def _joint_seating(placement: Placement, task: Task, tiles: int, twin_role: str | None) -> Seating:
+def _joint_seating(placement: Placement, group: CircuitGroup, tiles: int, twin_role: str | None) -> Seating:
     """All parts as one circuit, in which every site that does not end with a system's qubit is an ancilla."""
-    wires, count = [], task.size
+    wires, count = [], group.size
     for part, routed in zip(placement.parts, placement.routed[0], strict=True):
         system, data = (
             dict(zip(routed.ends[: part.size], part.wires, strict=False)),
@@ -151,5 +153,5 @@ def _joint_seating(placement: Placement, task: Task, tiles: int, twin_role: str 
     joint = joined("data")
     order = np.argsort(np.concatenate(wires))
     seats = [Seat([np.concatenate(sites)[order].tolist()]) for sites in placement.sites[:tiles]]
-    added = two_qubit_gates(joint) - two_qubit_gates(task.preparations["data"])
+    added = two_qubit_gates(joint) - two_qubit_gates(group.preparations["data"])
     return Seating([joint], seats, charged=max(added, 0), twins=[joined(twin_role)] if twin_role else [])

@@ -1,4 +1,4 @@
-"""Placing a task around copies whose qubits are settled."""
+"""Placing a group around copies whose qubits are settled."""
 
 from collections.abc import Collection, Hashable
 
@@ -6,12 +6,12 @@ import numpy as np
 import rustworkx as rx
 from qiskit import QuantumCircuit
 
-from ...requests.lowering import Task
+from ...requests.circuit_group import CircuitGroup
 from .chip import Chip
 from .copy_routing import pieces_of
 from .copy_seats import Seat
 from .part_routing import Routed, Router
-from .parts import Part, split_task
+from .parts import Part, split_group
 from .shapes import Shape, edges_among, embeddings
 from .tiles import Placement, loss
 from .user_layout import joined
@@ -63,7 +63,7 @@ def partner_beside(
 
 
 def _data_wires(seat: Seat, size: int) -> list[int]:
-    """In the order of a task's "data": the systems, and then the ancillas."""
+    """In the order of a group's "data": the systems, and then the ancillas."""
     return [
         qubit for part in (slice(size), slice(size, None)) for copy in seat.copies for qubit in copy[part]
     ]
@@ -80,17 +80,17 @@ def _regions(parts: list[Part], wires: list[int], chip: Chip, taken: set[int]) -
 
 
 def place_around(
-    task: Task, n: int, m: int, seats: list[Seat], chip: Chip
+    group: CircuitGroup, n: int, m: int, seats: list[Seat], chip: Chip
 ) -> tuple[Placement, list[int]] | None:
     """The placement, and which of the seats have room for the measurement."""
     for whole in (False, True):  # parts that are hemmed in by each other are measured as one
-        parts, kept, sites = split_task(task, n, m, whole=whole), [], list[list[list[int]]]()
+        parts, kept, sites = split_group(group, n, m, whole=whole), [], list[list[list[int]]]()
         for index, seat in enumerate(seats):
             neighbours = [
                 each for other in seats if other is not seat for each in (*other.copies, other.spare)
             ]
             taken = set[int]().union(*neighbours, *(region for tile in sites for region in tile))
-            if regions := _regions(parts, _data_wires(seat, task.size // len(seat.copies)), chip, taken):
+            if regions := _regions(parts, _data_wires(seat, group.size // len(seat.copies)), chip, taken):
                 kept.append(index)
                 sites.append(regions)
         if len(kept) == len(seats) or len(parts) == 1:

@@ -1,4 +1,4 @@
-"""A task as parts that share no gate in any of its circuits. Each is routed, placed and run by itself."""
+"""A group as parts that share no gate in any of its circuits. Each is routed, placed and run by itself."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from qiskit.circuit import Parameter
 from ...circuits.assembly import measurement_circuit
 from ...circuits.components import can_split, label_parts, links, split
 from ...circuits.flattening import flatten
-from ...requests.lowering import Task
+from ...requests.circuit_group import CircuitGroup
 
 
 @cache
@@ -45,15 +45,15 @@ def _hashable(value: object) -> Hashable:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Some of a task's qudits, laid out as in a `Task`.
+    """Some of a group's qudits, laid out as in a `CircuitGroup`.
 
     Its parameters are numbered from 0, so that like parts have equal circuits and are routed only once.
 
     Attributes:
         copies: How many the `size` qubits of the system hold, 1 or 2.
-        bits: Where its outcome lies in the task's.
-        wires: Which wires of the task's "data" preparation it has.
-        names: The task's name for each of its parameters.
+        bits: Where its outcome lies in the group's.
+        wires: Which wires of the group's "data" preparation it has.
+        names: The group's name for each of its parameters.
     """
 
     measurement: QuantumCircuit
@@ -117,26 +117,26 @@ def _in_order_of_use(circuit: QuantumCircuit) -> list[Parameter]:
     return [*used, *circuit.parameters]
 
 
-def split_task(task: Task, n: int, m: int, *, whole: bool = False) -> list[Part]:
-    """The task is on n qudits of m qubits each."""
-    preparations = {role: flatten(circuit) for role, circuit in task.preparations.items()}
-    circuits = [flatten(task.measurement), *preparations.values()]
+def split_group(group: CircuitGroup, n: int, m: int, *, whole: bool = False) -> list[Part]:
+    """The group is on n qudits of m qubits each."""
+    preparations = {role: flatten(circuit) for role, circuit in group.preparations.items()}
+    circuits = [flatten(group.measurement), *preparations.values()]
     nodes, total = [], n
     for circuit in circuits:  # a qudit is one node, in both copies, and so is each ancilla
-        ancillas = circuit.num_qubits - task.size
-        nodes.append([qubit // m % n for qubit in range(task.size)] + list(range(total, total + ancillas)))
+        ancillas = circuit.num_qubits - group.size
+        nodes.append([qubit // m % n for qubit in range(group.size)] + list(range(total, total + ancillas)))
         total += ancillas
     labels = label_parts(total, (link for pair in zip(circuits, nodes, strict=True) for link in links(*pair)))
-    count, copies = labels[:n].max() + 1, task.size // (n * m)
+    count, copies = labels[:n].max() + 1, group.size // (n * m)
     if whole or count == 1 or not all(map(can_split, preparations.values())):
         return [
             _part(
                 circuits[0],
                 preparations,
-                task.size,
+                group.size,
                 n,
                 copies,
-                list(range(task.measurement.num_clbits)),
+                list(range(group.measurement.num_clbits)),
                 list(range(circuits[1].num_qubits)),
             )
         ]
@@ -153,7 +153,7 @@ def split_task(task: Task, n: int, m: int, *, whole: bool = False) -> list[Part]
             _part(
                 measurement_circuit(measurement.num_qubits, len(bits)).compose(measurement),
                 {role: circuit for role, (circuit, _) in zip(preparations, others, strict=True)},
-                task.size // n * qudits,
+                group.size // n * qudits,
                 qudits,
                 copies,
                 bits,

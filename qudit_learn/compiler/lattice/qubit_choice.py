@@ -1,31 +1,22 @@
-"""From a request to its tasks on the chip: on the run's qubits if it has some, else on the user's, else on the best."""
+"""Finding qubits for a request's circuits: the run's own if it has some, else the user's, else the best."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from qiskit import QuantumCircuit
 
-from ..._feedback import notice
 from ..._limits import qubits_per_qudit
-from ...backends.base import BasisRequest, BellRequest, HypothesisRequest, Request, SignalsRequest
-from ...backends.profile import Profile
-from ...circuits.bell import constructions
 from ...circuits.components import links
 from ...errors import InputError
-from ...records.rounds import data_role, is_data
-from ...requests.lowering import Task, Workload, build_workload, control_role, runs_as_draws
-from ...states.state import is_conjugate_of
+from ...records.rounds import is_data
+from ...requests.circuit_group import CircuitGroup, Workload
 from .best_qubits import place_freely, seating_of
-from .copy_routing import CopyCompiler
+from .copy_circuits import CopyCircuits
 from .copy_seats import Seat, Seating
 from .fixed_qubits import partner_beside, place_around
 from .part_routing import NoRoom, check_room
-from .parts import split_task
+from .parts import split_group
 from .shapes import largest_region
 from .tiles import Placement
-from .transpiling import links_of
-from .user_layout import given_layouts, own_layout, seat_copy
 
 _MIN_SHOTS_PER_TILE = 256  # below this a further tile saves no time, and is only a worse tile
 _MIN_SHOTS_PER_SETTING = 64
@@ -37,133 +28,37 @@ def _couplings(circuit: QuantumCircuit) -> tuple[int, list[tuple[int, int]]]:
 
 @dataclass(frozen=True)
 class Arrangement:
-    """The tasks of `workload` each have a placement, on the same tiles."""
+    """The groups of `workload` each have a placement, on the same tiles."""
 
     workload: Workload
     placements: list[Placement]
     seating: Seating
 
 
-@dataclass
-class Arranger:
-    request: Request
-    profile: Profile
-    compiler: CopyCompiler
+class QubitChoice:
+    """Among the `workloads`, which build one measurement in different ways, it takes the one that keeps most signal."""
 
-    def __post_init__(self) -> None:
+    def __init__(self, copies: CopyCircuits, workloads: list[Workload], tiles: int | str) -> None:
+        self._copies, self._workloads, self._tiles = copies, workloads, tiles
+        self.request, self.compiler, self._flat = copies.request, copies.compiler, copies.flat
         self._chip, state = self.compiler.chip, self.request.state
         self._n, self._m, self._size = state.n, qubits_per_qudit(state.d), state.num_qubits
 
-    @cached_property
-    def _workloads(self) -> list[Workload]:
-        """One for each way to build the measurement."""
-        request, noisy = self.request, self.compiler.noisy
-        if isinstance(request, BasisRequest):
-            return [self._with_flat_others(build_workload(request, noisy=noisy))]
-        dynamic, failure = bool(self.profile.dynamic), self.profile.failure_probability
-        measurements = constructions(request.state.d, dynamic=dynamic, failure_probability=failure)
-        return [self._with_flat_others(build_workload(request, each, noisy)) for each in measurements]
-
-    def _with_flat_others(self, workload: Workload) -> Workload:
-        """The further states are the user's too, so they are simplified no more than the first."""
-        written = workload.tasks[0].preparations
-        roles = [data_role(index + 1) for index in range(len(self.request.others))]
-        flat = {role: self.compiler.flat(written[role]) for role in roles}
-        return replace(
-            workload, tasks=[replace(task, preparations=task.preparations | flat) for task in workload.tasks]
-        )
-
-    def _routed_alike(self, task: Task) -> Task:
+    def _routed_alike(self, group: CircuitGroup) -> CircuitGroup:
         """A further state that has the first one's gates gets its swaps too, so that a scan has even noise."""
         alike = {
             role: self.compiler.anywhere(circuit, self._n)
-            for role, circuit in task.preparations.items()
+            for role, circuit in group.preparations.items()
             if is_data(role) and role != "data" and _couplings(circuit) == _couplings(self._flat[0])
         }
-        return replace(task, preparations=task.preparations | alike)
-
-    @property
-    def _written(self) -> list[QuantumCircuit]:
-        return self._workloads[0].tasks[0].copies
-
-    @cached_property
-    def _flat(self) -> list[QuantumCircuit]:
-        first = self.compiler.flat(self._written[0])
-        if self._mirrors:
-            return [first, self.compiler.conjugate(first)]
-        if self._alike:
-            return [first, first]
-        return [first, *map(self.compiler.flat, self._written[1:])]
-
-    @property
-    def _mirrors(self) -> bool:
-        """Whether the second copy can be made from the first, gate by gate."""
-        request = self.request
-        own = isinstance(request, BellRequest) and is_conjugate_of(request.partner, request.state)
-        return own and not runs_as_draws(request)
-
-    @property
-    def _alike(self) -> bool:
-        """Whether the second copy is the first one's circuit again."""
-        request = self.request
-        same = isinstance(request, BellRequest) and request.partner is request.state
-        return same and not runs_as_draws(request) and not isinstance(request, HypothesisRequest)
-
-    @property
-    def _has_control(self) -> bool:
-        return isinstance(self.request, BellRequest) and self.request.control
-
-    @property
-    def _needs_twins(self) -> bool:
-        """Whether state ⊗ state runs on these seats too: as the control, or in the round after a reflected one."""
-        return self._has_control or (isinstance(self.request, BellRequest) and self.request.reflected)
-
-    def _twins(self, seating: Seating) -> list[QuantumCircuit] | None:
-        """What prepares state ⊗ state on these seats, if anything at hand does."""
-        if seating.twins or seating.alike:
-            return seating.twins or seating.copies
-        first, graph = seating.copies[0], self._chip.graph
-        if len(seating.copies) < 2:
-            return None
-        links = links_of(first)
-        if first.num_qubits == seating.copies[1].num_qubits and all(
-            graph.has_edge(seat.copies[1][i], seat.copies[1][j]) for seat in seating.seats for i, j in links
-        ):
-            return [first, first]
-        return [first, self.compiler.conjugate(seating.copies[1])] if self._mirrors else None
-
-    def _labelled(self, seating: Seating) -> Seating:
-        """A seating whose second copy has just been made for this request."""
-        if not isinstance(self.request, BellRequest):
-            return seating
-        seating = replace(seating, alike=self._alike)
-        return replace(seating, twins=self._twins(seating) or []) if self._needs_twins else seating
-
-    def _second(self, first: QuantumCircuit) -> QuantumCircuit:
-        if self._alike:
-            return first
-        if self._mirrors:
-            return self._flat[1] if first is self._flat[0] else self.compiler.conjugate(first)
-        return self.compiler.anywhere(self._flat[1], self._n)
+        return replace(group, preparations=group.preparations | alike)
 
     def _merit(self, placement: Placement) -> tuple[int, float]:
         """Signal² for each shot on the chip, once a stated number of tiles is reached."""
         count = len(placement.sites)
-        return (0 if self.profile.pairs_per_shot == "auto" else count), count * float(
-            placement.quality.mean()
-        ) ** 2
+        return (0 if self._tiles == "auto" else count), count * float(placement.quality.mean()) ** 2
 
-    def arrange(self, seating: Seating | None) -> Arrangement:
-        if seating is not None:
-            return self._again(seating)
-        request = self.request
-        if isinstance(request, BasisRequest) and request.among_pairs > 1:  # leave room for the pairs to come
-            shared = {name: getattr(request, name) for name in ("state", "purpose", "calibrate", "follow_up")}
-            pairs = BellRequest(partner=request.state.conjugate(), shots=request.among_pairs, **shared)
-            with suppress(NoRoom):
-                return self._again(replace(self, request=pairs).arrange(None).seating)
-        if (chosen := self._chosen()) is None:
-            return self._freely()
+    def as_chosen(self, chosen: Seating) -> Arrangement:
         if (found := self._around(chosen)) is None:
             raise InputError(
                 f"Beside qubits {chosen.seats[0].copies[0]}, {self._chip.name} has too few free, working qubits for the "
@@ -171,74 +66,42 @@ class Arranger:
             )
         return found
 
-    def _chosen(self) -> Seating | None:
-        layout, wanted = self.profile.layout, self.profile.pairs_per_shot
-        if layout is not None and wanted not in (1, "auto"):
-            raise InputError(
-                f"layout places one copy of the circuit on the chip, and pairs_per_shot asks for {wanted}. "
-                "Leave one of them out."
-            )
-        if layout is not None:
-            if (
-                isinstance(self.request, SignalsRequest) and self.request.follow_up
-            ):  # a smaller n takes the first qubits
-                size = self._size
-                layout = [each[:size] for each in layout] if isinstance(layout[0], list) else layout[:size]
-            layouts = given_layouts(layout, self._written, self._chip)
-        elif (own := own_layout(self._written[0], self._flat[0], self._chip)) is None:
-            return None
-        elif wanted not in (1, "auto"):
-            notice(f"With {wanted} tiles, the circuit cannot keep its own qubits, so others are chosen.")
-            return None
-        else:
-            layouts = [own]
-        seated: list[tuple[QuantumCircuit, list[int]]] = []
-        for flat, qubits in zip(self._flat, layouts, strict=False):
-            taken = {qubit for each in (*layouts, *(ends for _, ends in seated)) for qubit in each}
-            seated.append(seat_copy(self.compiler, flat, qubits, taken))
-        seating = Seating(
-            [circuit for circuit, _ in seated], [Seat([qubits for _, qubits in seated])], chosen=True
-        )
-        return self._labelled(seating) if len(seated) > 1 else seating
-
     def _check_room(self) -> None:
         """Before any routing, which is slow for a wide state and knows of one copy only."""
         refusals = []
-        for task in (workload.tasks[0] for workload in self._workloads):
-            if task.preparations["data"].num_qubits <= largest_region(self._chip):
+        for group in (workload.groups[0] for workload in self._workloads):
+            if group.preparations["data"].num_qubits <= largest_region(self._chip):
                 return
             try:
-                for part in split_task(task.with_data(*self._flat), self._n, self._m):
+                for part in split_group(group.with_data(*self._flat), self._n, self._m):
                     check_room(part, self._chip)
                 return
             except NoRoom as refusal:
                 refusals.append(refusal)
         raise max(refusals, key=lambda refusal: refusal.qudits)
 
-    def _freely(self) -> Arrangement:
-        request, wanted = self.request, self.profile.pairs_per_shot
+    def best(self) -> Arrangement:
+        request, wanted = self.request, self._tiles
         settings = min(request.settings, _MIN_SHOTS_PER_TILE // _MIN_SHOTS_PER_SETTING)
-        most = max(1, request.shots * settings // _MIN_SHOTS_PER_TILE) if wanted == "auto" else wanted
-        # A challenge's signals are ours and are not calibrated, so the fewest gates in all are best.
-        ours = isinstance(request, SignalsRequest)
-        routed, twin_role = self._flat, control_role(request) if self._needs_twins else None
+        most = wanted if isinstance(wanted, int) else max(1, request.shots * settings // _MIN_SHOTS_PER_TILE)
+        routed, twin_role = self._flat, self._copies.twin_role
         self._check_room()
-        if not ours:
+        if request.pinned:
             first = self.compiler.anywhere(self._flat[0], self._n)
-            routed = [first, self._second(first)] if len(self._flat) > 1 else [first]
+            routed = [first, self._copies.second(first)] if len(self._flat) > 1 else [first]
         found, refusals = [], []
         for workload in self._workloads:
-            task = max(
-                workload.tasks, key=lambda task: task.measurement.size(lambda step: len(step.qubits) > 1)
+            group = max(
+                workload.groups, key=lambda group: group.measurement.size(lambda step: len(step.qubits) > 1)
             )
-            alone, together = self._routed_alike(task).with_data(*routed), task.with_data(*self._flat)
+            alone, together = self._routed_alike(group).with_data(*routed), group.with_data(*self._flat)
             if twin_role:
                 alone = alone.with_role(twin_role, routed[0], routed[0])
                 together = together.with_role(twin_role, self._flat[0], self._flat[0])
             try:
                 placement = place_freely(
                     together,
-                    None if ours else alone,
+                    alone if request.pinned else None,
                     self._n,
                     self._m,
                     self.compiler,
@@ -251,16 +114,17 @@ class Arranger:
         if not found:
             raise max(refusals, key=lambda refusal: refusal.qudits)
         workload, alone, placement = max(found, key=lambda each: self._merit(each[2]))
-        seating = self._labelled(seating_of(placement, alone, len(placement.sites), twin_role))
-        asked = workload.tasks[0].preparations
+        seating = self._copies.labelled(seating_of(placement, alone, len(placement.sites), twin_role))
+        asked = workload.groups[0].preparations
         alone = replace(alone, preparations={role: alone.preparations[role] for role in asked})
-        if len(workload.tasks) == 1:
-            return Arrangement(replace(workload, tasks=[alone]), [placement], seating)
+        if len(workload.groups) == 1:
+            return Arrangement(replace(workload, groups=[alone]), [placement], seating)
         arrangement = self._around(seating)  # every pattern of bases measures the same qubits
         assert arrangement is not None
         return arrangement
 
-    def _again(self, seating: Seating) -> Arrangement:
+    def as_before(self, seating: Seating) -> Arrangement:
+        """On the seats of an earlier round, as far as they still work and have room."""
         chip = self._chip
         faults = [seating.fault(seat, chip) for seat in seating.seats]
         fault = next(filter(None, faults), None)
@@ -284,7 +148,7 @@ class Arranger:
             else "A later round found no room beside the first one's qubits"
         )
         effect = "use fewer tiles" if found else "use other qubits"
-        found = found or self._freely()
+        found = found or self.best()
         moved = (
             f"{cause}, so later jobs {effect}. Other qubits prepare a slightly different state, and the result "
             "is a mixture of those states."
@@ -293,17 +157,17 @@ class Arranger:
 
     def _around(self, seating: Seating) -> Arrangement | None:
         """The seating that comes back has only the seats with room, and gains a partner's if it had none."""
-        request, seats, copies = self.request, seating.seats, seating.copies[: len(self._written)]
-        stranger = isinstance(request, HypothesisRequest)
-        if self._alike and seating.alike is False:  # the seated partner is another state
-            twins = self._twins(seating)
+        pair, seats, copies = self.request.pair, seating.seats, seating.copies[: len(self._copies.written)]
+        stranger = classical = bool(pair and pair.is_classical)  # a stranger borrows qubits for one round
+        if self._copies.alike and seating.alike is False:  # the seated partner is another state
+            twins = self._copies.twins(seating)
             copies, stranger = twins or copies, twins is None
-        elif self._mirrors and seating.alike:
+        elif self._copies.mirrors and seating.alike:
             stranger = True
-        if stranger and seating.charged is not None and not isinstance(request, HypothesisRequest):
+        if stranger and seating.charged is not None and not classical:
             return None
-        if stranger or (len(copies) < len(self._written) and seating.charged is None):
-            copies = [copies[0], self._second(copies[0])]
+        if stranger or (len(copies) < len(self._copies.written) and seating.charged is None):
+            copies = [copies[0], self._copies.second(copies[0])]
             seats = self._with_partners(seats, copies[1])
         else:  # an idle partner's qubits are free for the measurement
             seats = [
@@ -314,9 +178,9 @@ class Arranger:
                 for seat in seats
             ]
         control = None
-        if self._has_control:
+        if self._copies.control:
             now = seating if copies == seating.copies else Seating(copies, seats)
-            control = self._twins(now) or [self._flat[0]] * 2
+            control = self._copies.twins(now) or [self._flat[0]] * 2
         options = [self._on_seats(workload, copies, seats, control) for workload in self._workloads]
         if not (fitting := list(filter(None, options))):
             return None
@@ -324,7 +188,9 @@ class Arranger:
             fitting, key=lambda option: (len(option[2]), self._merit(option[1][0]))
         )
         if not stranger and len(copies) > len(seating.copies):
-            seating = self._labelled(replace(seating, copies=copies, seats=[seats[index] for index in kept]))
+            seating = self._copies.labelled(
+                replace(seating, copies=copies, seats=[seats[index] for index in kept])
+            )
         elif len(kept) < len(seating.seats):
             firsts = [seats[index].copies[0] for index in kept]
             seating = replace(seating, seats=[seat for seat in seating.seats if seat.copies[0] in firsts])
@@ -346,7 +212,7 @@ class Arranger:
                 self._size,
                 self._chip,
                 taken,
-                like_first=self._mirrors or self._alike,
+                like_first=self._copies.mirrors or self._copies.alike,
             ):
                 placed.append(
                     Seat([seat.copies[0], second], [qubit for qubit in seat.spare if qubit not in second])
@@ -360,11 +226,11 @@ class Arranger:
         seats: list[Seat],
         control: list[QuantumCircuit] | None,
     ) -> tuple[Workload, list[Placement], list[int]] | None:
-        tasks: list[Task] = [task.with_data(*copies) for task in workload.tasks]
-        if control:
-            tasks = [task.with_role(control_role(self.request), *control) for task in tasks]
-        found = [place_around(task, self._n, self._m, seats, self._chip) for task in tasks]
+        groups: list[CircuitGroup] = [group.with_data(*copies) for group in workload.groups]
+        if control and self._copies.control:
+            groups = [group.with_role(self._copies.control, *control) for group in groups]
+        found = [place_around(group, self._n, self._m, seats, self._chip) for group in groups]
         if None in found or len({tuple(each[1]) for each in found if each}) > 1:
             return None
         placed = list(filter(None, found))
-        return replace(workload, tasks=tasks), [placement for placement, _ in placed], placed[0][1]
+        return replace(workload, groups=groups), [placement for placement, _ in placed], placed[0][1]

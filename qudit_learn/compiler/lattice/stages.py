@@ -1,8 +1,10 @@
-"""From a request to a program: choosing a measurement, routing and placing its parts, and sizing its jobs."""
+"""Compiling for a chip: the target, and what each stage does there."""
 
 import math
-from dataclasses import replace
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,55 +14,59 @@ from qiskit.exceptions import QiskitError
 from ..._feedback import progress
 from ..._fixable_errors import TooManyTiles
 from ..._limits import check_shots, qubits_per_qudit
-from ...backends.base import (
-    BasisRequest,
-    BellRequest,
-    HypothesisRequest,
-    LocalRequest,
-    Request,
-    SignalsRequest,
-)
-from ...backends.cost import RoundCost
-from ...backends.ibm.job_limits import check_dynamic_limits, count_broadcasts, count_instructions, tile_limit
-from ...backends.ibm.job_sizes import Splitter, Unit
-from ...backends.profile import Profile
 from ...circuits.assembly import prepare_and_measure
+from ...circuits.bell import constructions
 from ...circuits.noisy_gates import NoisyGates, rewritten
 from ...errors import InputError
 from ...estimators.mitigation.calibration import reference_noise
 from ...records.rounds import is_data
-from ...requests.lowering import Task, fold
-from ...simulation.aer import is_dynamic
+from ...requests.circuit_group import CircuitGroup, Circuits
+from ...requests.lowering import lower
+from ...requests.preparations import Pair, Twin, data
+from ...requests.request import Bases, Bell, LocalBases, Request
 from ...states import maximally_mixed
 from ...states.sources import RegroupedSource
 from ...states.state import source_of
-from ..program import PlacedTask, Program, compiled_circuits, job_costs
+from ..pipeline import Compilation, CompileOptions
+from ..program import TwinQubits
 from ..twirl import Twirl
 from .chip import Chip
+from .chip_program import ChipProgram, TiledGroup
+from .copy_circuits import CopyCircuits
 from .copy_routing import CopyCompiler
 from .copy_seats import Seating
 from .part_routing import NoRoom, Routed
-from .qubit_choice import Arrangement, Arranger
+from .qubit_choice import QubitChoice
 from .tiles import Placement, loss
-from .timing import duration
 from .transpiling import BASIS, retarget, translate, two_qubit_gates
+from .user_layout import chosen_seating
 
 _MIN_DAMPING = 0.02
 _MIN_REFERENCE = 0.4  # below this the folded reference is lost, and more shots are not worth their cost
 _WORST_POINT = 1.3  # a bound holds at every point, and the worst loses about this many times the mean
 
 
-class Compiler:
-    """`for_ibm` applies the service's rules, to a real device and to a fake one that stands for it."""
+@dataclass(frozen=True)
+class Lattice:
+    """A chip as a target, with the limits of the service behind it.
 
-    def __init__(
-        self, chip: Chip, profile: Profile, *, for_ibm: bool, noisy: NoisyGates | None = None
-    ) -> None:
-        self._copies = CopyCompiler(chip, profile.optimize, noisy or NoisyGates())
-        self.chip, self.profile, self.for_ibm = chip, profile, for_ibm
+    Attributes:
+        most_tiles: How many copies of these routed parts one job can hold.
+        suppression: Whether the service can decouple these circuits, and twirl them. None if there is no service.
+    """
+
+    chip: Chip
+    options: CompileOptions
+    most_tiles: Callable[[Sequence[Routed]], int]
+    suppression: Callable[[list[QuantumCircuit]], tuple[bool, bool]] | None = None
+    noisy: NoisyGates = NoisyGates()  # noqa: RUF009
 
     @cached_property
-    def _is_native(self) -> bool:
+    def copy_compiler(self) -> CopyCompiler:
+        return CopyCompiler(self.chip, self.options.optimize, self.noisy)
+
+    @cached_property
+    def is_native(self) -> bool:
         """Whether the chip runs the routing basis as it is, in both directions."""
         target = self.chip.target
         pairs = set(target["cz"]) if "cz" in target else set()
@@ -68,18 +74,23 @@ class Compiler:
             pair and pair[::-1] in pairs for pair in pairs
         )
 
-    def compile(self, request: Request, seating: Seating | None = None) -> Program:
+    def _seats_for(self, request: Request, *, use_layout: bool = True) -> Seating:
+        stages = _Stages(request, self, None, use_layout=use_layout)
+        stages.run_until_placed()
+        return stages.placed.seating
+
+    def compile(self, request: Request, seating: Seating | None = None) -> ChipProgram:
         """`seating` is that of the run's earlier rounds."""
-        state, chip = request.state, self.chip
+        state, chip, beside = request.state, self.chip, request.beside
         try:
             with progress(f"Compiling for {chip.name}"):
                 # Far too many qudits would be slow to build, and fewer show as well how many fit.
-                most = chip.target.num_qubits // qubits_per_qudit(state.d) + 1
-                if state.n > most:
-                    Arranger(
-                        _blank(request, most), self.profile.model_copy(update={"layout": None}), self._copies
-                    ).arrange(None)
-                return self._program(request, Arranger(request, self.profile, self._copies).arrange(seating))
+                if state.n > (most := chip.target.num_qubits // qubits_per_qudit(state.d) + 1):
+                    self._seats_for(_blank(request, most), use_layout=False)
+                if seating is None and beside and beside.pair and not request.pair:
+                    with suppress(NoRoom):  # leave room for the pairs to come
+                        seating = self._seats_for(beside)
+                program = _Stages(request, self, seating).run()
         except NoRoom as refusal:
             source = source_of(state)
             own = source.inner if isinstance(source, RegroupedSource) else source  # as the user gave it
@@ -90,185 +101,79 @@ class Compiler:
             ) from None
         except QiskitError as error:
             raise InputError(f"The circuit cannot be compiled for {chip.name}: {error}") from error
+        assert isinstance(program, ChipProgram)
+        return program
 
-    def _program(self, request: Request, arrangement: Arrangement) -> Program:
-        wanted, chip = self.profile.pairs_per_shot, self.chip
-        workload, placements, seating = arrangement.workload, arrangement.placements, arrangement.seating
-        count = min(min(len(each.sites), tile_limit(each.routed[0])) for each in placements)
-        if count < len(seating.seats) and not request.follow_up:
-            seating = replace(seating, seats=seating.seats[:count])
-        if wanted != "auto" and count < wanted and not request.follow_up:
-            raise TooManyTiles(f"{chip.name} has room for {count} good copies of this circuit, not {wanted}.")
-        damping = min(float(placement.damping(request.weight)[:count].mean()) for placement in placements)
-        if request.outgrow_noise and damping < _MIN_DAMPING and not request.follow_up:
-            raise InputError(
-                f"Only about {damping:.1g} of the signal would survive this measurement on {chip.name}, so no "
-                "epsilon can be reached. Use a smaller d or n, or give shots to run it regardless."
-            )
-        needed = float(request.shots)
-        if request.outgrow_noise:
-            reference = min(
-                float(each.reference_damping(request.weight)[:count].mean()) for each in placements
-            )
-            needed *= _widening(damping, reference, request.reference_share) ** 2
-        shots = math.ceil(check_shots(math.ceil(needed), request.state.n) / count / workload.pooled)
-        tasks = [self._place(*pair, count) for pair in zip(workload.tasks, placements, strict=True)]
-        decoupling, twirling = self._error_suppression(tasks)
-        twirl = Twirl.of(request, twirling if self.for_ibm else self.profile.twirling is not False)
-        units = [self._unit(index, placed, twirling, decoupling) for index, placed in enumerate(tasks)]
-        splitter = Splitter(
-            max_shots=chip.max_shots, max_executions=self.profile.max_executions_per_job, twirling=twirling
+
+class _Stages(Compilation):
+    def __init__(
+        self, request: Request, target: Lattice, earlier: Seating | None, *, use_layout: bool = True
+    ) -> None:
+        super().__init__(request)
+        self.target, self.chip, self.options, self.earlier = target, target.chip, target.options, earlier
+        self.layout = self.options.layout if use_layout else None
+
+    def lower(self) -> None:
+        """One workload for each way to build the measurement."""
+        request, dynamic, failure = self.request, bool(self.options.dynamic), self.options.failure_probability
+        ways = (
+            constructions(request.state.d, dynamic=dynamic, failure_probability=failure)
+            if request.pair
+            else []
         )
-        jobs = splitter.split(units, shots, pilot=self.for_ibm and not request.follow_up)
-        shots = sum(job.executions for job in jobs) // workload.num_circuits
-
-        gates = [
-            sum(two_qubit_gates(circuits["data"]) for circuits in placed.circuits[0]) for placed in tasks
+        self.workloads = [lower(request, way, self.target.noisy) for way in ways] or [
+            lower(request, noisy=self.target.noisy)
         ]
-        copies = 1 if isinstance(request, BasisRequest) and seating.charged is None else 2
-        survival = min(
-            float(np.exp(-each.preparing[:count].sum(axis=1) / copies).mean()) for each in placements
+
+    def simplify(self) -> None:
+        self.copies = CopyCircuits(
+            self.request, self.workloads[0].groups[0].copies, self.target.copy_compiler
         )
-        deepest = gates.index(max(gates))
-        cost = RoundCost(
-            purpose=request.purpose,
-            shots=shots,
-            circuits=workload.num_circuits,
-            copies=request.copies(shots * count * workload.pooled),
-            tiles=tuple(map(tuple, tasks[deepest].tiles)),
-            two_qubit_gates=gates[deepest],
-            measurement_gates=sum(
-                two_qubit_gates(routed.measurement) for routed in placements[deepest].routed[0]
-            ),
-            depth=max(
-                circuits["data"].depth(lambda step: step.name not in ("rz", "barrier"))
-                for circuits in tasks[deepest].circuits[0]
-            ),
-            damping=damping,
-            survival=survival,
-            lattice=chip.lattice,
-            compiled=partial(compiled_circuits, tasks, chip),
-            **job_costs(jobs),
-        )
-        recipe = workload.recipe.with_info(
-            tiles=[placed.tiles for placed in tasks],
-            lattice=chip.lattice,
-            two_qubit_gates=cost.two_qubit_gates,
-            expected_damping=damping,
-            survival=survival,
-            twirl=twirl.value,
-            estimated_qpu_seconds=cost.qpu_seconds,
-            noise_scale=self.profile.noise_scale,
-            **self._whose_noise(request, placements[0], seating),
-        )
-        return Program(
-            chip=chip,
-            recipe=recipe,
-            tasks=tasks,
-            units=units,
-            splitter=splitter,
-            shots=shots,
-            jobs=jobs,
-            cost=cost,
-            dynamical_decoupling=decoupling,
-            twirl=twirl,
-            draw_seed=request.draw_seed,
-            seating=seating,
+        self.workloads = list(map(self.copies.with_further_states_flat, self.workloads))
+
+    def seat(self) -> None:
+        self.chosen = (
+            None if self.earlier else chosen_seating(self.copies, self.layout, self.options.pairs_per_shot)
         )
 
-    def _whose_noise(self, request: Request, placement: Placement, seating: Seating) -> dict[str, Any]:
-        """The first tile's system qubits for each copy, and what else the result has to say of them."""
-        size, where = request.state.num_qubits, placement.wires(0)
-        copies = 1 if isinstance(request, BasisRequest) else 2
-        facts: dict[str, Any] = {
-            "qubits": [[where[k * size + wire] for wire in range(size)] for k in range(copies)]
-        }
-        if seating.moved:
-            facts["moved"] = seating.moved
-        if seating.charged and not isinstance(request, SignalsRequest):
-            facts["charged_gates"] = seating.charged
-        if len(seating.copies) == copies == 2 and not isinstance(request, HypothesisRequest):
-            survivals = [
-                np.exp(
-                    -loss(
-                        circuit, np.array([seat.copies[k] for seat in seating.seats]), self.chip, fresh=True
-                    )
-                ).mean()
-                for k, circuit in enumerate(seating.copies)
-            ]
-            facts["mismatch"] = float(abs(survivals[0] - survivals[1]))
-        return facts
+    def place(self) -> None:
+        """These are one search, since how good a routing is depends on the qubits that it lands on."""
+        choice = QubitChoice(self.copies, self.workloads, self.options.pairs_per_shot)
+        if self.earlier:
+            self.placed = choice.as_before(self.earlier)
+        else:
+            self.placed = choice.as_chosen(self.chosen) if self.chosen else choice.best()
 
-    def _unit(self, index: int, placed: PlacedTask, twirling: bool, decoupling: bool) -> Unit:
-        pieces, roles, tiles = (
-            list(zip(placed.sites[0], placed.circuits[0], strict=True)),
-            placed.task.roles,
-            len(placed.sites),
-        )
-        longest = max(
-            duration(circuits[role], self.chip, qubits) for qubits, circuits in pieces for role in roles
-        )
-        return Unit(
-            task=index,
-            roles=roles,
-            settings=len(placed.task.settings),
-            seconds=self.chip.rep_delay + longest,
-            broadcasts=tiles
-            * max(sum(count_broadcasts(circuits[role]) for _, circuits in pieces) for role in roles),
-            instructions=max(
-                count_instructions(
-                    [circuits[role] for _, circuits in pieces], twirling=twirling, decoupling=decoupling
-                )
-                for role in roles
-            ),
-            drawn=placed.task.is_drawn,
-            values=tiles * sum(circuits["data"].num_parameters for _, circuits in pieces)
-            if placed.task.is_drawn
-            else 0,
-        )
-
-    def _error_suppression(self, tasks: list[PlacedTask]) -> tuple[bool, bool]:
-        """Whether to use dynamical decoupling, and twirling."""
-        if not self.for_ibm:
-            return False, False
-        circuits = [
-            circuit for placed in tasks for by_role in placed.circuits[0] for circuit in by_role.values()
-        ]
-        for circuit in circuits:
-            check_dynamic_limits(circuit)
-        dynamic = any(map(is_dynamic, circuits))
-        timed = any({"reset", "delay"} & circuit.count_ops().keys() for circuit in circuits)
-        decoupling, twirling = self.profile.dynamical_decoupling, self.profile.twirling
-        if dynamic and (decoupling or twirling):
-            raise InputError(
-                "Dynamical decoupling and twirling do not work with mid-circuit measurements. Leave both options unset."
+    def fold(self) -> None:
+        placements, wanted = self.placed.placements, self.options.pairs_per_shot
+        count = min(min(len(each.sites), self.target.most_tiles(each.routed[0])) for each in placements)
+        if wanted != "auto" and count < wanted and not self.request.follow_up:
+            raise TooManyTiles(
+                f"{self.chip.name} has room for {count} good copies of this circuit, not {wanted}."
             )
-        if timed and decoupling:
-            raise InputError(
-                "Dynamical decoupling would add echo pulses to the circuit's own delays and resets, and "
-                "so change the state. Leave it unset."
-            )
-        return not (dynamic or timed) and decoupling is not False, not dynamic and twirling is not False
+        pairs = zip(self.placed.workload.groups, placements, strict=True)
+        self.groups = [self._tiled(group, placement, count) for group, placement in pairs]
 
-    def _place(self, task: Task, placement: Placement, count: int) -> PlacedTask:
-        sites, noisy = placement.sites[:count], self._copies.noisy
+    def _tiled(self, group: CircuitGroup, placement: Placement, count: int) -> TiledGroup:
+        target, noisy, sites = self.target, self.target.noisy, placement.sites[:count]
+        distinct = {each for tile in placement.routed[:count] for each in tile}
         folded = {
-            each: _with_folded(each) for each in {each for tile in placement.routed[:count] for each in tile}
+            each: group.folded(each.preparations, lambda inverse: translate(inverse, 1)) for each in distinct
         }
-        built: dict[Routed, dict[str, QuantumCircuit]] = {}
+        built: dict[Routed, Circuits] = {}
 
-        def circuits_for(routed: Routed, qubits: list[int]) -> dict[str, QuantumCircuit]:
-            if self._is_native and routed in built:
+        def circuits_for(routed: Routed, qubits: list[int]) -> Circuits:
+            if target.is_native and routed in built:
                 return built[routed]
-            pieces = {**folded[routed].preparations, "": routed.measurement}
-            if not self._is_native:
-                target = self.chip.restricted(qubits)
+            pieces = {**folded[routed], "": routed.measurement}
+            if not target.is_native:
+                own = self.chip.restricted(qubits)
                 pieces = {
-                    role: (self._copies.retarget if is_data(role) else retarget)(piece, target)
+                    role: (target.copy_compiler.retarget if is_data(role) else retarget)(piece, own)
                     for role, piece in pieces.items()
                 }
             built[routed] = {
-                role: prepare_and_measure(pieces[role], pieces[""], len(qubits)) for role in task.roles
+                role: prepare_and_measure(pieces[role], pieces[""], len(qubits)) for role in group.roles
             }
             for circuit in built[routed].values():
                 circuit.global_phase = 0  # summed over tiles, a symbolic phase outgrows what QPY can read
@@ -279,31 +184,117 @@ class Compiler:
                 )
             return built[routed]
 
-        circuits = [list(map(circuits_for, *tile)) for tile in zip(placement.routed, sites, strict=False)]
-        return PlacedTask(task, placement.parts, sites, circuits)
+        pieces = [list(map(circuits_for, *tile)) for tile in zip(placement.routed, sites, strict=False)]
+        return TiledGroup(group, {}, self.chip, placement.parts, sites, pieces)
 
+    def twirl(self) -> None:
+        self.decoupling, twirling = False, self.options.twirling is not False
+        if self.target.suppression:
+            circuits = [circuit for each in self.groups for own in each.pieces[0] for circuit in own.values()]
+            self.decoupling, twirling = self.target.suppression(circuits)
+        self.twirled = Twirl.of(self.request, twirling)
 
-def _widening(damping: float, reference: float, reference_share: float) -> float:
-    """How many times wider noise makes the worst bound, given the mean damping of the measurement and the reference."""
-    uncertainty = reference_noise(max(reference, _MIN_REFERENCE))
-    return (1 + reference_share * (uncertainty - 1)) / max(damping**_WORST_POINT, _MIN_DAMPING)
+    def schedule(self) -> ChipProgram:
+        request, workload, seating = self.request, self.placed.workload, self.placed.seating
+        count, pair = self.groups[0].tile_count, request.pair
+        if count < len(seating.seats) and not request.follow_up:
+            seating = replace(seating, seats=seating.seats[:count])
+        figures = self._figures(count, 2 if pair or seating.charged is not None else 1)
+        needed = check_shots(math.ceil(self._shots_needed(figures["damping"], count)), request.state.n)
+        recipe = workload.recipe.with_info(
+            tiles=[each.tiles for each in self.groups],
+            expected_damping=figures["damping"],
+            twirl=self.twirled.value,
+            **{name: figures[name] for name in ("lattice", "two_qubit_gates", "survival")},
+            **self._whose_noise(seating),
+        )
+        twins = [
+            TwinQubits(seating.copies[0], first, dict(zip(first, *second, strict=False)) if second else {})
+            for first, *second in (seat.copies for seat in seating.seats)
+            if pair and request.pinned and (pair.is_alike or pair.is_conjugate)
+        ]
+        return ChipProgram(
+            request=request,
+            recipe=recipe,
+            groups=self.groups,
+            shots=math.ceil(needed / count / workload.pooled),
+            pooled=workload.pooled,
+            twirl=self.twirled,
+            twins=twins,
+            figures=figures,
+            chip=self.chip,
+            seating=seating,
+            dynamical_decoupling=self.decoupling,
+        )
+
+    def _figures(self, count: int, copies: int) -> dict[str, Any]:
+        """Gates and depth are those of the group with the most gates, and the signal is that of the worst."""
+        placements = self.placed.placements
+        gates = [sum(two_qubit_gates(own["data"]) for own in each.pieces[0]) for each in self.groups]
+        most = gates.index(max(gates))
+        return {
+            "tiles": tuple(map(tuple, self.groups[most].tiles)),
+            "two_qubit_gates": gates[most],
+            "measurement_gates": sum(
+                two_qubit_gates(each.measurement) for each in placements[most].routed[0]
+            ),
+            "depth": max(
+                own["data"].depth(lambda step: step.name not in ("rz", "barrier"))
+                for own in self.groups[most].pieces[0]
+            ),
+            "damping": min(float(each.damping(self.request.weight)[:count].mean()) for each in placements),
+            "survival": min(
+                float(np.exp(-each.preparing[:count].sum(axis=1) / copies).mean()) for each in placements
+            ),
+            "lattice": self.chip.lattice,
+        }
+
+    def _shots_needed(self, damping: float, count: int) -> float:
+        """Noise widens the worst bound, by the damping of the measurement and of the reference."""
+        request = self.request
+        if not request.outgrow_noise:
+            return request.shots
+        if damping < _MIN_DAMPING and not request.follow_up:
+            raise InputError(
+                f"Only about {damping:.1g} of the signal would survive this measurement on {self.chip.name}, so no "
+                "epsilon can be reached. Use a smaller d or n, or give shots to run it regardless."
+            )
+        reference = min(
+            float(each.reference_damping(request.weight)[:count].mean()) for each in self.placed.placements
+        )
+        uncertainty = 1 + request.reference_share * (reference_noise(max(reference, _MIN_REFERENCE)) - 1)
+        return request.shots * (uncertainty / max(damping**_WORST_POINT, _MIN_DAMPING)) ** 2
+
+    def _whose_noise(self, seating: Seating) -> dict[str, Any]:
+        """The first tile's system qubits for each copy, and what else the result has to say of them."""
+        size, pair, where = (
+            self.request.state.num_qubits,
+            self.request.pair,
+            self.placed.placements[0].wires(0),
+        )
+        facts: dict[str, Any] = {
+            "qubits": [[where[k * size + wire] for wire in range(size)] for k in range(2 if pair else 1)]
+        }
+        if seating.moved:
+            facts["moved"] = seating.moved
+        if seating.charged and self.request.pinned:
+            facts["charged_gates"] = seating.charged
+        if len(seating.copies) == 2 and pair and not pair.is_classical:
+            first, second = (
+                np.exp(
+                    -loss(
+                        circuit, np.array([seat.copies[k] for seat in seating.seats]), self.chip, fresh=True
+                    )
+                )
+                for k, circuit in enumerate(seating.copies)
+            )
+            facts["mismatch"] = float(abs(first.mean() - second.mean()))
+        return facts
 
 
 def _blank(request: Request, n: int) -> Request:
     """The same kind of measurement, on n unentangled qudits."""
-    state = maximally_mixed(request.state.d, n=n)
-    if isinstance(request, BasisRequest):
-        return BasisRequest(
-            state=state,
-            bases=request.bases[:1, :n] * (not isinstance(request, LocalRequest)),
-            shots=1,
-            purpose="",
-        )
-    return BellRequest(state=state, partner=state, shots=1, purpose="")
-
-
-def _with_folded(routed: Routed) -> Routed:
-    if "reference" not in routed.preparations:
-        return routed
-    folded = fold(routed.preparations["reference"], lambda inverse: translate(inverse, 1))
-    return replace(routed, preparations=routed.preparations | {"folded": folded})
+    state, asked = maximally_mixed(request.state.d, n=n), request.measurement
+    if isinstance(asked, Bases):
+        return Request(Bases(asked.bases[:1, :n] * (not isinstance(asked, LocalBases))), data(state), 1)
+    return Request(Bell(), data(Pair(state, Twin.SAME)), 1)

@@ -7,8 +7,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Delay
 
+from ...circuits.components import is_dynamic
 from ...circuits.delays import SECONDS
-from ...simulation.aer import is_dynamic
 from .chip import Chip
 
 # No target states the wait for a measured bit to reach a gate. This is an assumption.

@@ -10,7 +10,9 @@ from ..._feedback import notice
 from ...errors import InputError
 from ...states.circuit_source import LAYOUT, in_wire_order
 from .chip import Chip
+from .copy_circuits import CopyCircuits
 from .copy_routing import CopyCompiler
+from .copy_seats import Seat, Seating
 from .shapes import edges_among
 from .transpiling import links_of
 
@@ -111,3 +113,35 @@ def seat_copy(
         f"whose noise is part of the state. It ends on qubits {ends[: len(qubits)]}."
     )
     return routed, ends
+
+
+def chosen_seating(
+    copies: CopyCircuits, layout: list[int] | list[list[int]] | None, tiles: int | str
+) -> Seating | None:
+    """By the option `layout`, or else by a transpiled circuit's own qubits. None if the choice is left to us."""
+    request, chip = copies.request, copies.compiler.chip
+    if layout is not None:
+        if tiles not in (1, "auto"):
+            raise InputError(
+                f"layout places one copy of the circuit on the chip, and pairs_per_shot asks for {tiles}. "
+                "Leave one of them out."
+            )
+        if request.follow_up and not request.pinned:  # a narrower state takes the first qubits
+            size = request.state.num_qubits
+            layout = [each[:size] for each in layout] if isinstance(layout[0], list) else layout[:size]
+        layouts = given_layouts(layout, copies.written, chip)
+    elif (own := own_layout(copies.written[0], copies.flat[0], chip)) is None:
+        return None
+    elif tiles not in (1, "auto"):
+        notice(f"With {tiles} tiles, the circuit cannot keep its own qubits, so others are chosen.")
+        return None
+    else:
+        layouts = [own]
+    seated: list[tuple[QuantumCircuit, list[int]]] = []
+    for flat, qubits in zip(copies.flat, layouts, strict=False):
+        taken = {qubit for each in (*layouts, *(ends for _, ends in seated)) for qubit in each}
+        seated.append(seat_copy(copies.compiler, flat, qubits, taken))
+    seating = Seating(
+        [circuit for circuit, _ in seated], [Seat([qubits for _, qubits in seated])], chosen=True
+    )
+    return copies.labelled(seating) if len(seated) > 1 else seating

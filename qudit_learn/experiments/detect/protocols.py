@@ -7,8 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...backends.base import BasisRequest, BellRequest, Request
-from ...backends.cost import RoundCost
 from ...estimators.bounds import radius
 from ...estimators.detection.fourier_search import (
     Samples,
@@ -22,9 +20,17 @@ from ...phase_space.bases import all_bases, cover, rotated, unrotated
 from ...phase_space.points import count_points
 from ...records import BellRecord
 from ...records.basis_record import BasisRecord
+from ...requests.cost import RoundCost
+from ...requests.preparations import (
+    MIXED,
+    Pair,
+    Twin,
+    data,
+)
+from ...requests.request import Bases, Bell, Request
 from ...results.detection import Detection
 from ...results.provenance import Provenance
-from ..protocol import Protocol, Rounds, States, partner_of
+from ..protocol import Protocol, Rounds, States, pair_of
 
 # After the first round: the share of bases kept, and the shots in each as a multiple of the first round's.
 _SCREENS = ((1 / 2, 0.5), (1 / 10, 1.0))
@@ -90,14 +96,8 @@ class PairSearch(SignalSearch):
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
         if rounds:
             return None
-        return BellRequest(
-            state=states["state"],
-            partner=states["state"] if self.protocol == "two_copies" else partner_of(states),
-            only_copies=self.protocol == "two_copies",
-            shots=self.shots,
-            against_mixed=self.against_mixed,
-            purpose="Bell sampling",
-        )
+        pair = Pair(states["state"], Twin.SAME) if self.protocol == "two_copies" else pair_of(states)
+        return Request(Bell(), data(pair) + MIXED * self.against_mixed, self.shots, "Bell sampling")
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Detection:
         n, records = self.n, rounds[0].records
@@ -150,11 +150,10 @@ class SingleCopySearch(SignalSearch):
         return _finds(self._weakest_mean(self.shots // len(self.bases), costs))
 
     def _request(self, states: States, index: int, bases: np.ndarray, **info: Any) -> Request:
-        return BasisRequest(
-            state=states["state"],
-            bases=bases,
+        return Request(
+            Bases(bases),
+            data(states["state"]) + MIXED * self.against_mixed,
             shots=self.schedule[index][1],
-            against_mixed=self.against_mixed,
             follow_up=index > 0,
             purpose="Single copies, to confirm the best point"
             if 0 < index == len(self.schedule) - 1

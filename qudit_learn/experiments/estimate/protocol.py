@@ -8,8 +8,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...backends.base import BellRequest, LocalRequest, Request
-from ...backends.cost import RoundCost
 from ...estimators.bounds import log_failures
 from ...estimators.drift_and_range import drift_finding, range_finding
 from ...estimators.mitigation.confusion import Confusion
@@ -23,6 +21,14 @@ from ...phase_space.local_bases import OWN_BASIS
 from ...records.batches import halves
 from ...records.recipe import CALIBRATION_ROLES
 from ...records.rounds import Round
+from ...requests.cost import RoundCost
+from ...requests.preparations import (
+    CALIBRATION,
+    Pair,
+    Twin,
+    data,
+)
+from ...requests.request import Bases, Bell, LocalBases, Request, conjugate_pairs
 from ...results.expectations import Expectations
 from ...results.provenance import Provenance
 from ...states.state import State, regrouped
@@ -90,16 +96,16 @@ class Estimating(Protocol):
         error = math.hypot(self.plan["spread"] / math.sqrt(self.shots), self.plan.get("left_out", 0))
         return f"standard errors of up to about {error:.2g}, before noise"
 
-    def _common(self, states: States) -> dict[str, Any]:
-        first, *others = (regrouped(states[state_role(index)], self.table.d) for index in self.order)
-        return {
-            "state": first,
-            "others": tuple(others),
-            "calibrate": self.mitigate,
-            "weight": self.table.which.shape[1],
-        }
+    def _states(self, states: States) -> list[State]:
+        return [regrouped(states[state_role(index)], self.table.d) for index in self.order]
 
-    def _singles(self, states: States, plan: dict[str, Any], shots: int, **more: Any) -> Request:
+    def _request(
+        self, measurement: Bell | Bases, sources: Sequence[Any], shots: int, purpose: str
+    ) -> Request:
+        preparations = data(*sources) + CALIBRATION * self.mitigate
+        return Request(measurement, preparations, shots, purpose, weight=self.table.which.shape[1])
+
+    def _singles(self, states: States, plan: dict[str, Any], shots: int) -> Request:
         grouping, shares, levels = Grouping.from_json(plan), np.array(plan["shares"]), self._levels
         repeats = (
             repeats_for(shares, shots // levels) if self.equal_shots else np.ones(len(shares), dtype=int)
@@ -107,14 +113,10 @@ class Estimating(Protocol):
         settings = np.repeat(grouping.settings, repeats * levels, axis=0)
         prepared = (np.arange(len(settings))[:, None] + np.arange(self.table.n)) % levels
         each = None if self.equal_shots else whole_shares(np.repeat(shares, levels), shots, 2)
-        return LocalRequest(
-            purpose="Single copies",
-            unitaries=grouping.unitaries,
-            bases=np.stack([np.full_like(settings, OWN_BASIS), settings, prepared], axis=-1),
-            shots=math.ceil(shots / len(settings)),
-            shots_each=each,
-            **self._common(states),
-            **more,
+        bases = np.stack([np.full_like(settings, OWN_BASIS), settings, prepared], axis=-1)
+        measurement = LocalBases(bases, each, unitaries=grouping.unitaries)
+        return self._request(
+            measurement, self._states(states), math.ceil(shots / len(settings)), "Single copies"
         )
 
     def _squares(self, measured: Round[Any]) -> list[tuple[Estimates, np.ndarray]]:
@@ -138,19 +140,16 @@ class Estimating(Protocol):
         assert grouping is not None
         shares = Design.of(self.table, grouping, [], noisy=self.mitigate).spreads(scales_of(self.table))
         plan = grouping.to_json() | {"shares": shares.tolist()}
-        return self._singles(
-            states, plan, shots, follow_up=True, among_pairs=self.shots // 2, info={"plan": plan}
-        )
+        singles = self._singles(states, plan, shots)
+        pairs = conjugate_pairs(singles.state, self.shots // 2, self.mitigate, follow_up=True)
+        return replace(singles, follow_up=True, beside=pairs, info={"plan": plan})
 
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
         if self.plan:
             return None if rounds else self._singles(states, self.plan, self.shots)
         if not rounds:
-            common = self._common(states)
-            partner: State = common["state"].conjugate()
-            return BellRequest(
-                purpose="Bell sampling of ρ⊗ρ*", partner=partner, shots=self.shots // 2, **common
-            )
+            pairs = [Pair(state, Twin.CONJUGATE) for state in self._states(states)]
+            return self._request(Bell(), pairs, self.shots // 2, "Bell sampling of ρ⊗ρ*")
         if len(rounds) > 1:
             return None
         sizes = np.max(

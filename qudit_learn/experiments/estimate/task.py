@@ -8,12 +8,13 @@ from typing import Any, Unpack
 import numpy as np
 
 from ..._limits import as_list, check_choice, check_fraction, check_integer, check_shots, resolve_seed
-from ...backends.base import Backend, BellRequest
+from ...backends.base import Backend, expected_damping
 from ...errors import InputError
 from ...estimators.observables.grouping import MAX_SETTINGS, Grouper
 from ...estimators.observables.term_table import TermTable
 from ...files.text import readable
 from ...phase_space.operator_forms import shifts_of
+from ...requests.request import conjugate_pairs
 from ...results.expectations import Expectations
 from ...states.state import State, check_state, regrouped
 from ..arguments import DEFAULT_SHOTS, free_arguments, value_of
@@ -51,11 +52,8 @@ def _pairs_win(table: TermTable, singles: np.ndarray, state: State, shots: int, 
     worst = (abs(table.weights).sum(axis=1) / scales).max() * unseen_size(shots // 2) * _PAIRS_MUST_GAIN
     if worst >= (singles / scales).max():
         return False
-    pair = regrouped(state, table.d)
-    request = BellRequest(
-        state=pair, partner=pair.conjugate(), purpose="", shots=shots // 2, weight=table.which.shape[1]
-    )
-    return worst < (singles / scales).max() * math.sqrt(backend.expected_damping(request))
+    request = conjugate_pairs(regrouped(state, table.d), shots // 2, weight=table.which.shape[1])
+    return worst < (singles / scales).max() * math.sqrt(expected_damping(backend, request))
 
 
 def _plan(

@@ -10,8 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..._limits import check_shots
-from ...backends.base import Backend, BasisRequest, BellRequest, HypothesisRequest, Request
-from ...backends.cost import RoundCost
+from ...backends.base import Backend
 from ...errors import InputError
 from ...estimators import Estimates, epsilon_from_shots
 from ...estimators.amplitudes.sign_votes import shots_for_signs
@@ -22,21 +21,25 @@ from ...estimators.mitigation.calibration import Damping, calibrate, measured_da
 from ...estimators.single_copy import basis_means
 from ...phase_space.bases import all_bases, count_bases, cover
 from ...phase_space.points import Points, count_points
+from ...requests.cost import RoundCost
+from ...requests.preparations import (
+    CALIBRATION,
+    data,
+)
+from ...requests.request import Bases, Bell, Request
 from ...results.amplitudes import Amplitudes
 from ...results.provenance import Provenance
-from ..protocol import Protocol, Rounds, States, partner_of
+from ..protocol import Protocol, Rounds, States, pair_of
 from .magnitudes import Magnitudes, data_delta, magnitudes, settle_single_copies
 from .sign_rounds import (
-    BASIS_PURPOSE,
     GOOD_GAIN,
-    HYPOTHESIS_PURPOSE,
     QUESTION_ROUNDS,
     SignPlanner,
     Signs,
     prefers_hypothesis,
     question_batch,
     round_delta,
-    sign_round,
+    sign_request,
 )
 
 # Uncertain damping widens a calibrated bound by up to this factor, most of all for the largest amplitudes.
@@ -172,14 +175,13 @@ class Learning(AmplitudeProtocol):
 
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
         if not rounds:
-            return BellRequest(
-                state=states["state"],
-                partner=partner_of(states),
+            return Request(
+                Bell(),
+                data(pair_of(states)) + CALIBRATION * self.mitigate,
                 purpose="Bell sampling of ρ⊗ρ*",
                 shots=check_shots(self.bell_shots(), self.n),
                 outgrow_noise=self.epsilon is not None and self.mitigate,
                 reference_share=self._reference_share,
-                calibrate=self.mitigate,
                 weight=self.weight,
             )
         if not self.signs:
@@ -204,7 +206,7 @@ class Learning(AmplitudeProtocol):
         if not self.signs or left < 1:
             return []
         epsilon, size = self.epsilon or epsilon_from_shots(self.bell_shots(), self.count), self.d**self.n
-        state, common = states["state"], sign_round(states["state"], self.mitigate, self.weight, self.shots)
+        state, common = states["state"], (self.mitigate, self.weight, self.shots)
         requests: list[Request] = []
         adaptive = self.sign_method == "hypothesis" or (
             self.sign_method == "auto" and prefers_hypothesis(self.num_bases, epsilon, size)
@@ -215,14 +217,11 @@ class Learning(AmplitudeProtocol):
                 questions = _FORECAST_BATCHES * (question_batch(size, 0) or 1)
                 bases, share = bases[:: max(1, len(bases) // questions)], 0.5
             shots = max(1, int(min(self.sign_shots(epsilon), share * left / len(bases))))
-            requests.append(BasisRequest(purpose=BASIS_PURPOSE, bases=bases, shots=shots, **common))
+            requests.append(sign_request(state, bases, shots, *common))
             left -= shots * len(bases)
         if adaptive:
-            partner = states.get("hypothesis", state).conjugate()
             shots = max(1, int(min(self.sign_shots(epsilon, gain=GOOD_GAIN * epsilon), left)))
-            requests.append(
-                HypothesisRequest(purpose=HYPOTHESIS_PURPOSE, partner=partner, shots=shots, **common)
-            )
+            requests.append(sign_request(state, states.get("hypothesis", state), shots, *common))
         return requests
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:
@@ -290,14 +289,13 @@ class SingleCopyLearning(AmplitudeProtocol):
         if rounds:
             return None
         check_shots(self.shots_each() * self.num_bases, self.n)
-        return BasisRequest(
-            state=states["state"],
-            bases=self.bases(),
+        return Request(
+            Bases(self.bases()),
+            data(states["state"]) + CALIBRATION * self.mitigate,
             purpose="Single-copy measurements",
             shots=self.shots_each(),
             outgrow_noise=self.epsilon is not None and self.mitigate,
             reference_share=_SINGLE_COPY_REFERENCE_SHARE,
-            calibrate=self.mitigate,
             weight=self.weight,
         )
 

@@ -1,14 +1,13 @@
 """The rounds after Algorithm 1: what each one settles, and what to ask next. See docs/methods/amplitudes.md."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._limits import check_shots
-from ...backends.base import BasisRequest, HypothesisRequest, Request
 from ...estimators.amplitudes.multiplicative_weights import fit_amplitudes
 from ...estimators.amplitudes.sign_votes import Evidence, shots_for_signs, sign_votes, vote_history
 from ...estimators.consistency import hypothesis_gains
@@ -20,6 +19,13 @@ from ...phase_space.bases import cover, is_diagonal
 from ...records import BellRecord
 from ...records.bell_record import outcome_bias
 from ...records.rounds import Round
+from ...requests.preparations import (
+    CALIBRATION,
+    Pair,
+    StandIn,
+    data,
+)
+from ...requests.request import Bases, Bell, Request, conjugate_pairs
 from ...states import State, exact_amplitudes
 from ...states.state import source_of
 from ..protocol import Rounds
@@ -34,16 +40,30 @@ _MAX_AUTOMATIC_SIZE = 512  # past this, fitting takes longer than the saving in 
 BASIS_PURPOSE, HYPOTHESIS_PURPOSE = "Single-copy signs", "Bell sampling of ρ ⊗ hypothesis*"
 
 
-def sign_round(state: State, calibrate: bool, weight: int | None, shots: int | None) -> dict[str, Any]:
-    """What the requests of all sign rounds share. `shots` is a limit that the user set."""
-    return {
-        "state": state,
-        "calibrate": calibrate,
-        "weight": weight,
-        "outgrow_noise": shots is None,
-        "follow_up": True,
-        "among_pairs": 1,
-    }
+def sign_request(
+    state: State,
+    against: np.ndarray | State,
+    shots: int,
+    calibrate: bool,
+    weight: int | None,
+    limit: int | None,
+) -> Request:
+    """Measure in these bases, or beside this hypothesis's conjugate. `limit` is one on the shots that the user set."""
+    measurement, source, purpose = (
+        (Bell(), Pair(state, StandIn(against.conjugate(), classical=True)), HYPOTHESIS_PURPOSE)
+        if isinstance(against, State)
+        else (Bases(against), state, BASIS_PURPOSE)
+    )
+    return Request(
+        measurement,
+        data(source) + CALIBRATION * calibrate,
+        shots,
+        purpose,
+        follow_up=True,
+        beside=conjugate_pairs(state, shots, calibrate),
+        outgrow_noise=limit is None,
+        weight=weight,
+    )
 
 
 def round_delta(delta: float, index: int) -> float:
@@ -225,12 +245,11 @@ class SignPlanner:
             bases = bases[: max(1, self.budget // share)]
             shots = max(1, min(shots, self.budget // share // len(bases)))
         check_shots(shots * len(bases), self.state.n)
-        return BasisRequest(
-            purpose=BASIS_PURPOSE,
-            bases=bases,
-            shots=shots,
-            info={"settles_all": share == 1},
-            **sign_round(self.state, self.calibrate, self.weight, self.budget),
+        return self._request(bases, shots, settles_all=share == 1)
+
+    def _request(self, against: np.ndarray | State, shots: int, **info: Any) -> Request:
+        return replace(
+            sign_request(self.state, against, shots, self.calibrate, self.weight, self.budget), info=info
         )
 
     def _bell_round(self, hypothesis: State, wanted: np.ndarray) -> Request | None:
@@ -243,10 +262,5 @@ class SignPlanner:
             "amplitudes": np.stack([gains.real, gains.imag], axis=1)[usable].tolist(),
         }
         shots = self._shots(gains, usable & wanted)
-        return HypothesisRequest(
-            purpose=HYPOTHESIS_PURPOSE,
-            partner=hypothesis.conjugate(),
-            shots=check_shots(shots if self.budget is None else min(shots, self.budget), self.state.n),
-            info={"hypothesis": stored},
-            **sign_round(self.state, self.calibrate, self.weight, self.budget),
-        )
+        shots = check_shots(shots if self.budget is None else min(shots, self.budget), self.state.n)
+        return self._request(hypothesis, shots, hypothesis=stored)

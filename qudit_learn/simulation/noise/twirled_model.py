@@ -10,9 +10,9 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
 from qiskit_aer.noise.errors.base_quantum_error import QuantumChannelInstruction
 from qiskit_aer.primitives import SamplerV2
 
-from ...circuits.noisy_gates import gates_of_aer, labelled, noise_key, placed_steps, rewritten
+from ...circuits.noisy_gates import labelled, noise_key, placed_steps, rewritten
 from ...compiler.twirl import Twirl
-from ..sampler_facts import aer_options, backend_of, is_plain_aer, noise_model_of
+from ..sampler_facts import aer_options, backend_of, gates_of_aer, is_plain_aer, noise_model_of
 
 _MAX_DENSITY_QUBITS = 10
 _MAX_REMEMBERED = 4096

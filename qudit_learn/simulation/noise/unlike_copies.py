@@ -1,15 +1,15 @@
 """How far apart the two copies of a pair can be, when a user's noise model treats their qubits differently."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.quantum_info import Choi
 from qiskit_aer.noise import NoiseModel
 
 from ...circuits.noisy_gates import noise_key, placed_steps
+from ...compiler.program import TwinQubits
 from ...errors import InputError
 
 MAX_GAP = 0.02
@@ -35,17 +35,17 @@ def _readout_distance(first: Any, second: Any) -> float:
     return float(np.abs(one - other).sum(axis=1).max()) / 2
 
 
-def error_gaps(
-    model: NoiseModel, circuit: QuantumCircuit, qubits: Sequence[int], twins: Mapping[int, int]
-) -> Gaps:
+def _error_gaps(model: NoiseModel, circuit: Any, qubits: Sequence[int], twins: Any) -> Gaps:
     """Their sum bounds the trace distance between the state of `circuit` on `qubits` and that on their `twins`.
 
-    A gate whose qubits have no twins is compared with the model's error for all qubits.
+    Interleaved copies have no twins, so their gates are compared with the model's error for all qubits.
     """
     gaps: Gaps = {}
     steps = Counter((noise_key(step), on) for step, on in placed_steps(circuit, qubits))
     for (key, here), count in steps.items():
         there = tuple(twins[qubit] for qubit in here if qubit in twins)
+        if twins and not there:  # a gate of the second copy
+            continue
         local, default = model._local_quantum_errors.get(key, {}), model._default_quantum_errors.get(key)
         gap = _channel_distance(local.get(here, default), local.get(there, default), len(here))
         if key == "measure":
@@ -56,7 +56,7 @@ def error_gaps(
     return gaps
 
 
-def check_gaps(gaps: Gaps) -> None:
+def _check_gaps(gaps: Gaps) -> None:
     """Past `MAX_GAP`, an interval that allowed for the difference would say little."""
     if (total := sum(gaps.values())) > MAX_GAP:
         key, here, there = max(gaps, key=gaps.__getitem__)
@@ -65,3 +65,14 @@ def check_gaps(gaps: Gaps) -> None:
             f"the other copy runs, so the two copies would differ by up to {min(total, 1):.0%}. Give both the same "
             "error, as add_all_qubit_quantum_error does, or measure single copies, with protocol='single_copy'."
         )
+
+
+def unlikeness(model: NoiseModel, places: Sequence[TwinQubits], *, on_tiles: bool) -> float:
+    """On tiles, the user may not have chosen the qubits, so a large gap widens the intervals and refuses nothing."""
+    gaps = [_error_gaps(model, *each) for each in places]
+    totals = [sum(each.values()) for each in gaps]
+    if on_tiles:
+        return min(float(np.mean(totals)), 1)
+    for each in gaps:
+        _check_gaps(each)
+    return max(totals)

@@ -6,19 +6,6 @@ from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
-class Payer:
-    """The instance whose time a run spends. `plan` and `seconds_left` are None where the service does not tell."""
-
-    instance: str
-    plan: str | None
-    seconds_left: float | None
-
-    def __str__(self) -> str:
-        left = "no stated limit" if self.seconds_left is None else f"{self.seconds_left:,.0f} s left"
-        return f"the instance {self.instance!r} ({self.plan or 'unknown'} plan, {left})"
-
-
-@dataclass(frozen=True, kw_only=True)
 class RoundCost:
     """The fields after `copies` are None unless the backend is a device, real or fake.
 

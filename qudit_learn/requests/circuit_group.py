@@ -1,0 +1,83 @@
+"""A request's circuits on logical qubits, before any target is known."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from ..circuits.assembly import side_by_side
+from ..records.recipe import Recipe
+from .bindings import Bindings, Column
+from .draws import Draws
+
+Circuits = dict[str, QuantumCircuit]  # by role
+
+
+@dataclass(frozen=True, eq=False)
+class CircuitGroup:
+    """One measurement circuit, run after each preparation, once for each of the `settings` of their parameters.
+
+    Attributes:
+        size: The first so many qubits of every preparation feed the first so many of the measurement.
+        copies: The one or two circuits that make up the "data" preparation.
+        folds: For each role with a noise factor: the role whose circuit it repeats, and that factor.
+        shots: For each setting, where they differ.
+        draws: They give each shot of a role parameters of its own.
+    """
+
+    measurement: QuantumCircuit
+    preparations: Circuits
+    size: int
+    settings: list[dict[str, float]]
+    copies: list[QuantumCircuit]
+    folds: dict[str, tuple[str, int]]
+    shots: list[int] | None = None
+    draws: dict[str, list[Draws]] = field(default_factory=dict)
+
+    @property
+    def roles(self) -> list[str]:
+        return list(self.preparations | self.folds)
+
+    @property
+    def is_drawn(self) -> bool:
+        return any(self.draws.values())
+
+    def with_role(self, role: str, *copies: QuantumCircuit) -> "CircuitGroup":
+        """A single circuit stands for the whole preparation."""
+        whole = copies[0] if len(copies) == 1 else side_by_side(copies[0], copies[1], self.size // 2)
+        return replace(self, preparations=self.preparations | {role: whole})
+
+    def with_data(self, *copies: QuantumCircuit) -> "CircuitGroup":
+        """With other circuits for the same state."""
+        return replace(self.with_role("data", *copies), copies=list(copies))
+
+    def folded(self, compiled: Circuits, translate: Callable[[QuantumCircuit], QuantumCircuit]) -> Circuits:
+        """The `compiled` preparations, and G(G†G)^k for a noise factor of 2k + 1. Barriers keep that from cancelling."""
+        circuits = dict(compiled)
+        for role, (base, factor) in self.folds.items():
+            circuits[role] = compiled[base].copy()
+            for part in (translate(compiled[base].inverse()), compiled[base]) * (factor // 2):
+                circuits[role].barrier()
+                circuits[role].compose(part, inplace=True)
+        return circuits
+
+    def bindings(self, role: str, counts: np.ndarray, rng: np.random.Generator) -> Bindings:
+        """`counts[k]` shots of setting k, one setting after another."""
+        setting = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        columns = {
+            name: Column(np.array([each[name] for each in self.settings]), setting)
+            for name in self.settings[0]
+        }
+        for draws in self.draws.get(role, ()):
+            columns |= draws.columns(counts, rng)
+        return Bindings(len(setting), columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """All circuits of a request. So many of a group's settings are `pooled`, and share the request's shots."""
+
+    recipe: Recipe
+    groups: list[CircuitGroup]
+    pooled: int = 1
