@@ -42,7 +42,8 @@ def entry(name: str, function: object) -> str:
 
 
 def class_entries(kind: type) -> list[str]:
-    names = sorted({*vars(kind), *getattr(kind, "__dataclass_fields__", ())} - INTERNAL_FIELDS)
+    own = [name for base in kind.__mro__ if base.__module__.startswith("qudit_learn") for name in vars(base)]
+    names = sorted({*own, *getattr(kind, "__dataclass_fields__", ())} - INTERNAL_FIELDS)
     public = [name for name in names if not name.startswith("_")]
     methods = [
         name for name in public if inspect.isroutine(item := getattr(kind, name, None)) and callable(item)
