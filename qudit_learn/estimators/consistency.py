@@ -14,7 +14,7 @@ from ..records.batches import some_shots
 from ..records.rounds import Round, Rounds
 from .estimate import Means
 from .mitigation.calibration import MIN_DAMPING, is_resolved, references_of, undamped
-from .record_means import RecordMeans, point_name, points_at
+from .record_means import RecordMeans, point_name, points_at, positions
 
 _ALPHA = 2e-3  # for each of the four kinds of test, over all of its points
 _QUTRIT_SPREAD = 0.75  # the most that cube roots of unity can spread along one direction
@@ -144,9 +144,7 @@ class Checks:
         found = []
         for measured in later:
             means, gains = self._sign_means(measured, points, flat), hypothesis_gains(measured, points)
-            usable = np.abs(gains) > 0
-            values = np.divide(means.values, gains, out=np.zeros_like(roots), where=usable)
-            sigma = np.divide(means.sigma, np.abs(gains), out=np.full(len(flat), np.inf), where=usable)
+            values, sigma = without_gains(means, gains)
             gap = np.minimum(np.abs(values - roots), np.abs(values + roots))
             allowed = max(_spread(measured), _spread(self._rounds[0])) * np.abs(roots)
             scores = (gap - allowed) / np.where(clear, np.hypot(sigma, root_sigma), sigma + root_sigma)
@@ -196,13 +194,15 @@ def hypothesis_gains(measured: Round[Any], points: Points) -> np.ndarray:
     """What a round multiplies y by: the hypothesis's amplitudes where they were stored, or 1 for single copies."""
     if measured.hypothesis is None:
         return np.ones(len(points))
-    d, stored = points.d, measured.hypothesis
-    known, values = Points.parse(stored["points"], d, points.n), np.array(stored["amplitudes"]) @ [1, 1j]
-    rows = np.concatenate([np.hstack([each.q, each.p]) % d for each in (known, points)])
-    labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
-    gains = np.zeros(labels.max() + 1, dtype=complex)
-    gains[labels[: len(known)]] = values * known.signs
-    return gains[labels[len(known) :]] * points.signs
+    stored = Points.parse(measured.hypothesis["points"], points.d, points.n)
+    gains = np.append(np.array(measured.hypothesis["amplitudes"]) @ [1, 1j] * stored.signs, 0)
+    return gains[positions(points, stored)] * points.signs
+
+
+def without_gains(means: Means, gains: np.ndarray) -> Means:
+    """A round's estimates of y, from its means and its `hypothesis_gains`. A gain of 0 leaves nothing known."""
+    known = np.where(usable := gains != 0, gains, 1)
+    return Means(means.values / known * usable, np.where(usable, means.sigma / np.abs(known), np.inf))
 
 
 def _by_tile(measured: Round[Any], tiles: int) -> Iterator[Round[Any]]:

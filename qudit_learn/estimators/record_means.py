@@ -41,5 +41,13 @@ def points_at(flat: np.ndarray, d: int, n: int, chosen: Points | None) -> Points
     return Points.from_flat(flat, d, n) if chosen is None else chosen[flat]
 
 
+def positions(points: Points, among: Points) -> np.ndarray:
+    """Where each point lies among the others, modulo d, or −1."""
+    rows = np.vstack([np.hstack([each.q, each.p]) for each in (among, points)]) % points.d
+    _, first, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    found = first[group.ravel()[len(among) :]]
+    return np.where(found < len(among), found, -1)
+
+
 def point_name(flat: int, d: int, n: int, chosen: Points | None) -> str:
     return f"(q, p) = {points_at(np.array([flat]), d, n, chosen).to_list()[0]}"

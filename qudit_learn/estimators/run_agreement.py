@@ -10,7 +10,7 @@ import numpy as np
 from ..phase_space.points import Points
 from ..records import BellRecord
 from ..records.rounds import Rounds
-from .consistency import calibrated_means, hypothesis_gains, sigma_limit
+from .consistency import calibrated_means, hypothesis_gains, sigma_limit, without_gains
 from .estimate import Means
 from .record_means import point_name
 
@@ -69,8 +69,7 @@ def _seen(rounds: Rounds, chosen: Points | None) -> dict[tuple[int, int, str], M
         d, n, means = measured.data.d, measured.data.n, calibrated_means(measured, chosen)
         if measured.hypothesis is not None:
             gains = hypothesis_gains(measured, Points.everywhere(d, n) if chosen is None else chosen)
-            known = np.where(gains != 0, gains, 1)
-            means = Means(means.values / known, np.where(gains != 0, means.sigma / np.abs(known), np.inf))
+            means = without_gains(means, gains)
         squares = isinstance(measured.data, BellRecord) and measured.hypothesis is None
         parts[d, n, "y²" if squares else "y"].append(means)
     return {key: _together(each) for key, each in parts.items()}

@@ -18,9 +18,8 @@ from ..estimators.amplitudes.pooled_means import PooledMeans
 from ..estimators.amplitudes.standard_errors import AmplitudeNoise, PooledNoise
 from ..estimators.amplitudes.usable_amplitudes import unreliability, usable_amplitudes
 from ..estimators.batch_checks import scatter_factor, scatter_note
-from ..estimators.estimate import Estimate
+from ..estimators.estimate import Estimate, Estimates
 from ..estimators.mitigation.calibration import typical_model_error
-from ..estimators.squares import Estimates
 from ..files.text import PathLike
 from ..phase_space.operator_forms import as_matrix, as_operator
 from ..phase_space.points import Point, Points

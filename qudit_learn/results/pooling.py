@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..estimators.amplitudes.shadow_analysis import joined_shadows
-from ..estimators.consistency import Means
 from ..estimators.drift_and_range import range_finding
+from ..estimators.estimate import Means
 from ..estimators.observables.pooled_values import comparable_means, pooled_values
 from ..estimators.run_agreement import between_pairs, disagreement
 from ..estimators.two_copy.run_analysis import spread_cuts

@@ -14,10 +14,9 @@ from .._display import Summary
 from ..errors import InputError
 from ..estimators.batch_checks import drift_findings, scatter_factor
 from ..estimators.consistency import Checks
-from ..estimators.estimate import Estimate
+from ..estimators.estimate import Estimate, Estimates
 from ..estimators.fit.fitted_state import FittedState, likelihood_of, most_likely
 from ..estimators.fit.likelihood import Likelihood
-from ..estimators.squares import Estimates
 from ..phase_space import amplitudes_from_density, wigner_function
 from ..phase_space.operator_forms import as_matrix
 from ..phase_space.wigner import check_mode

@@ -9,19 +9,12 @@ from ...phase_space.operator_forms import as_matrix, check_hermitian, points_of,
 from ...phase_space.points import Points
 from ...phase_space.qudit_operator import QuditOperator
 from ..estimate import Estimate
+from ..record_means import positions
 from .linear_inversion import within, within_spectrum
 from .standard_errors import AmplitudeNoise
 
 _NAMED = 8
 _MAX_DIAGONALISED = 256
-
-
-def _positions(points: Points, among: Points) -> np.ndarray:
-    """Where each point lies among the others, modulo d, or −1."""
-    rows = np.vstack([np.hstack([each.q, each.p]) for each in (among, points)]) % points.d
-    _, first, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    found = first[group.ravel()[len(among) :]]
-    return np.where(found < len(among), found, -1)
 
 
 def _is_hermitian(operator: QuditOperator) -> bool:
@@ -33,7 +26,7 @@ def _is_hermitian(operator: QuditOperator) -> bool:
 
 
 def _refuse(missing: Points) -> InputError:
-    opposite = _positions(-missing, missing)
+    opposite = positions(-missing, missing)
     missing = missing[(opposite < 0) | (opposite >= np.arange(len(missing)))]
     names = ", ".join(map(str, missing[:_NAMED].to_list()))
     more = f" and {len(missing) - _NAMED:,} more" * (len(missing) > _NAMED)
@@ -53,7 +46,7 @@ def chosen_expectation(
     direct, mirrored = np.zeros((2, len(chosen)), dtype=complex)
     left = np.ones(len(needed), dtype=bool)
     for weights, points in ((direct, needed), (mirrored, -needed)):
-        where = _positions(points, chosen)
+        where = positions(points, chosen)
         found = left & (where >= 0)
         np.add.at(weights, where[found], (coefficients * points.signs)[found] * chosen.signs[where[found]])
         left &= ~found

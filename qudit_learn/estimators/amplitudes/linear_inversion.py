@@ -82,10 +82,8 @@ class Reconstruction:
             1.0, float(((np.abs(self.values) + self.bounds)[kept] ** 2).sum()) / self.size + self.hidden
         )
         value = min(self.seen, 1.0)
-        clipped = (
-            (f"The amplitudes give a purity of {self.seen:.4f}, which was cut to 1.",)
-            if self.seen > _ONE
-            else ()
+        clipped = (f"The amplitudes give a purity of {self.seen:.4f}, which was cut to 1.",) * (
+            self.seen > _ONE
         )
         bound = max(most - value, value - self.least)
         error = noise.purity()
@@ -130,11 +128,6 @@ class Reconstruction:
     def wigner(self) -> Estimates:
         values = wigner_function(self.linear, self.d, self.n)
         # A point's operator overlaps every displacement for odd d, and one class of parities for even d.
-        classes = (
-            self.bounds.sum()
-            if self.d % 2
-            else self.bounds.reshape((self.d // 2, 2) * (2 * self.n))
-            .sum(axis=tuple(range(0, 4 * self.n, 2)))
-            .max()
-        )
+        parities = self.bounds if self.d % 2 else self.bounds.reshape((self.d // 2, 2) * (2 * self.n))
+        classes = parities.sum(axis=None if self.d % 2 else tuple(range(0, 4 * self.n, 2))).max()
         return Estimates(values, np.broadcast_to(classes / self.size**2, values.shape))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..consistency import Means
+from ..estimate import Means
 
 _SIGMAS_IN_A_BOUND = 4
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from ...estimators.bounds import log_failures
 from ...estimators.drift_and_range import drift_finding, range_finding
+from ...estimators.estimate import Estimates
 from ...estimators.mitigation.confusion import Confusion
 from ...estimators.observables.correlated_errors import correlated_shares
 from ...estimators.observables.grouping import MAX_SETTINGS, Grouper, Grouping
 from ...estimators.observables.term_means import ObservableMeans, observable_means
 from ...estimators.observables.term_table import TermTable
 from ...estimators.observables.value_range import value_ranges
-from ...estimators.squares import Estimates
 from ...phase_space.local_bases import OWN_BASIS
 from ...records.batches import halves
 from ...records.recipe import CALIBRATION_ROLES
