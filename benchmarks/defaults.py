@@ -12,7 +12,7 @@ import qudit_learn as ql
 
 from .default_families import ALL, Case
 
-CASES, SEED = 18, 2026
+CASES, SEED = 18, 2027
 
 
 @dataclass(frozen=True)

@@ -72,8 +72,14 @@ class AmplitudeNoise:
             sources.append((means, slopes))
         return sources
 
+    def _wrong_outcomes(self, weights: np.ndarray) -> float:
+        """How far unlike copies, or a measurement that sometimes fails, can move Re Σ weights · y."""
+        sizes = np.abs(weights[self._kept])
+        norm = min(float(sizes.sum()), math.sqrt(self._size) * float(np.linalg.norm(sizes)))
+        return 2 * norm * getattr(self.first.data, "failure_probability", 0.0)
+
     def _shot_variance(self, weights: np.ndarray) -> float:
-        return sum(
+        return (self._wrong_outcomes(weights) / _SIGMAS_IN_REACH) ** 2 + sum(
             sum_variance(x.record, self.chosen, weights * dy / np.maximum(x.shots, 1), reference=x.reference)
             for x, dy in self._sources
         )
@@ -201,7 +207,7 @@ class AmplitudeNoise:
         offset = float(self._point_variances.sum()) / self._size - missing
         # What the dropped points may hide counts as far as the kept ones leave the purity unexplained.
         hidden = (self._hidden_limit() + np.count_nonzero(self.lost)) / self._size
-        reach = min(hidden, 1) * max(1 - seen, 0)
+        reach = min(hidden, max(1 - seen, 0))
         offset = max(abs(offset), reach / _SIGMAS_IN_REACH)
         return math.sqrt(self._shot_variance(2 * self.values.conj() / self._size) + offset**2)
 
