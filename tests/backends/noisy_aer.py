@@ -8,10 +8,12 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_aer.primitives import SamplerV2
 
 import qudit_learn as ql
-from qudit_learn.backends.base import BasisRequest, BellRequest, Turn
+from qudit_learn.backends.base import Turn
 from qudit_learn.backends.resolve import resolve_backend
 from qudit_learn.estimators.single_copy import basis_means
 from qudit_learn.phase_space.bases import all_bases
+from qudit_learn.requests.preparations import data
+from qudit_learn.requests.request import Bases, Request, conjugate_pairs
 
 
 def aer(basis=("u", "cx"), readout=None, **errors):
@@ -53,11 +55,8 @@ def noisy_density(circuit, errors):
 
 def measured(state, backend, shots, pairs, **options):
     """One round with no calibration, and its info: y² from pairs, or y from single copies."""
-    common = {"state": state, "shots": shots, "purpose": ""}
-    if pairs:
-        request = BellRequest(partner=state.conjugate(), **common)
-    else:
-        request = BasisRequest(bases=all_bases(state.d, state.n), **common)
+    bases = Bases(all_bases(state.d, state.n))
+    request = conjugate_pairs(state, shots) if pairs else Request(bases, data(state), shots)
     done = (
         resolve_backend(backend, options).prepare(request).run(Turn(np.random.default_rng(1), 0, None, True))
     )

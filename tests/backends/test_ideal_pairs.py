@@ -5,9 +5,11 @@ import pytest
 
 import qudit_learn as ql
 from qudit_learn.backends import ideal
-from qudit_learn.backends.base import BellRequest, Turn
+from qudit_learn.backends.base import Turn
 from qudit_learn.backends.profile import Profile
 from qudit_learn.records.rounds import data_role
+from qudit_learn.requests.preparations import Pair, Twin, data
+from qudit_learn.requests.request import Bell, Request
 
 SHOTS = 40_000
 
@@ -33,9 +35,7 @@ def test_reflected_pairs_and_their_control(d, n, signal, small_map, monkeypatch)
     state = ql.State.from_vector(vector / np.linalg.norm(vector), d, n)
     if signal:
         state = ql.states.noisy_signal(d, 1, 1, 0.6)
-    request = BellRequest(
-        state=state, partner=state.conjugate(), shots=SHOTS, purpose="", reflected=True, control=True
-    )
+    request = Request(Bell(reflected=True), data(Pair(state, Twin.CONJUGATE), Pair(state, Twin.SAME)), SHOTS)
     done = (
         ideal.IdealBackend(Profile(backend="ideal"))
         .prepare(request)

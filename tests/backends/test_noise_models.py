@@ -14,9 +14,9 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, RelaxationNoisePass, depolarizing_error, pauli_error
 
 import qudit_learn as ql
-from qudit_learn.backends.base import BellRequest
 from qudit_learn.backends.resolve import resolve_backend
 from qudit_learn.circuits.noisy_gates import NoisyGates
+from qudit_learn.requests.request import conjugate_pairs
 from qudit_learn.simulation.sampler_facts import is_noiseless
 from tests import reference
 from tests.backends.noisy_aer import Unseen, aer, measured, noisy_density
@@ -99,7 +99,7 @@ def test_noise_stays_inside_control_flow():
 
 
 def compiled(state, backend, **options):
-    request = BellRequest(state=state, partner=state.conjugate(), shots=10, purpose="")
+    request = conjugate_pairs(state, 10)
     return resolve_backend(backend, options).cost(request).compiled()
 
 

@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
 import qudit_learn as ql
-from qudit_learn.backends.ibm.job_limits import check_dynamic_limits
+from qudit_learn.backends.ibm.job_limits import _check_dynamic_limits
 from qudit_learn.circuits import bell_measurement
 from qudit_learn.circuits.bell import constructions, plain_measurement
 from qudit_learn.compiler.lattice.transpiling import two_qubit_gates
@@ -46,7 +46,7 @@ def test_gate_counts_on_a_heron(d, most):
 def test_dynamic_circuits(d):
     measurement, m = bell_measurement(d, dynamic=True), (d - 1).bit_length()
     assert two_qubit_gates(compiled(measurement.circuit)) <= 6 * m
-    check_dynamic_limits(measurement.circuit)
+    _check_dynamic_limits(measurement.circuit)
     for seed, (a, b) in enumerate(some_labels(d) if d > 8 else itertools.product(range(d), repeat=2)):
         circuit = QuantumCircuit(2 * m, measurement.circuit.num_clbits)
         circuit.initialize(reference.bell_vector(d, a, b))
@@ -115,7 +115,7 @@ def test_a_queued_job_is_decoded_by_its_own_record(ibm, monkeypatch):
     ql.learn(state, shots=4000, signs=False, backend="ibm_fez", twirling=False, out="run", wait=False)
     ibm.hold = False
     monkeypatch.setattr(
-        "qudit_learn.compiler.lattice.qubit_choice.constructions", lambda d, **options: [plain_measurement(d)]
+        "qudit_learn.compiler.lattice.stages.constructions", lambda d, **options: [plain_measurement(d)]
     )
     error = np.abs(ql.resume("run").squares - reference.amplitudes(state.density_matrix(), 4) ** 2).max()
     assert error < reference.tolerance(4000, 16)

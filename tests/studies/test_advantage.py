@@ -10,11 +10,13 @@ import scipy.special
 import scipy.stats
 
 import qudit_learn as ql
-from qudit_learn.backends.base import BasisRequest, BellRequest, Turn
+from qudit_learn.backends.base import Turn
 from qudit_learn.backends.replay import ReplayBackend
 from qudit_learn.backends.resolve import resolve_backend
 from qudit_learn.estimators.detection.power import fit_threshold, staircase
 from qudit_learn.phase_space.bases import all_bases, rotate
+from qudit_learn.requests.preparations import Pair, Twin, data
+from qudit_learn.requests.request import Bases, Bell, Request
 from tests.experiments.detect.test_detect import most_alarms
 
 
@@ -61,9 +63,7 @@ def test_shots_added_in_a_later_round_are_of_that_signal(monkeypatch):
     bases, rng, served = all_bases(d, 1), np.random.default_rng(1), {}
 
     def ask(state, source, index):
-        request = BasisRequest(
-            state=state, bases=bases, shots=shots if index else 1, purpose="", follow_up=index > 0
-        )
+        request = Request(Bases(bases), data(state), shots if index else 1, follow_up=index > 0)
         return source.prepare(request).run(Turn(rng, index, None, True)).data
 
     def first_round(search, states, source, **_):
@@ -88,6 +88,6 @@ def test_shots_added_in_a_later_round_are_of_that_signal(monkeypatch):
 def test_no_shot_is_dealt_twice_in_a_run(rng):
     d, shots = 1009, 40  # a million equally likely outcomes, so 80 shots all differ
     state, source = ql.states.maximally_mixed(d), ReplayBackend(resolve_backend("ideal"), shots)
-    request = BellRequest(state=state, partner=state, shots=shots, purpose="")
+    request = Request(Bell(), data(Pair(state, Twin.SAME)), shots)
     records = [source.prepare(request).run(Turn(rng, index, None, True)).data for index in range(2)]
     assert len(np.unique([record.a * d + record.b for record in records])) == 2 * shots

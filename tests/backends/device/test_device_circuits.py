@@ -13,7 +13,6 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 
 import qudit_learn as ql
-from qudit_learn.backends.base import BellRequest
 from qudit_learn.backends.resolve import fake_device, resolve_backend
 from qudit_learn.circuits.delays import steps
 from qudit_learn.circuits.noisy_gates import NoisyGates
@@ -22,7 +21,8 @@ from qudit_learn.compiler.lattice.copy_routing import CopyCompiler
 from qudit_learn.compiler.lattice.delays import on_clock
 from qudit_learn.compiler.lattice.shapes import shapes
 from qudit_learn.compiler.lattice.transpiling import retarget
-from qudit_learn.requests.lowering import build_workload
+from qudit_learn.requests.lowering import lower
+from qudit_learn.requests.request import conjugate_pairs
 from tests import reference
 
 KNOWN = InstructionProperties(duration=1e-7, error=0.01)
@@ -43,9 +43,9 @@ def delays_of(circuit):
     return [(step.params[0], step.operation.unit) for step in steps(circuit) if step.name == "delay"]
 
 
-def task_for(circuit):
+def group_for(circuit):
     state = ql.State.from_circuit(circuit)
-    return build_workload(BellRequest(state=state, partner=state.conjugate(), shots=1, purpose="")).tasks[0]
+    return lower(conjugate_pairs(state, 1)).groups[0]
 
 
 @pytest.mark.parametrize("unknown", UNKNOWN)
@@ -78,7 +78,7 @@ def test_delays_reach_the_chip_as_aligned_ticks(device, ticks):
     with circuit.if_test((0, 1)):
         circuit.delay(expr.lift(Duration.us(3)), 0)
     chip = Chip(fake_device(device))
-    data = CopyCompiler(chip, True, NoisyGates()).flat(task_for(circuit).preparations["data"])
+    data = CopyCompiler(chip, True, NoisyGates()).flat(group_for(circuit).preparations["data"])
     for compiled in (data, retarget(data, chip.restricted(shapes(chip, 2)[0].home))):
         assert sorted(delays_of(compiled)) == sorted((count, "dt") for count in ticks * 2)
         assert all(isinstance(count, int) for count, _ in delays_of(compiled))
@@ -103,7 +103,7 @@ def reset_after_entangling():
 
 
 def test_only_leading_resets_are_dropped():
-    assert task_for(reset_after_entangling()).preparations["data"].count_ops()["reset"] == 2  # ρ and ρ*
+    assert group_for(reset_after_entangling()).preparations["data"].count_ops()["reset"] == 2  # ρ and ρ*
 
 
 @pytest.mark.parametrize("backend", ["fake_miami", StatevectorSampler()])

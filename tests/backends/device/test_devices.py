@@ -10,10 +10,8 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
-from qudit_learn.backends.device import local_device as local
 
 import qudit_learn as ql
-from qudit_learn.backends.base import BellRequest
 from qudit_learn.backends.ibm.job_sizes import Splitter, Unit
 from qudit_learn.backends.profile import read_profile
 from qudit_learn.backends.resolve import fake_device, resolve_backend
@@ -21,6 +19,9 @@ from qudit_learn.circuits.reference import bell_reference
 from qudit_learn.estimators import Estimates
 from qudit_learn.estimators.mitigation.calibration import calibrate, estimate_damping
 from qudit_learn.records.folder import RunFolder
+from qudit_learn.requests.preparations import CALIBRATION, Pair, Twin, data
+from qudit_learn.requests.request import Bell, Request, conjugate_pairs
+from qudit_learn.simulation import running
 from qudit_learn.simulation.aer import Simulation
 from qudit_learn.simulation.method_choice import noiseless_method
 from tests import reference
@@ -38,7 +39,7 @@ def product_state(d, seed=0):
 @pytest.fixture
 def without_noise(monkeypatch):
     """Run what was compiled for a device with no noise, so that any error is the compiler's."""
-    monkeypatch.setattr(local, "noisy_method", lambda chip, qubits, *rest: noiseless_method(*rest[:-1]))
+    monkeypatch.setattr(running, "noisy_method", lambda chip, qubits, *rest: noiseless_method(*rest[:-1]))
 
 
 @pytest.mark.parametrize("d", range(2, 14))
@@ -141,11 +142,9 @@ def test_tiles_are_many_disjoint_and_on_working_couplers():
     assert len(set(np.ravel(tiles))) == np.size(tiles)
     assert one.qpu_seconds >= 8 * many.qpu_seconds
 
-    compiler = resolve_backend("fake_fez", {"pairs_per_shot": "auto"}).compiler
-    program = compiler.compile(
-        BellRequest(state=state, partner=state, shots=10**5, calibrate=True, purpose="")
-    )
-    circuit, target = program.tasks[0].on_chip("folded", compiler.chip), fake_device("fake_fez").target
+    backend = resolve_backend("fake_fez", {"pairs_per_shot": "auto"})
+    program = backend.compile(Request(Bell(), data(Pair(state, Twin.SAME)) + CALIBRATION, 10**5))
+    circuit, target = program.groups[0].circuit("folded"), fake_device("fake_fez").target
     used = {
         tuple(circuit.find_bit(bit).index for bit in step.qubits)
         for step in circuit.data
@@ -159,9 +158,9 @@ def test_tiles_are_many_disjoint_and_on_working_couplers():
 def test_weaker_tiles_are_kept_while_they_save_time():
     """Held against the best tile alone, fewer are."""
     state = ql.State.load(Path(__file__).parents[3] / "circuits/wave_packet.qasm")
-    request = BellRequest(state=state, partner=state.conjugate(), shots=10**5, calibrate=True, purpose="")
-    compiler = resolve_backend("fake_fez", {"pairs_per_shot": "auto"}).compiler
-    assert len(compiler.compile(request).cost.tiles) >= 8
+    request = conjugate_pairs(state, 10**5, calibrate=True)
+    backend = resolve_backend("fake_fez", {"pairs_per_shot": "auto"})
+    assert len(backend.compile(request).cost.tiles) >= 8
 
 
 def assert_independent(first, second):
@@ -230,7 +229,7 @@ def test_jobs_fit_the_limits_and_hold_every_shot():
 def test_profiles(tmp_path):
     profiles = sorted((Path(__file__).parents[3] / "backends").glob("*.toml"))
     assert [read_profile(path).backend for path in profiles] == ["aer", "fake_fez", "ibm", "ibm_fez"]
-    assert resolve_backend(profiles[1], {"pairs_per_shot": 2}).profile.pairs_per_shot == 2
+    assert resolve_backend(profiles[1], {"pairs_per_shot": 2}).options.pairs_per_shot == 2
     for text, message in [
         ('backend = "aer"\ntoken = "hunter2"', "Keep the token out"),
         ('backend = "aer"\ntwirl = true', "'twirl' is not an option"),

@@ -8,14 +8,15 @@ from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace
 from qiskit.transpiler import CouplingMap
 
 import qudit_learn as ql
-from qudit_learn.backends.base import BellRequest
-from qudit_learn.backends.local import LocalDevice
+from qudit_learn.backends.local import LocalBackend
 from qudit_learn.backends.profile import Profile
 from qudit_learn.circuits.assembly import side_by_side
 from qudit_learn.compiler.lattice import part_routing as routing
 from qudit_learn.compiler.lattice import transpiling
 from qudit_learn.compiler.lattice.chain_routing import Chain
 from qudit_learn.compiler.lattice.shapes import graph_of
+from qudit_learn.requests.preparations import CALIBRATION, Pair, Twin, data
+from qudit_learn.requests.request import Bell, Request
 from qudit_learn.states.state import regrouped
 
 from .test_pair_rounds import assert_follows, bell_probabilities, measure, quiet_line
@@ -39,12 +40,11 @@ def quiet_grid(rows, columns):
     device = GenericBackendV2(
         rows * columns, ["cz", "rz", "sx", "x"], coupling_map=coupling, noise_info=False
     )
-    return LocalDevice(device, Profile(backend=""))
+    return LocalBackend(Profile(backend=""), device)
 
 
-def program(backend, state, **request):
-    asked = BellRequest(state=state, partner=state.conjugate(), shots=1, purpose="", **request)
-    return backend.compiler.compile(asked)
+def program(backend, *pairs):
+    return backend.compile(Request(Bell(), data(*pairs), 1))
 
 
 @pytest.fixture
@@ -80,9 +80,9 @@ def test_every_role_of_interleaved_copies_has_its_own_distribution(d, n, device,
     state, other = (ql.State.from_circuit(each, d, n) for each in circuits)
     first, second = (Statevector(each).data for each in circuits)
     backend = quiet_line(8) if device == "line" else quiet_grid(3, 3)  # too short for a straight ladder
-    asked = {"state": state, "partner": state.conjugate(), "others": (other,), "control": True}
+    asked = data(Pair(state, Twin.CONJUGATE), Pair(other, Twin.CONJUGATE), Pair(state, Twin.SAME))
     for follow_up in (False, True):
-        found = measure(backend, **asked, calibrate=not follow_up, follow_up=follow_up)
+        found = measure(backend, asked + CALIBRATION * (not follow_up), follow_up=follow_up)
         assert found.info["charged_gates"] > 0 and "moved" not in found.info
         assert_follows(found.data, bell_probabilities(first, first.conj(), d, n))
         assert_follows(found.records["data1"], bell_probabilities(second, second.conj(), d, n))
@@ -95,9 +95,11 @@ def test_an_interleaved_chain_with_an_ancilla_is_measured_again_as_qubits(only_c
     circuit.p(0.7, 1)
     circuit.cp(1.1, 1, 2)
     state, backend = ql.State.from_circuit(circuit, 3, 2, qubits=range(4)), quiet_line(10)
-    first = measure(backend, state=state, partner=state.conjugate(), reflected=True)
-    qubits = regrouped(state, 2)
-    second = measure(backend, state=qubits, partner=qubits, follow_up=True)
+    plain = data(Pair(regrouped(state, 2), Twin.SAME))
+    first = measure(
+        backend, data(Pair(state, Twin.CONJUGATE)), reflected=True, beside=Request(Bell(), plain, 1)
+    )
+    second = measure(backend, plain, follow_up=True)
     weights, vectors = np.linalg.eigh(partial_trace(DensityMatrix(circuit), [4]).data)
     parts = list(zip(weights[-2:], vectors.T[-2:], strict=True))
     assert_follows(
@@ -108,16 +110,17 @@ def test_an_interleaved_chain_with_an_ancilla_is_measured_again_as_qubits(only_c
 
 def test_the_control_is_routed_as_the_data_is(only_chains):
     state = ql.State.from_circuit(brickwork(8, 3), 2, 8)
-    (circuits,) = program(quiet_line(16), state, control=True).tasks[0].circuits[0]
-    data, control = (
+    found = program(quiet_line(16), Pair(state, Twin.CONJUGATE), Pair(state, Twin.SAME))
+    (circuits,) = found.groups[0].pieces[0]
+    first, control = (
         {key: count for key, count in transpiling.gate_counts(circuits[role]).items() if key[0] == "coupler"}
         for role in ("data", "data1")
     )
-    assert data == control
+    assert first == control
 
 
 def test_two_rows_need_no_swap():
-    found = program(quiet_grid(4, 9), ql.State.from_circuit(brickwork(9), 2, 9))
+    found = program(quiet_grid(4, 9), Pair(ql.State.from_circuit(brickwork(9), 2, 9), Twin.CONJUGATE))
     assert found.cost.two_qubit_gates == 2 * 8 + 9 and found.seating.charged is None
 
 

@@ -6,12 +6,13 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
 
 import qudit_learn as ql
-from qudit_learn.backends.base import BellRequest, Turn
-from qudit_learn.backends.direct import AerBackend
-from qudit_learn.backends.local import LocalDevice
+from qudit_learn.backends.base import Turn
+from qudit_learn.backends.local import LocalBackend
 from qudit_learn.backends.profile import Profile
 from qudit_learn.compiler.lattice import part_routing as routing
 from qudit_learn.records.folder import RunFolder
+from qudit_learn.requests.preparations import CALIBRATION, Pair, Twin, data
+from qudit_learn.requests.request import Bell, Request
 from qudit_learn.states.state import regrouped
 
 SHOTS = 6000
@@ -21,7 +22,7 @@ def quiet_line(size, **options):
     device = GenericBackendV2(
         size, ["cz", "rz", "sx", "x"], coupling_map=CouplingMap.from_line(size), noise_info=False
     )
-    return LocalDevice(device, Profile(backend="", **options))
+    return LocalBackend(Profile(backend="", **options), device)
 
 
 def random_vector(size, seed=0):
@@ -45,8 +46,8 @@ def assert_follows(record, probabilities):
     assert (abs(counts - mean) <= 5 * np.sqrt(mean) + 3 * (mean > 1e-9)).all()
 
 
-def measure(backend, folder=None, **request):
-    prepared = backend.prepare(BellRequest(shots=SHOTS, purpose="", **request))
+def measure(backend, preparations, folder=None, reflected=False, **fields):
+    prepared = backend.prepare(Request(Bell(reflected), preparations, SHOTS, **fields))
     return prepared.run(Turn(np.random.default_rng(1), 0, folder, True))
 
 
@@ -55,12 +56,9 @@ def test_the_partner_is_reflected_and_the_reference_is_not(d):
     vector = random_vector(d)
     state, reflected = ql.State.from_vector(vector, d), vector[-np.arange(d) % d]
     found = measure(
-        AerBackend(Profile(backend="aer")),
-        state=state,
-        partner=state.conjugate(),
+        LocalBackend(Profile(backend="aer")),
+        data(Pair(state, Twin.CONJUGATE), Pair(state, Twin.SAME)) + CALIBRATION,
         reflected=True,
-        control=True,
-        calibrate=True,
     ).records
     assert_follows(found["data"], bell_probabilities(vector, reflected.conj(), d, 1))
     assert_follows(found["data1"], bell_probabilities(vector, reflected, d, 1))
@@ -76,23 +74,19 @@ def test_the_second_round_has_the_state_twice_on_the_same_qubits(d, seats, monke
     layout = {"one list": [1, 2], "two lists": [[0, 1], [2, 4]]}.get(seats)
     vector = random_vector(d)
     state, reflected = ql.State.from_vector(vector, d), vector[-np.arange(d) % d]
-    asked = {"state": state, "partner": state.conjugate(), "reflected": True}
+    pair, plain = Pair(state, Twin.CONJUGATE), data(Pair(regrouped(state, 2), Twin.SAME))
     backend = quiet_line(6, layout=layout)
     folder = RunFolder(tmp_path)
-    first = measure(backend, folder, **asked)
+    first = measure(backend, data(pair), folder, reflected=True, beside=Request(Bell(), plain, SHOTS))
     assert_follows(first.data, bell_probabilities(vector, reflected.conj(), d, 1))
 
-    resumed, qubits, padded = (
-        quiet_line(6, layout=layout),
-        regrouped(state, 2),
-        np.append(vector, [0] * (4 - d)),
-    )
+    resumed, padded = quiet_line(6, layout=layout), np.append(vector, [0] * (4 - d))
     resumed.reopen(folder)
-    second = measure(resumed, folder, state=qubits, partner=qubits, follow_up=True)
+    second = measure(resumed, plain, folder, follow_up=True)
     assert_follows(second.data, bell_probabilities(padded, padded, 2, 2))
     assert second.info["qubits"] == first.info["qubits"] and "moved" not in second.info
 
-    again = measure(resumed, **asked, control=True, follow_up=True).records
+    again = measure(resumed, data(pair, Pair(state, Twin.SAME)), reflected=True, follow_up=True).records
     assert_follows(again["data"], bell_probabilities(vector, reflected.conj(), d, 1))
     assert_follows(again["data1"], bell_probabilities(vector, reflected, d, 1))
 
@@ -100,4 +94,4 @@ def test_the_second_round_has_the_state_twice_on_the_same_qubits(d, seats, monke
 def test_a_refusal_counts_the_users_own_qudits():
     qubits = regrouped(ql.states.ghz_state(3, n=5), 2)
     with pytest.raises(ql.InputError, match=r"d = 3, n = 5 .* largest n that fits is 3\."):
-        measure(quiet_line(13), state=qubits, partner=qubits)
+        measure(quiet_line(13), data(Pair(qubits, Twin.SAME)))

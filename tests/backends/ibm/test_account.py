@@ -8,10 +8,10 @@ import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeJobV2
 
 import qudit_learn as ql
-from qudit_learn.backends.base import BellRequest
 from qudit_learn.backends.ibm import sessions
 from qudit_learn.backends.ibm.job_sizes import Splitter, Unit
 from qudit_learn.backends.resolve import resolve_backend
+from qudit_learn.requests.request import conjugate_pairs
 from tests import ibm_server
 from tests.backends.ibm.test_ibm import QUICK, QUTRIT, ROOT, assert_right
 from tests.ibm_devices import MAX_INSTRUCTIONS, control_instructions
@@ -75,8 +75,8 @@ def test_the_count_of_control_instructions_is_an_upper_bound(ibm, drawn, twirlin
     ibm.hold, options = True, {"twirling": twirling, "pairs_per_shot": 2}
     state = ql.states.noisy_signal(4, [1, 2], [3, 1], 0.5) if drawn else ql.states.random_state(5, seed=1)
     ql.bell_sample(state, shots=200, backend="ibm_fez", wait=False, **options)
-    request = BellRequest(state=state, partner=state.conjugate(), shots=200, purpose="")
-    program = resolve_backend("fake_fez", options).compiler.compile(request)
+    request = conjugate_pairs(state, 200)
+    program = resolve_backend("fake_fez", options).compile(request)
     counted = program.jobs[0].bindings * program.units[0].instructions
     assert counted / 3 < control_instructions(decode_program(ibm.jobs[0])) <= counted
 
@@ -146,5 +146,6 @@ def test_the_clients_private_names_stand_in_one_module_and_its_version_is_bounde
     from qudit_learn.backends.ibm.client_internals import SUPPORTED
 
     assert f'"{SUPPORTED}"' in (ROOT / "pyproject.toml").read_text()
-    for path in [*ROOT.glob("qudit_learn/backends/ibm/*.py"), *ROOT.glob("qudit_learn/backends/device/*.py")]:
+    paths = [*ROOT.glob("qudit_learn/backends/**/*.py"), *ROOT.glob("qudit_learn/compiler/**/*.py")]
+    for path in (each for each in paths if each.name != "client_internals.py"):
         assert not re.findall(r"\b(?<!\bself)\._[a-z]\w+", path.read_text().replace("._append", "")), path
