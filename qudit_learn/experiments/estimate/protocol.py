@@ -8,11 +8,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ...estimators.amplitudes.magnitudes import magnitudes
 from ...estimators.bounds import log_failures
 from ...estimators.drift_and_range import drift_finding, range_finding
 from ...estimators.estimate import Estimates
 from ...estimators.mitigation.confusion import Confusion
 from ...estimators.observables.correlated_errors import correlated_shares
+from ...estimators.observables.error_budget import ErrorBudget
 from ...estimators.observables.grouping import MAX_SETTINGS, Grouper, Grouping
 from ...estimators.observables.term_means import ObservableMeans, observable_means
 from ...estimators.observables.term_table import TermTable
@@ -32,9 +34,7 @@ from ...requests.request import Bases, Bell, LocalBases, Request, conjugate_pair
 from ...results.expectations import Expectations
 from ...results.provenance import Provenance
 from ...states.state import State, regrouped
-from ..learn.magnitudes import magnitudes
 from ..protocol import Protocol, Rounds, States
-from .error_budget import ErrorBudget
 from .shot_shares import Design, repeats_for, scales_of, whole_shares
 
 _SHOTS_PER_FOLLOW_UP, _FORECAST_SETTINGS = 50, 32

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ...estimators import Estimates
+from ...estimators.amplitudes.magnitudes import roots_and_precision, settle_single_copies
 from ...estimators.amplitudes.pooled_means import PooledMeans
 from ...estimators.amplitudes.sign_votes import combined_evidence, sign_votes, vote_history
 from ...estimators.consistency import Checks
 from ...phase_space.points import Points
 from ...records.rounds import Rounds
 from ...results.amplitudes import Amplitudes
-from .magnitudes import roots_and_precision, settle_single_copies
 from .protocols import Learning
 from .sign_rounds import round_delta, sign_evidence
 

@@ -13,6 +13,7 @@ from ..._limits import check_shots
 from ...backends.base import Backend
 from ...errors import InputError
 from ...estimators import Estimates, epsilon_from_shots
+from ...estimators.amplitudes.magnitudes import Magnitudes, data_delta, magnitudes, settle_single_copies
 from ...estimators.amplitudes.sign_votes import shots_for_signs
 from ...estimators.batch_checks import drift_findings
 from ...estimators.bounds import radius, shots_for_radius
@@ -30,7 +31,6 @@ from ...requests.request import Bases, Bell, Request
 from ...results.amplitudes import Amplitudes
 from ...results.provenance import Provenance
 from ..protocol import Protocol, Rounds, States, pair_of
-from .magnitudes import Magnitudes, data_delta, magnitudes, settle_single_copies
 from .sign_rounds import (
     GOOD_GAIN,
     QUESTION_ROUNDS,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._limits import check_shots
+from ...estimators.amplitudes.magnitudes import Magnitudes
 from ...estimators.amplitudes.multiplicative_weights import fit_amplitudes
 from ...estimators.amplitudes.sign_votes import Evidence, shots_for_signs, sign_votes, vote_history
 from ...estimators.consistency import hypothesis_gains
@@ -29,7 +30,6 @@ from ...requests.request import Bases, Bell, Request, conjugate_pairs
 from ...states import State, exact_amplitudes
 from ...states.state import source_of
 from ..protocol import Rounds
-from .magnitudes import Magnitudes
 
 MIN_GAIN = 0.3  # times ε: the least |ỹ| at which a hypothesis can settle a sign
 GOOD_GAIN = 0.8  # the share of an amplitude that a good hypothesis keeps

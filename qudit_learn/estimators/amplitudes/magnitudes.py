@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimators import Estimates, estimate_squares
-from ...estimators.amplitudes.square_roots import take_roots
-from ...estimators.mitigation.calibration import Damping, calibrate, measured_damping
 from ...phase_space.points import Points
 from ...records import BellRecord
 from ...records.rounds import Round
+from .. import Estimates, estimate_squares
+from ..mitigation.calibration import Damping, calibrate, measured_damping
+from .square_roots import take_roots
 
 # y(0, 0) = 1 for every state, up to rounding in whatever it is compared with.
 _ROUNDING = 1e-9
