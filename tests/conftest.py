@@ -58,3 +58,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def without_noise(monkeypatch):
+    """Run what was compiled for a device with no noise, so that any error is the compiler's."""
+    from qudit_learn.simulation import running
+    from qudit_learn.simulation.method_choice import noiseless_method
+
+    monkeypatch.setattr(running, "noisy_method", lambda chip, qubits, *rest: noiseless_method(*rest[:-1]))

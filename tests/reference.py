@@ -49,3 +49,7 @@ def tolerance(shots, count=1):
 
 def unsigned_error(values, exact):
     return np.minimum(np.abs(values - exact), np.abs(values + exact))
+
+
+def trace_distance(first, second):
+    return np.abs(np.linalg.eigvalsh(first - second)).sum() / 2

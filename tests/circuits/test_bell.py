@@ -11,8 +11,8 @@ from qudit_learn.circuits import bell_measurement
 from qudit_learn.circuits.bell import constructions, plain_measurement
 from qudit_learn.compiler.lattice.transpiling import two_qubit_gates
 from tests import reference
-from tests.backends.device.test_devices import product_state, without_noise  # noqa: F401
-from tests.circuits.test_builders import assert_decodes_bell_states
+from tests.circuit_outcomes import assert_decodes_bell_states
+from tests.example_states import product_state
 
 
 def compiled(circuit):
@@ -61,7 +61,7 @@ def test_dynamic_circuits(d):
 
 
 @pytest.mark.parametrize("backend", ["aer", "fake_fez"])
-def test_learning_with_a_dynamic_circuit(backend, without_noise, rng):  # noqa: F811
+def test_learning_with_a_dynamic_circuit(backend, without_noise, rng):
     rho = reference.random_density(8, rng, 1)
     record = ql.bell_sample(
         ql.State.from_density_matrix(rho), shots=10_000, backend=backend, dynamic=True, seed=1

@@ -15,7 +15,7 @@ from qudit_learn.records.conditions import Origin
 from qudit_learn.records.recipe import Recipe
 from qudit_learn.results.provenance import Provenance
 from tests import reference
-from tests.circuits.test_builders import outcome_probabilities
+from tests.circuit_outcomes import outcome_probabilities
 
 STORED = Path(__file__).parents[1] / "stored_runs"
 

@@ -11,7 +11,7 @@ import qudit_learn as ql
 from qudit_learn.estimators.two_copy.modular_span import kernel
 from qudit_learn.estimators.two_copy.swap_purity import SwapPurity
 from tests import reference
-from tests.backends.noisy_aer import aer
+from tests.noisy_aer import aer
 
 slow = pytest.mark.slow
 

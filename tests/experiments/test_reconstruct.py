@@ -12,8 +12,8 @@ import qudit_learn as ql
 from qudit_learn.records import BellRecord
 from qudit_learn.records.folder import RunFolder
 from tests import reference
-from tests.backends.device.test_devices import product_state
-from tests.estimators.fit.test_fit import trace_distance
+from tests.example_states import product_state
+from tests.reference import trace_distance
 
 ROOT = Path(__file__).parents[2]
 

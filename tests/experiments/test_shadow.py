@@ -7,7 +7,7 @@ import scipy.stats
 
 import qudit_learn as ql
 from tests import reference
-from tests.phase_space.test_cliffords import whole_group
+from tests.clifford_group import whole_group
 
 
 def random_operator(d, rng):

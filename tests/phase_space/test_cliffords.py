@@ -1,5 +1,4 @@
-import itertools
-from functools import cache, reduce
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -12,20 +11,12 @@ from qudit_learn.phase_space import Points, wigner_function
 from qudit_learn.phase_space.bases import all_bases, count_bases, is_diagonal
 from qudit_learn.states.encoding import encode
 from tests import reference
-from tests.circuits.test_builders import outcome_probabilities
+from tests.circuit_outcomes import outcome_probabilities
+from tests.clifford_group import whole_group
 
 
 def assert_same_up_to_phase(first, second):
     assert abs(np.vdot(first, second)) == pytest.approx(len(first))
-
-
-@cache
-def whole_group(d):
-    matrices = (np.reshape(entries, (2, 2)) for entries in itertools.product(range(d), repeat=4))
-    symplectic = [matrix for matrix in matrices if round(np.linalg.det(matrix)) % d == 1]
-    return [
-        ql.Clifford.from_symplectic(d, matrix, shift) for matrix in symplectic for shift in np.ndindex(d, d)
-    ]
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 5, 6, 8, 9, 12])

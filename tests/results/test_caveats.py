@@ -18,7 +18,7 @@ from qudit_learn.records import BellRecord
 from qudit_learn.records.folder import RunFolder
 from qudit_learn.records.rounds import Round
 from tests import reference
-from tests.backends.device.test_devices import product_state
+from tests.example_states import product_state
 
 
 def rows_of(result):

@@ -9,7 +9,7 @@ import qudit_learn as ql
 from qudit_learn.phase_space import Points
 from qudit_learn.phase_space.bases import all_bases, cover, is_diagonal, with_equal_forms
 from tests import reference
-from tests.backends.simulation.test_simulation import local_amplitudes
+from tests.light_cones import local_amplitudes
 
 DIMERS = Path(__file__).parents[2] / "circuits/ququart_dimers.qasm"
 

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, qasm2, qasm3, qpy, transpile
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy, transpile
 from qiskit.circuit import Parameter
-from qiskit.circuit.classical import expr
 from qiskit.circuit.random import random_circuit
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace
@@ -10,6 +9,7 @@ from qiskit.transpiler import CouplingMap
 
 import qudit_learn as ql
 from tests import reference
+from tests.example_states import dynamic_circuit
 
 HEAD = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
 
@@ -59,39 +59,6 @@ def test_final_measurements_and_idle_wires_are_dropped(caplog):
     assert (state.to_circuit().num_qubits, state.to_circuit().num_clbits) == (1, 0)
     assert "200 final measurements" in caplog.text
     assert circuit.count_ops()["measure"] == 200
-
-
-def dynamic_circuit(kind):
-    """Measure qubit 1, which reads 1 with probability 0.3, and turn qubit 0 if so. Returns ρ of qubit 0 too."""
-    circuit = QuantumCircuit(2)
-    register = ClassicalRegister(2, "c")
-    circuit.add_register(register)
-    circuit.ry(2 * np.arcsin(np.sqrt(0.3)), 1)
-    circuit.measure(1, register[1])
-    turns = {0: 0.7, 1: 0.3}
-    if kind == "while":
-        turns = {k: 0.7 * 0.3**k for k in range(40)}
-        with circuit.while_loop((register, 2)):
-            circuit.rx(0.9, 0)
-            circuit.reset(1)
-            circuit.ry(2 * np.arcsin(np.sqrt(0.3)), 1)
-            circuit.measure(1, register[1])
-    elif kind == "switch":
-        with circuit.switch(register) as case:
-            with case(0, 1):
-                circuit.id(0)
-            with case(case.DEFAULT):
-                circuit.rx(0.9, 0)
-    elif kind == "for":
-        turns = {0: 0.7, 3: 0.3}
-        with circuit.for_loop(range(3)) as k, circuit.if_test((register[1], 1)):
-            circuit.rx(0.9 * k, 0)
-    else:
-        condition = (register, 2) if kind == "register" else expr.logic_not(expr.less(register, 2))
-        with circuit.if_test(condition):
-            circuit.rx(0.9, 0)
-    vectors = {k: np.array([np.cos(0.45 * k), -1j * np.sin(0.45 * k)]) for k in turns}
-    return circuit, sum(weight * np.outer(vectors[k], vectors[k].conj()) for k, weight in turns.items())
 
 
 @pytest.mark.parametrize("kind", ["register", "expression", "switch", "for", "while"])

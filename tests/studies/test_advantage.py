@@ -17,7 +17,7 @@ from qudit_learn.estimators.detection.power import fit_threshold, staircase
 from qudit_learn.phase_space.bases import all_bases, rotate
 from qudit_learn.requests.preparations import Pair, Twin, data
 from qudit_learn.requests.request import Bases, Bell, Request
-from tests.experiments.detect.test_detect import most_alarms
+from tests.false_alarms import most_alarms
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 import math
 
 import qudit_learn as ql
-from tests.experiments.learn.test_signs import wave_packet
+from tests.example_states import wave_packet
 
 
 def test_plan_recommends_single_copies_where_they_win(cli):

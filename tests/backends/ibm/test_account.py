@@ -13,7 +13,7 @@ from qudit_learn.backends.ibm.job_sizes import Splitter, Unit
 from qudit_learn.backends.resolve import resolve_backend
 from qudit_learn.requests.request import conjugate_pairs
 from tests import ibm_server
-from tests.backends.ibm.test_ibm import QUICK, QUTRIT, ROOT, assert_right
+from tests.backends.ibm.quick_runs import QUICK, QUTRIT, ROOT, assert_right
 from tests.ibm_devices import MAX_INSTRUCTIONS, control_instructions
 from tests.ibm_server import CRN, OPEN_CRN, decode_program
 

@@ -14,7 +14,7 @@ from qiskit_ibm_runtime import QiskitRuntimeService
 
 import qudit_learn as ql
 from tests import reference
-from tests.backends.ibm.test_ibm import QUICK, QUTRIT, ROOT, TWO_JOBS, assert_right, start
+from tests.backends.ibm.quick_runs import QUICK, QUTRIT, ROOT, TWO_JOBS, assert_right, start
 from tests.ibm_devices import steps, used
 from tests.ibm_server import CRN, OPEN_CRN, decode_program, executions, metered_seconds
 

@@ -2,10 +2,7 @@
 
 import json
 import logging
-import os
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,24 +10,13 @@ import pytest
 
 import qudit_learn as ql
 from qudit_learn.records.folder import RunFolder
-from tests import ibm_server, reference
-
-ROOT = Path(__file__).parents[3]
-QUTRIT = ROOT / "circuits/qutrit.qasm"
-QUICK = {"shots": 2000, "signs": False, "backend": "ibm_fez", "twirling": False, "seed": 1}
-TWO_JOBS = QUICK | {"max_executions_per_job": 5000}
+from tests import ibm_server
+from tests.backends.ibm.quick_runs import QUICK, QUTRIT, TWO_JOBS, assert_right, start
 
 
 @pytest.fixture
 def state():
     return ql.State.load(QUTRIT, 3)
-
-
-def assert_right(result, state, shots=2000):
-    assert result.shots >= shots
-    exact = reference.amplitudes(state.density_matrix(), state.d)
-    assert np.abs(result.raw_squares - exact**2).max() < reference.tolerance(shots, exact.size)
-    assert (reference.unsigned_error(result.values, exact) <= result.error_bound).all()
 
 
 def test_a_whole_run_with_tiles_twirling_and_decoupling(ibm, state, caplog):
@@ -101,17 +87,6 @@ def test_no_wait_then_resume(ibm, state, cli):
     assert cli("resume", "run")[0] == 0  # with nothing to send, it does not ask
     assert_right(ql.load("run"), state)
     assert ibm.paid == 1
-
-
-def start(*arguments):
-    # A test run in the background would hand on a Ctrl-C that is ignored.
-    program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-    program += "import tests.loopback; from qudit_learn.cli import main; main()"
-    command = [sys.executable, "-c", program, *map(str, arguments)]
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    return subprocess.Popen(
-        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    )
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from qiskit.quantum_info import Statevector, partial_trace
 
 import qudit_learn as ql
 from tests import reference
-from tests.backends.simulation.test_simulation import local_amplitudes
 from tests.ibm_server import CRN, OPEN_CRN
+from tests.light_cones import local_amplitudes
 
 ROOT = Path(__file__).parents[3]
 INSTANCES = {"ibm_open": OPEN_CRN, "ibm_paid": CRN}

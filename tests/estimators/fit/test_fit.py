@@ -13,10 +13,6 @@ from qudit_learn.records.rounds import Round
 from tests import reference
 
 
-def trace_distance(first, second):
-    return np.abs(np.linalg.eigvalsh(first - second)).sum() / 2
-
-
 def measured_in(bases, rho, shots, rng):
     chances = np.maximum(np.einsum("kij,il,klj->kj", bases.conj(), rho, bases).real, 0)
     return rng.multinomial(shots, chances / chances.sum(axis=1, keepdims=True))

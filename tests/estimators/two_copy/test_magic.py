@@ -11,7 +11,7 @@ from qudit_learn.estimators.two_copy.log_intervals import Interval
 from qudit_learn.estimators.two_copy.magic import MagicEstimator, mixing_bias
 from qudit_learn.estimators.two_copy.pairs import Pairs
 from tests import reference
-from tests.backends.noisy_aer import aer, noisy_density
+from tests.noisy_aer import aer, noisy_density
 
 
 def moments(rho, d, n=1):

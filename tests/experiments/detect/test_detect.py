@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 import pytest
-import scipy.special
-import scipy.stats
 
 import qudit_learn as ql
 from qudit_learn.backends.replay import ReplayBackend
@@ -15,13 +13,10 @@ from qudit_learn.experiments.detect.protocols import PairSearch, SingleCopySearc
 from qudit_learn.experiments.runner import run
 from qudit_learn.states import maximally_mixed, noisy_signal
 from tests import reference as ref
+from tests.false_alarms import most_alarms
 
 SINGLE = {"protocol": "single_copy"}
 SEARCHES = [{}, SINGLE, SINGLE | {"adaptive": False}]
-
-
-def most_alarms(runs, alpha):
-    return scipy.stats.binom.isf(1e-4, runs, alpha)
 
 
 @pytest.mark.parametrize("backend", ["ideal", "aer"])

@@ -12,23 +12,14 @@ from qiskit_aer.noise import pauli_error
 
 import qudit_learn as ql
 from tests import reference
-from tests.backends.noisy_aer import aer
+from tests.experiments.estimate.expectation_checks import SPINS, assert_right, bonds
+from tests.noisy_aer import aer
 
-SPINS = ql.spin_matrices(3)
 slow = pytest.mark.slow
 
 
 def dense(terms, d, n):
     return sum(c * reduce(np.kron, [each.get(k, np.eye(d)) for k in reversed(range(n))]) for c, each in terms)
-
-
-def assert_right(found, exact):
-    errors = np.abs(found.values - np.asarray(exact))
-    assert (errors <= 4.5 * found.std_errors + 1e-9).all() and (errors <= found.error_bound + 1e-9).all()
-
-
-def bonds(n):
-    return ql.QuditOperator(3, n, [(1 / (n - 1), {k: s, k + 1: s}) for k in range(n - 1) for s in SPINS])
 
 
 def turned(n, angle):

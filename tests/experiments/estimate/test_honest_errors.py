@@ -22,10 +22,9 @@ from qudit_learn.records.conditions import Origin
 from qudit_learn.records.rounds import Round
 from qudit_learn.results.provenance import Provenance
 from tests import reference
-from tests.backends.noisy_aer import aer
+from tests.experiments.estimate.expectation_checks import assert_right, bonds
 from tests.misbehaving_samplers import Drifting, FlippingTogether
-
-from .test_estimate import assert_right, bonds
+from tests.noisy_aer import aer
 
 slow = pytest.mark.slow
 BELL, BATCHES = ql.states.ghz_state(2, 2), 32

@@ -6,8 +6,7 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 from qiskit.transpiler import CouplingMap
 
 import qudit_learn as ql
-
-from .test_estimate import assert_right
+from tests.experiments.estimate.expectation_checks import assert_right
 
 MODEL = SparsePauliOp(["IIZ", "IYX", "ZIY"], [1, 0.5, -0.8])
 QUICK = {"shots": 4000, "backend": "ideal", "seed": 1}

@@ -8,19 +8,13 @@ import scipy.stats
 import qudit_learn as ql
 from qudit_learn.records.folder import RunFolder
 from tests import reference
-from tests.backends.device.test_devices import product_state
+from tests.example_states import product_state, wave_packet
 
 
 def assert_signed(result, exact):
     assert (np.abs(result.values - exact) <= result.error_bound).all()
     assert not result.unresolved.any()
     assert result.error_bound.max() <= result.epsilon + 1e-12
-
-
-def wave_packet(d):
-    x = np.arange(d) - 0.4 * d
-    vector = np.exp(-np.pi * (1 - 0.3j) * x**2 / d + 0.7j * x)
-    return ql.State.from_vector(vector / np.linalg.norm(vector))
 
 
 def stored_rounds(result):

@@ -18,8 +18,7 @@ from qudit_learn.compiler.lattice.shapes import graph_of
 from qudit_learn.requests.preparations import CALIBRATION, Pair, Twin, data
 from qudit_learn.requests.request import Bell, Request
 from qudit_learn.states.state import regrouped
-
-from .test_pair_rounds import assert_follows, bell_probabilities, measure, quiet_line
+from tests.bell_rounds import assert_follows, bell_probabilities, measure, quiet_line
 
 
 def chain(size, bonds, seed=0):

@@ -19,7 +19,7 @@ from qudit_learn.circuits.noisy_gates import NoisyGates
 from qudit_learn.requests.request import conjugate_pairs
 from qudit_learn.simulation.sampler_facts import is_noiseless
 from tests import reference
-from tests.backends.noisy_aer import Unseen, aer, measured, noisy_density
+from tests.noisy_aer import Unseen, aer, measured, noisy_density
 
 SHOTS = 20_000
 DEPHASING = pauli_error([("Z", 0.3), ("I", 0.7)])

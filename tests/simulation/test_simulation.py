@@ -25,6 +25,7 @@ from qudit_learn.simulation.matrix_product import MatrixProduct
 from qudit_learn.simulation.method import Load
 from qudit_learn.simulation.noisy_chip import noisy_method
 from tests import reference
+from tests.light_cones import local_amplitudes
 
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 PAULIS = [np.eye(2), X, Z, X @ Z]
@@ -211,22 +212,6 @@ def ladder(n, layers, seed=0):
         for qubit in range(layer % 2, 2 * n - 1, 2) if layer < layers else ():
             circuit.cz(qubit, qubit + 1)
     return circuit
-
-
-def local_amplitudes(circuit, qudits):
-    """Of a few qudits of a shallow circuit, from their light cone alone."""
-    cone, steps = {2 * k + bit for k in qudits for bit in (0, 1)}, []
-    for step in reversed(circuit.data):
-        if cone & (on := {circuit.find_bit(qubit).index for qubit in step.qubits}):
-            cone |= on
-            steps.append(step)
-    order = [2 * k + bit for k in qudits for bit in (0, 1)]
-    order += sorted(cone - set(order))
-    small = QuantumCircuit(len(order))
-    for step in reversed(steps):
-        small.append(step.operation, [order.index(circuit.find_bit(qubit).index) for qubit in step.qubits])
-    factor = Statevector(small).data.reshape(-1, 4 ** len(qudits)).T
-    return reference.amplitudes(factor @ factor.conj().T, 4, len(qudits))
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from qudit_learn.circuits.assembly import measurement_circuit
 from qudit_learn.compiler.twirl import Twirl
 from qudit_learn.simulation.pauli_frames import STRATA, Frames
 from tests import reference
-from tests.backends.noisy_aer import Subclassed, Unseen, aer, measured, noisy_density
+from tests.noisy_aer import Subclassed, Unseen, aer, measured, noisy_density
 
 NATIVE = ("rz", "sx", "x", "cz")
 SHOTS = 20_000

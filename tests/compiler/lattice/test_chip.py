@@ -1,19 +1,14 @@
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Duration, Measure, Parameter
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import CZGate, RZZGate, SXGate
-from qiskit.primitives import StatevectorSampler
 from qiskit.transpiler import InstructionProperties, Target
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, depolarizing_error
-from qiskit_aer.primitives import SamplerV2
 
 import qudit_learn as ql
-from qudit_learn.backends.resolve import fake_device, resolve_backend
+from qudit_learn.backends.resolve import fake_device
 from qudit_learn.circuits.delays import steps
 from qudit_learn.circuits.noisy_gates import NoisyGates
 from qudit_learn.compiler.lattice.chip import Chip
@@ -23,7 +18,6 @@ from qudit_learn.compiler.lattice.shapes import shapes
 from qudit_learn.compiler.lattice.transpiling import retarget
 from qudit_learn.requests.lowering import lower
 from qudit_learn.requests.request import conjugate_pairs
-from tests import reference
 
 KNOWN = InstructionProperties(duration=1e-7, error=0.01)
 UNKNOWN = [None, InstructionProperties(duration=1e-7), InstructionProperties(error=0.01)]
@@ -91,47 +85,3 @@ def test_a_chip_with_no_clock_leaves_delays_but_refuses_stretches():
     circuit.delay(circuit.add_stretch("gap"), 0)
     with pytest.raises(ql.InputError, match="stretch"):
         on_clock(circuit, line())
-
-
-def reset_after_entangling():
-    circuit = QuantumCircuit(2)
-    circuit.reset([0, 1])
-    circuit.h(0)
-    circuit.cx(0, 1)
-    circuit.reset(1)
-    return circuit
-
-
-def test_only_leading_resets_are_dropped():
-    assert group_for(reset_after_entangling()).preparations["data"].count_ops()["reset"] == 2  # ρ and ρ*
-
-
-@pytest.mark.parametrize("backend", ["fake_miami", StatevectorSampler()])
-def test_initialize_runs_where_a_reset_cannot(backend):
-    circuit = QuantumCircuit(1)
-    circuit.reset(0)
-    circuit.barrier()
-    circuit.initialize([0.8, 0.6j], 0)
-    result = ql.learn(ql.State.from_circuit(circuit), backend=backend, shots=4000, signs=False, seed=1)
-    expected = reference.amplitudes(np.outer([0.8, 0.6j], [0.8, -0.6j]), 2) ** 2
-    assert np.abs(result.squares - expected).max() < 0.12
-
-
-def test_a_later_reset_is_refused_by_the_statevector_sampler():
-    with pytest.raises(ql.InputError, match=r"reset.*aer"):
-        ql.bell_sample(
-            ql.State.from_circuit(reset_after_entangling()), shots=10, backend=StatevectorSampler()
-        )
-
-
-def test_only_what_shows_no_noise_is_labelled_noiseless():
-    model = NoiseModel()
-    model.add_all_qubit_quantum_error(depolarizing_error(0.1, 1), "h")
-    for clean in (StatevectorSampler(), AerSimulator(), SamplerV2(), AerSimulator(noise_model=NoiseModel())):
-        assert "noiseless simulation" in str(resolve_backend(clean).origin)
-    for noisy in (
-        AerSimulator(noise_model=model),
-        SamplerV2(options={"backend_options": {"noise_model": model}}),
-        SamplerV2(options={"run_options": {"noise_model": model}}),
-    ):
-        assert "noise included" in str(resolve_backend(noisy).origin)

@@ -12,9 +12,9 @@ from qudit_learn.records import BellRecord
 from qudit_learn.records.batches import halves, with_job_batches
 from qudit_learn.records.folder import RunFolder
 from qudit_learn.records.rounds import Round
-from tests.backends.noisy_aer import aer, noisy_density
 from tests.ibm_execution import decode_program
 from tests.misbehaving_samplers import Drifting
+from tests.noisy_aer import aer, noisy_density
 
 
 def bell_pair():

@@ -12,42 +12,13 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 import qudit_learn as ql
-from qudit_learn.backends.ibm.job_sizes import Splitter, Unit
-from qudit_learn.backends.profile import read_profile
 from qudit_learn.backends.resolve import fake_device, resolve_backend
-from qudit_learn.circuits.reference import bell_reference
-from qudit_learn.estimators import Estimates
-from qudit_learn.estimators.mitigation.calibration import calibrate, estimate_damping
 from qudit_learn.records.folder import RunFolder
 from qudit_learn.requests.preparations import CALIBRATION, Pair, Twin, data
 from qudit_learn.requests.request import Bell, Request, conjugate_pairs
-from qudit_learn.simulation import running
 from qudit_learn.simulation.aer import Simulation
-from qudit_learn.simulation.method_choice import noiseless_method
 from tests import reference
-from tests.states.test_state import dynamic_circuit
-
-
-def product_state(d, seed=0):
-    m, rng = (d - 1).bit_length(), np.random.default_rng(seed)
-    circuit = QuantumCircuit(m)
-    for qubit in range(m if d == 2**m else m - 1):
-        circuit.u(*rng.uniform(0.3, 2.8, 3), qubit)
-    return ql.State.from_circuit(circuit, d)
-
-
-@pytest.fixture
-def without_noise(monkeypatch):
-    """Run what was compiled for a device with no noise, so that any error is the compiler's."""
-    monkeypatch.setattr(running, "noisy_method", lambda chip, qubits, *rest: noiseless_method(*rest[:-1]))
-
-
-@pytest.mark.parametrize("d", range(2, 14))
-def test_the_reference_is_a_bell_state(d):
-    from qiskit.quantum_info import Statevector
-
-    expected = reference.bell_vector(d, d - 1, 0, 2 ** (d - 1).bit_length())
-    assert abs(np.vdot(expected, Statevector(bell_reference(d)).data)) == pytest.approx(1)
+from tests.example_states import dynamic_circuit, product_state
 
 
 @pytest.mark.parametrize(
@@ -105,24 +76,6 @@ def test_the_forecast_damping_errs_a_little_on_the_low_side(device):
     assert measured**1.5 < forecast < measured + 5 / shots**0.5
 
 
-def test_calibrated_bounds_cover_the_references_own_error(rng):
-    size, t = 200_000, 0.02
-
-    def disc():
-        return np.sqrt(rng.random(size)) * np.exp(2j * np.pi * rng.random(size))
-
-    def measured(truth):
-        return Estimates(truth + t * disc(), np.full(size, t))
-
-    s, f, g = disc(), disc(), rng.uniform(0.7, 1, size)
-    damping, raw = estimate_damping(measured(f * g), measured(f * g**3)), measured(f * s)
-    squares, _ = calibrate(raw, damping)
-    assert (np.abs(squares.values - s) <= squares.error_bound).all()
-    assert damping.flagged[np.abs(f) < 0.05].all()
-    assert not damping.flagged[np.abs(f) > 0.5].any()
-    assert np.array_equal(squares.values[damping.flagged], raw.values[damping.flagged])
-
-
 def test_a_hopeless_device_flags_its_points():
     device = GenericBackendV2(4, ["cz", "rz", "sx", "x"], coupling_map=CouplingMap.from_line(4), seed=1)
     for properties in device.target["cz"].values():
@@ -157,7 +110,7 @@ def test_tiles_are_many_disjoint_and_on_working_couplers():
 
 def test_weaker_tiles_are_kept_while_they_save_time():
     """Held against the best tile alone, fewer are."""
-    state = ql.State.load(Path(__file__).parents[3] / "circuits/wave_packet.qasm")
+    state = ql.State.load(Path(__file__).parents[2] / "circuits/wave_packet.qasm")
     request = conjugate_pairs(state, 10**5, calibrate=True)
     backend = resolve_backend("fake_fez", {"pairs_per_shot": "auto"})
     assert len(backend.compile(request).cost.tiles) >= 8
@@ -211,32 +164,3 @@ def test_the_cut_down_noise_model_is_the_devices_own():
     )
     tolerance = reference.tolerance(25_000, 16)
     assert np.abs(ours - theirs).max() < tolerance < np.abs(ours - ql.exact_amplitudes(state) ** 2).max()
-
-
-def test_jobs_fit_the_limits_and_hold_every_shot():
-    units = [Unit(0, ["data", "reference", "folded"], 70, 3e-4, 0), Unit(1, ["data"], 1, 3e-4, 1000)]
-    jobs = Splitter(max_shots=100_000, max_executions=10**7).split(units, 250_001)
-    shots = np.zeros((2, 70))
-    for job in jobs:
-        assert job.shots <= 100_000
-        assert sum(pub.stop - pub.start for pub in job.pubs) * (job.shots + 63) <= 10**7
-        assert sum(pub.task for pub in job.pubs) <= 2
-        for pub in job.pubs:
-            shots[pub.task, pub.start : pub.stop] += job.shots * (pub.role == "data")
-    assert 250_001 <= shots[0].min() == shots[0].max() == shots[1, 0] < 250_010
-
-
-def test_profiles(tmp_path):
-    profiles = sorted((Path(__file__).parents[3] / "backends").glob("*.toml"))
-    assert [read_profile(path).backend for path in profiles] == ["aer", "fake_fez", "ibm", "ibm_fez"]
-    assert resolve_backend(profiles[1], {"pairs_per_shot": 2}).options.pairs_per_shot == 2
-    for text, message in [
-        ('backend = "aer"\ntoken = "hunter2"', "Keep the token out"),
-        ('backend = "aer"\ntwirl = true', "'twirl' is not an option"),
-        ('backend = "aer"\nmax_qpu_seconds = "hunter2"', "max_qpu_seconds"),
-        ("backend = aer", "line 1"),
-    ]:
-        (tmp_path / "bad.toml").write_text(text)
-        with pytest.raises(ql.InputError, match=message) as failure:
-            resolve_backend(tmp_path / "bad.toml")
-        assert "hunter2" not in str(failure.value)
