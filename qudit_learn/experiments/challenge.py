@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
-import scipy.special
 
 from .._limits import (
     MAX_DRAWN_D,
@@ -20,9 +19,7 @@ from .._limits import (
 )
 from ..backends.base import Backend, expected_damping
 from ..errors import InputError
-from ..estimators.detection.known_point import differences, fires, scores, shots_for_power, unit_squares
-from ..estimators.detection.power import single_copy_floor
-from ..phase_space import Points
+from ..estimators.detection.hidden_signals import POWER, expected_shots, random_points, score_signals
 from ..records import BellRecord
 from ..records.rounds import Round
 from ..requests.cost import RoundCost
@@ -36,36 +33,11 @@ from .protocol import Protocol, Rounds, States, round_down
 from .sizing import has_budget
 from .task import RunOptions, Setup, task
 
-POWER = 0.9
 DEFAULT_SIZES, DEFAULT_SHOTS = [2, 5, 10, 20], 5_000
 _FEW_SIGNALS = 4
-_SPARE_SHOTS = (
-    1.3  # times those needed, for the copies' interval to close. The record's forecast errs high too
-)
-_DECOYS = 25  # for each signal
+_SPARE_SHOTS = 1.3  # times the shots needed, so that the interval of the copies closes
 _MAX_SIGNALS, _MAX_SIZES = 200, 200
 _MAX_BITS = 900  # in one copy, so that the floor is a float
-
-
-def _random_points(
-    d: int, n: int, count: int, rng: np.random.Generator, avoid: Points | None = None
-) -> Points:
-    """Uniform over the points other than the origin and ±`avoid`."""
-    found = np.zeros((0, 2 * n), dtype=np.int64)
-    while len(found) < count:
-        rows = rng.integers(d, size=(count, 2 * n))
-        points = Points(d, rows[:, :n], rows[:, n:])
-        bad = points.at_origin
-        if avoid is not None:
-            bad = bad | points.matches(avoid) | points.matches(-avoid)
-        found = np.vstack([found, rows[~bad]])
-    return Points(d, found[:count, :n], found[:count, n:])
-
-
-def _by_signal(measured: Round[BellRecord], role: str) -> list[BellRecord]:
-    record, kept = measured.records[role], np.array(measured.info["kept_per_setting"][role])
-    signal = np.repeat(np.tile(np.arange(kept.shape[1]), len(kept)), kept.ravel())
-    return [BellRecord(record.d, record.a[signal == k], record.b[signal == k]) for k in range(kept.shape[1])]
 
 
 class HiddenSignals(Protocol):
@@ -86,7 +58,7 @@ class HiddenSignals(Protocol):
     control: bool
 
     def _request(self, n: int, rng: np.random.Generator) -> Request:
-        points, signs = _random_points(self.d, n, self.signals, rng), rng.choice([-1, 1], self.signals)
+        points, signs = random_points(self.d, n, self.signals, rng), rng.choice([-1, 1], self.signals)
         states = [
             noisy_signal(self.d, *hidden)
             for hidden in zip(points.q, points.p, self.epsilon * signs, strict=True)
@@ -118,18 +90,14 @@ class HiddenSignals(Protocol):
         return {"shots": self.shots, "n": self.sizes[::-1], "signals": self.signals, "control": self.control}
 
     def _damping(self, n: int, backend: Backend) -> float:
-        """On the best qubits alone, as a single shot has no use for tiles."""
+        """The damping that the backend expects at n qudits. Asking for one shot puts them on the best qubits."""
         return expected_damping(backend, replace(self._request(n, np.random.default_rng(0)), shots=1))
 
     def _shots_needed(self, damping: float) -> float:
-        """For `POWER`, by the normal approximation. A score has a variance of 1 for qubits, and else of ½."""
-        mean, variance = (1, 1) if self.d == 2 else (0.5, 0.5)
-        sigmas = scipy.special.ndtri(POWER) - scipy.special.ndtri(self.alpha)
-        return (1 + self.paired) * variance * (sigmas / max(mean * damping * self.epsilon**2, 1e-9)) ** 2
+        return expected_shots(self.d, damping, self.epsilon, self.alpha, paired=self.paired)
 
     def _at_one_size(self, backend: Backend) -> Self:
-        """The widest at which the shots should tell how many copies are needed."""
-
+        """With one size only: the widest at which the shots should tell how many copies are needed."""
         least = math.sqrt(_SPARE_SHOTS * self._shots_needed(1) / self.shots)
         fits, n, too_wide = 1, self.sizes[0], self.sizes[0] + 1
         while too_wide - fits > 1:
@@ -145,7 +113,7 @@ class HiddenSignals(Protocol):
         return self.changed(n=sizes[0], sizes=sizes)
 
     def cheaper(self, share: float, free: Collection[str], backend: Backend) -> Self | None:
-        """The shots decide whether there is a result at all, so the curve, the control and some signals go first."""
+        """Drop the smaller sizes, the control and some signals before any shots, since too few give no result."""
         if "n" in free and len(self.sizes) > 1:
             return self.changed(sizes=self.sizes[:1])
         signals = min(self.signals, _FEW_SIGNALS) if "signals" in free else self.signals
@@ -162,61 +130,11 @@ class HiddenSignals(Protocol):
         return f"a signal at n = {self.n} to need about {round_down(needed):,} shots, so that these {verdict} to tell"
 
     def _row(self, measured: Round[BellRecord]) -> dict[str, Any]:
-        d, n = self.d, measured.data.n
-        hidden, rng = (
-            Points.parse(measured.info["points"], d, n),
-            np.random.default_rng(measured.info["decoy_seed"]),
+        n, tiles = measured.data.n, measured.info.get("tiles")
+        qubits = len(tiles[0][0]) if tiles else 2 * n * qubits_per_qudit(self.d)
+        return {"n": n, "qubits": qubits} | score_signals(
+            measured, self.epsilon, self.alpha, paired=self.paired
         )
-        records = {role: _by_signal(measured, role) for role in measured.records}
-        terms, decoys, mixed, control = [], [], [], []
-        for k in range(self.signals):
-            point = hidden[k : k + 1]
-            others = _random_points(d, n, _DECOYS, rng, avoid=point)
-            points = Points(d, np.vstack([point.q, others.q]), np.vstack([point.p, others.p]))
-            blank = scores(records["mixed"][k], points)
-            reference = blank if self.paired else None
-            tested = differences(scores(records["data"][k], points), reference)
-            terms.append(tested[0].copy())
-            decoys.append(fires(tested[1:], self.alpha))
-            mixed.append(
-                fires(differences(blank[:, ::2], blank[:, 1::2]) if self.paired else blank, self.alpha)
-            )
-            if self.control:
-                control.append(
-                    fires(differences(scores(records["control"][k], points), reference)[0], self.alpha)
-                )
-        sizes = np.array([max(len(each), 1) for each in terms])
-        means = np.array([each.sum() for each in terms]) / sizes
-        copies, interval = self._copies(terms, measured.shots / self.signals, rng)
-        floor = single_copy_floor(d**n, self.epsilon, POWER, self.alpha)
-        tiles = measured.info.get("tiles")
-        return {
-            "n": n,
-            "qubits": len(tiles[0][0]) if tiles else 2 * n * qubits_per_qudit(d),
-            "found": float(np.mean([fires(each, self.alpha) for each in terms])),
-            "false_alarms": float(np.concatenate([*decoys, *mixed]).mean()),
-            "decoy_alarms": float(np.mean(decoys)),
-            "mixed_alarms": float(np.mean(mixed)),
-            "control_found": float(np.mean(control)) if control else None,
-            "damping": float(np.mean(means / np.abs(unit_squares(hidden)))) / self.epsilon**2,
-            "copies": copies,
-            "copies_interval": interval,
-            "floor": floor,
-            "advantage": floor / copies if floor and copies else None,
-        }
-
-    def _copies(
-        self, terms: list[np.ndarray], spent: float, rng: np.random.Generator
-    ) -> tuple[int | None, tuple[int | None, int | None]]:
-        """`spent` is the shots on each signal. A number beyond them would be an extrapolation, and is not given."""
-        kept = float(np.mean([len(each) for each in terms]))
-        if not kept:
-            return None, (None, None)
-        needed = shots_for_power(terms, self.alpha, POWER, rng)
-        each = (4 if self.paired else 2) * spent / kept
-        if needed.value > kept or needed.high == math.inf:
-            return None, (math.floor(each * min(needed.low, kept)), None)
-        return math.ceil(each * needed.value), (math.floor(each * needed.low), math.ceil(each * needed.high))
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Challenge:
         return Challenge(

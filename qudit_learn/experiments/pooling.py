@@ -5,15 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
+from ..estimators.amplitudes.from_rounds import from_pooled_pairs, from_pooled_singles
 from ..estimators.run_agreement import between_rounds, disagreement
 from ..records.rounds import select_qudits
+from ..results.amplitudes import Amplitudes
 from ..results.pooling import pooled_expectations, pooled_properties, pooled_shadow
 from ..results.provenance import Provenance, by_run
 from ..results.state_fit import StateFit, fit_rounds, run_findings
 from .characterize import Characterizing
 from .estimate.protocol import Estimating
-from .learn.pooling import pooled_amplitudes
-from .learn.protocols import AmplitudeProtocol
+from .learn.protocols import AmplitudeProtocol, Learning
 from .reconstruct import Reconstructing
 from .same_experiment import StoredRun, check_poolable
 from .shadow import Shadowing
@@ -48,8 +49,28 @@ def _fit(runs: Sequence[StoredRun], protocols: Sequence[Any]) -> StateFit:
     return first.beside_states(replace(fit, d=first.d, n=first.n), runs[0].states)
 
 
+def _amplitudes(runs: Sequence[Amplitudes], protocols: Sequence[Any], **fields: Any) -> Amplitudes:
+    first, rounds, signed = runs[0], [run.measured for run in runs], any(run.signed for run in runs)
+    if first.protocol == "single_copy":
+        found = from_pooled_singles(rounds, first.chosen, first.delta)
+    else:
+        found = from_pooled_pairs(
+            rounds,
+            [(run.values, run.raw_squares) for run in runs],
+            first.chosen,
+            first.delta,
+            signed=signed,
+            noiseless=all(isinstance(each, Learning) and each.noiseless for each in protocols),
+            conjugate=first.protocol == "conjugate",
+        )
+    measured = [each for own in rounds for each in own]
+    return replace(
+        first, measured=measured, signed=signed, record=None, asked_epsilon=None, **found._asdict() | fields
+    )
+
+
 def pool(runs: Sequence[StoredRun], qudits: list[int] | None) -> Any:
-    """The runs' protocols already have the points, the δ and the n that were asked for."""
+    """One result from all the runs, whose protocols must already have the points, the δ and the n to analyse."""
     check_poolable(runs)
     first, names = runs[0].protocol, [run.name for run in runs]
     if not isinstance(first, AmplitudeProtocol | Characterizing | Estimating | Reconstructing | Shadowing):
@@ -81,4 +102,4 @@ def pool(runs: Sequence[StoredRun], qudits: list[int] | None) -> Any:
     if isinstance(first, Shadowing):
         return pooled_shadow(results, provenance, findings)
     findings += tuple(by_run(names, [each.findings for each in results]))
-    return replace(pooled_amplitudes(results, protocols), provenance=provenance, findings=findings)
+    return _amplitudes(results, protocols, provenance=provenance, findings=findings)

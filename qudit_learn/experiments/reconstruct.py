@@ -13,6 +13,7 @@ from ..backends.base import Backend, probe
 from ..errors import InputError
 from ..estimators.fit.fitted_state import check_rank, likelihood_of
 from ..estimators.fit.flat_transforms import check_fit_size
+from ..estimators.fit.pair_information import blindness, is_pure_enough, pair_information
 from ..estimators.fit.rank_search import Search
 from ..estimators.squares import bell_means
 from ..phase_space import Points, amplitudes_from_density
@@ -31,34 +32,11 @@ from .task import RunOptions, Setup, task
 DEFAULT_COPIES = 100_000
 SINGLE_SHARE = 0.08  # of the copies, to choose among the states that share their squares
 _LEAST_SINGLES, _MOST_SINGLE_SHARE = 20, 0.3  # for each level, which a first guess needs
-_MIN_PURITY, _SMALL_SIZE_PENALTY = 0.65, 1.0  # pairs win from a purity of about 0.65 + 1/D
-_MOST_DEMANDED_PURITY = 0.97  # or one qubit, for which that is past 1, could never have pairs
 _BLIND_SINGLE_SHARE = 0.4  # where pairs are blind. A pure state then loses a fifth of its information
 _LEAST_GAIN = 1.3  # pairs also need twice the qubits, and so worse ones
 _MAX_CELLS = 2**22  # bases × outcomes
 _SPARE_HITS = 7
 _LEAST_CALIBRATED_SHOTS = 16
-
-
-def pair_information(damping: float) -> float:
-    """The share of their Fisher information that pairs keep on a pure state: 1 − √(πλ/2), for a damping of 1 − λ.
-
-    Once noise has filled in the zeros of the distribution, what is left falls as the square of the damping.
-    """
-    return max(1 - math.sqrt(math.pi * max(1 - damping, 0) / 2), damping**2 / 4)
-
-
-def blindness(amplitudes: np.ndarray, d: int, purity: float, copies: float) -> float:
-    """From 0 to 1: how far a state is sparse or mixed, by a fit to this many single copies.
-
-    Pairs see y², so they are blind to first order wherever y = 0. The stabiliser entropy is 0 for a state with the most
-    such points, and is held against that of a random state.
-    """
-    size, weights = math.isqrt(amplitudes.size), np.abs(amplitudes.ravel()[1:]) ** 2
-    fourth = (1 + (weights**2).sum() * ((size - 1) / max(weights.sum(), 1e-12)) ** 2) / size
-    sparse = (0.7 - math.log(min(fourth, 1)) / math.log(4 / (size + 3) if d == 2 else 3 / (size + 2))) / 0.3
-    mixed = (0.95 - 3 / math.sqrt(copies) - purity) / 0.1
-    return float(np.clip(max(sparse, mixed), 0, 1))
 
 
 class Reconstructing(Protocol):
@@ -108,12 +86,9 @@ class Reconstructing(Protocol):
             expected_purity=purity * survival**2 + (1 - survival**2) / self._size,
         )
 
-    def _is_pure_enough(self, purity: float) -> bool:
-        return purity > min(_MIN_PURITY + _SMALL_SIZE_PENALTY / self._size, _MOST_DEMANDED_PURITY)
-
     @property
     def likely_protocol(self) -> str:
-        mixed = self.protocol == "auto" and not self._is_pure_enough(self.expected_purity)
+        mixed = self.protocol == "auto" and not is_pure_enough(self.expected_purity, self._size)
         return "single_copy" if mixed or self._single_only else "conjugate"
 
     def precision(self, costs: Sequence[RoundCost]) -> str:
@@ -122,6 +97,7 @@ class Reconstructing(Protocol):
 
     @property
     def _few(self) -> int:
+        """The single copies of a first look at the state, or of its signs."""
         return int(
             min(
                 max(SINGLE_SHARE * self.copies, _LEAST_SINGLES * self._size), _MOST_SINGLE_SHARE * self.copies
@@ -130,13 +106,13 @@ class Reconstructing(Protocol):
 
     @property
     def _single_only(self) -> bool:
-        """Pairs have twice the information to lose."""
+        """Whether pairs are ruled out: by the user, or by noise that undoes their twofold gain in information."""
         return self.protocol == "single_copy" or (
             self.protocol == "auto" and 2 * pair_information(self.pair_damping) < _LEAST_GAIN
         )
 
     def _sign_bases(self) -> int:
-        """Enough for a stabiliser state, whose few amplitudes most bases miss."""
+        """How many bases fix the signs even of a stabiliser state, whose few amplitudes most bases miss."""
         if self.n > 1 and prime_factors(self.d) == [self.d]:
             return math.ceil((self.n + _SPARE_HITS) * count_bases(self.d, self.n) / self._size)
         return _MAX_CELLS
@@ -157,9 +133,8 @@ class Reconstructing(Protocol):
         )
         bases = all_bases(state.d, state.n)
         if len(bases) > most:
-            alike = (bases == bases[:, :1]).all(
-                axis=(1, 2)
-            )  # the same on every qudit, as symmetric states need
+            # Those that are the same on every qudit go first, as symmetric states need them.
+            alike = (bases == bases[:, :1]).all(axis=(1, 2))
             bases = bases[np.argsort(rng.random(len(bases)) - alike)]
             bases = np.concatenate([bases[:0] if first is None else first[: most // 2], bases])[:most]
         return Request(
@@ -197,7 +172,7 @@ class Reconstructing(Protocol):
             first = cover(Points.from_flat(strongest, self.d, self.n), most=4 * self.n)
             return self._singles(state, left, self._sign_bases(), rng, first=first, follow_up=True)
         density = Search(likelihood_of(rounds)).from_scratch(1, 0.1).density
-        if not self._is_pure_enough(purity := float(np.linalg.norm(density) ** 2)):
+        if not is_pure_enough(purity := float(np.linalg.norm(density) ** 2), self._size):
             return self._complete(state, left, rng, follow_up=True)
         blind = blindness(amplitudes_from_density(density, self.d, self.n), self.d, purity, self._few)
         return (len(rounds) == 1 and self._for_blind_points(state, blind, rng)) or self._pairs(

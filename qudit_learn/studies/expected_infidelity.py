@@ -5,7 +5,8 @@ from typing import Any
 from .._limits import is_power_of_two, qubits_per_qudit
 from ..backends.base import Backend, expected_damping
 from ..estimators.fit.flat_transforms import MAX_FIT_SIZE
-from ..experiments.reconstruct import SINGLE_SHARE, pair_information
+from ..estimators.fit.pair_information import pair_information
+from ..experiments.reconstruct import SINGLE_SHARE
 from ..phase_space.bases import all_bases
 from ..requests.preparations import Pair, Twin, data
 from ..requests.request import Bases, Bell, Request

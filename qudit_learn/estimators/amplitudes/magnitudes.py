@@ -8,8 +8,9 @@ import numpy as np
 from ...phase_space.points import Points
 from ...records import BellRecord
 from ...records.rounds import Round
-from .. import Estimates, estimate_squares
-from ..mitigation.calibration import Damping, calibrate, measured_damping
+from ..estimate import Estimates
+from ..mitigation.calibration import Damping, calibrate, measured_damping, references_of
+from ..squares import estimate_squares
 from .square_roots import take_roots
 
 # y(0, 0) = 1 for every state, up to rounding in whatever it is compared with.
@@ -18,6 +19,8 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Magnitudes:
+    """y² before and after calibration, its `roots` û = ±y, and the precision `epsilon` that they reach."""
+
     raw: Estimates
     squares: Estimates
     roots: Estimates
@@ -26,7 +29,7 @@ class Magnitudes:
 
 
 def data_delta(delta: float, calibrated: bool) -> float:
-    """The data's share of δ. The two references have equal shares."""
+    """The data's share of δ: a third if two references take the rest, and otherwise all."""
     return delta / 3 if calibrated else delta
 
 
@@ -39,7 +42,7 @@ def fix_origin(estimates: Estimates, points: Points | None) -> None:
 def roots_and_precision(
     squares: Estimates, floor: np.ndarray, points: Points | None, *, calibrated: bool
 ) -> tuple[Estimates, float]:
-    """`floor` is the bound of a point with no signal, and is infinite at a point that is lost."""
+    """û = ±y, and its precision. `floor` is the bound on y² where there is no signal, or infinite at a lost point."""
     roots = take_roots(squares, 2 * floor)
     fix_origin(roots, points)
     recovered = np.isfinite(floor)
@@ -51,23 +54,11 @@ def roots_and_precision(
     return roots, float(reached)
 
 
-def settle_single_copies(
-    estimates: Estimates, lost: np.ndarray, flagged: np.ndarray, points: Points | None
-) -> tuple[Estimates, float]:
-    """Set the origin and the `lost` points in place. Returns the squares, and the precision where not `flagged`."""
-    values, bound = estimates.values, estimates.error_bound
-    fix_origin(estimates, points)
-    squares = Estimates(values**2, bound * (2 * np.abs(values) + bound))
-    values[lost], bound[lost] = 0, 1
-    fix_origin(estimates, points)
-    return squares, float(bound[~flagged].max()) if (~flagged).sum() > 1 or not flagged.any() else 1.0
-
-
 def magnitudes(
     measured: Round[BellRecord], points: Points | None, delta: float, epsilon: float | None
 ) -> Magnitudes:
-    """`epsilon` is the precision that was asked for, if one was. The threshold is never below its ⅔ε²."""
-    share = data_delta(delta, "reference" in measured.records)
+    """Estimate y² and ±y. If a precision `epsilon` was asked for, any square below ⅔ε² is taken as 0."""
+    share = data_delta(delta, bool(references_of(measured)))
     raw = estimate_squares(measured.data, points=points, delta=share)
     damping = measured_damping(measured, points, share)
     squares, floor = (raw, raw.error_bound.flat[0]) if damping is None else calibrate(raw, damping)

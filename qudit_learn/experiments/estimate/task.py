@@ -11,6 +11,7 @@ from ..._limits import as_list, check_choice, check_fraction, check_integer, che
 from ...backends.base import Backend, expected_damping
 from ...errors import InputError
 from ...estimators.observables.grouping import MAX_SETTINGS, Grouper
+from ...estimators.observables.term_squares import unseen_size
 from ...estimators.observables.term_table import TermTable
 from ...files.text import readable
 from ...phase_space.operator_forms import shifts_of
@@ -20,7 +21,7 @@ from ...states.state import State, check_state, regrouped
 from ..arguments import DEFAULT_SHOTS, free_arguments, value_of
 from ..task import RunOptions, Setup, task_of_two
 from .observable_inputs import Observables, listed
-from .protocol import Estimating, state_role, unseen_size
+from .protocol import Estimating, state_role
 from .shot_shares import Design, example_factors, scales_of, whole_shares
 
 MAX_STATES = 1_000
@@ -29,7 +30,7 @@ _PAIRS_MUST_GAIN = 1.25  # they take half as many copies again
 
 
 def _in_displacements(observables: Observables) -> TermTable | None:
-    """None if that would be too many terms. Random stabilisers stay as they were drawn."""
+    """The observables as sums of displacements. None if those are too many, or if a fidelity's terms were drawn."""
     first = observables.operators[0]
     if first.d <= _MAX_EXPANDED_D and not any(observables.unsampled):
         with suppress(InputError):
@@ -47,7 +48,7 @@ def _left_out(design: Design) -> np.ndarray:
 
 
 def _pairs_win(table: TermTable, singles: np.ndarray, state: State, shots: int, backend: Backend) -> bool:
-    """Pairs leave out the small terms, which may all share a sign, so their sizes add up."""
+    """Whether pairs should beat the errors `singles`. The small terms that pairs leave out may all share a sign."""
     scales = scales_of(table)
     worst = (abs(table.weights).sum(axis=1) / scales).max() * unseen_size(shots // 2) * _PAIRS_MUST_GAIN
     if worst >= (singles / scales).max():
@@ -114,7 +115,7 @@ def _plan(
 
 
 def _demand(state: State) -> tuple[int, int, int]:
-    """How much of a chip its circuit needs."""
+    """How much of a chip a state needs: its qubits, its distinct couplings and its multi-qubit gates."""
     circuit = state.to_circuit()
     gates = [
         frozenset(step.qubits) for step in circuit.data if len(step.qubits) > 1 and step.name != "barrier"

@@ -12,14 +12,12 @@ import numpy as np
 from ..._limits import check_shots
 from ...backends.base import Backend
 from ...errors import InputError
-from ...estimators import Estimates, epsilon_from_shots
-from ...estimators.amplitudes.magnitudes import Magnitudes, data_delta, magnitudes, settle_single_copies
+from ...estimators import epsilon_from_shots
+from ...estimators.amplitudes.from_rounds import AmplitudeEstimates, from_pairs, from_singles, magnitude_delta
+from ...estimators.amplitudes.magnitudes import data_delta, magnitudes
 from ...estimators.amplitudes.sign_votes import shots_for_signs
-from ...estimators.batch_checks import drift_findings
+from ...estimators.amplitudes.signs import Signs, round_delta
 from ...estimators.bounds import radius, shots_for_radius
-from ...estimators.consistency import Checks
-from ...estimators.mitigation.calibration import Damping, calibrate, measured_damping
-from ...estimators.single_copy import basis_means
 from ...phase_space.bases import all_bases, count_bases, cover
 from ...phase_space.points import Points, count_points
 from ...requests.cost import RoundCost
@@ -35,10 +33,8 @@ from .sign_rounds import (
     GOOD_GAIN,
     QUESTION_ROUNDS,
     SignPlanner,
-    Signs,
     prefers_hypothesis,
     question_batch,
-    round_delta,
     sign_request,
 )
 
@@ -55,6 +51,8 @@ _HYPOTHESIS_ROUND = QUESTION_ROUNDS + 1
 
 
 class AmplitudeProtocol(Protocol):
+    """The settings of `learn`. One of `epsilon` and `shots` sets the size, and `points` None means all of them."""
+
     cost_exponent: ClassVar[int]  # shots grow as 1/ε to this power
     epsilon: float | None = None
     shots: int | None = None
@@ -105,25 +103,9 @@ class AmplitudeProtocol(Protocol):
         epsilon = self.epsilon or self._epsilon_from_shots(max(costs[0].damping or 1, 1e-9))
         return f"every amplitude within about {min(epsilon, 1):.2g}"
 
-    def _amplitudes(
-        self, estimates: Estimates, squares: Estimates, damping: Damping | None, **fields: Any
-    ) -> Amplitudes:
-        nowhere = np.broadcast_to(False, estimates.values.shape)
-        fields.setdefault("unresolved", nowhere)
-        return Amplitudes(
-            d=self.d,
-            n=self.n,
-            values=estimates.values,
-            error_bound=estimates.error_bound,
-            squares=squares.values,
-            squares_error_bound=squares.error_bound,
-            damping=damping.values if damping else None,
-            flagged=damping.flagged if damping else nowhere,
-            delta=self.delta,
-            chosen=self.chosen,
-            asked_epsilon=self.epsilon,
-            **fields,
-        )
+    def _amplitudes(self, found: AmplitudeEstimates, rounds: Rounds, **fields: Any) -> Amplitudes:
+        fields |= found._asdict() | {"chosen": self.chosen, "measured": rounds, "asked_epsilon": self.epsilon}
+        return Amplitudes(d=self.d, n=self.n, delta=self.delta, **fields)
 
 
 class Learning(AmplitudeProtocol):
@@ -142,17 +124,17 @@ class Learning(AmplitudeProtocol):
 
     @property
     def _magnitude_delta(self) -> float:
-        return self.delta / 2 if self.signs else self.delta
+        return magnitude_delta(self.delta, self.signs)
 
     def sign_shots(self, epsilon: float, gain: float = 1.0) -> int:
-        """For one setting, if the weakest point that can be kept is among its points."""
+        """The shots in one setting that settle the sign of the weakest point that Algorithm 1 can keep."""
         signal = gain * epsilon * math.sqrt((1 if self.noiseless else 2) / 3)
         delta = data_delta(round_delta(self.delta, 1 if gain == 1 else _HYPOTHESIS_ROUND), self.mitigate)
         return shots_for_signs(signal, self.count, delta, noiseless=self.noiseless, calibrated=self.mitigate)
 
     @property
     def _reference_share(self) -> float:
-        """The references' own noise widens every bound, by a share that grows with it."""
+        """The share of each bound that is set aside for the references' own shot noise. It grows with ε."""
         added = _REFERENCE_NOISE * self.epsilon**2 / 3 if self.epsilon and self.mitigate else 0
         return added / (1 + added)
 
@@ -170,9 +152,6 @@ class Learning(AmplitudeProtocol):
         delta = data_delta(self._magnitude_delta, self.mitigate)
         return epsilon_from_shots(self.bell_shots(), self.count, delta=delta) / math.sqrt(signal_left)
 
-    def _magnitudes(self, rounds: Rounds) -> Magnitudes:
-        return magnitudes(rounds[0], self.chosen, self._magnitude_delta, self.epsilon)
-
     def next_request(self, states: States, rounds: Rounds, rng: np.random.Generator) -> Request | None:
         if not rounds:
             return Request(
@@ -186,7 +165,7 @@ class Learning(AmplitudeProtocol):
             )
         if not self.signs:
             return None
-        found = self._magnitudes(rounds)
+        found = magnitudes(rounds[0], self.chosen, self._magnitude_delta, self.epsilon)
         planner = SignPlanner(
             state=states["state"],
             signs=Signs.of(found, self.chosen, rounds, delta=self.delta, noiseless=self.noiseless),
@@ -201,7 +180,7 @@ class Learning(AmplitudeProtocol):
         return planner.next_request(self.sign_method, states.get("hypothesis"))
 
     def later_requests(self, states: States) -> list[Request]:
-        """Every basis, or else four batches of questions and a hypothesis that is as good as the state."""
+        """For the forecast: every basis, or else a few batches of bases and a hypothesis as good as the state."""
         left = self.shots - self.bell_shots() if self.shots else math.inf
         if not self.signs or left < 1:
             return []
@@ -225,35 +204,22 @@ class Learning(AmplitudeProtocol):
         return requests
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:
-        found = self._magnitudes(rounds)
-        estimates, checks = found.roots, Checks(rounds, self.chosen, found.raw.values)
-        unresolved = np.zeros(estimates.values.shape, dtype=bool)
-        if self.signs:
-            signs = Signs.of(found, self.chosen, rounds, delta=self.delta, noiseless=self.noiseless)
-            flipped, open_signs = signs.where[signs.votes < 0], signs.where[signs.votes == 0]
-            estimates.values.flat[flipped] *= -1
-            estimates.error_bound.flat[open_signs] += 2 * np.abs(estimates.values.flat[open_signs])
-            unresolved.flat[open_signs] = True
-        else:
-            unresolved = estimates.values != 0
-            unresolved[(0,) * unresolved.ndim if self.chosen is None else self.chosen.at_origin] = False
-        if self.own_partner:  # an imaginary mean of a Hermitian operator is no estimate at all
-            impossible = checks.negative_squares()
-            estimates.values.flat[impossible], estimates.error_bound.flat[impossible] = 0, 1
-            unresolved.flat[impossible] = False
+        found = from_pairs(
+            rounds,
+            self.chosen,
+            self.delta,
+            self.epsilon,
+            signed=self.signs,
+            noiseless=self.noiseless,
+            conjugate=self.own_partner,
+        )
         return self._amplitudes(
-            estimates,
-            found.squares,
-            found.damping,
-            raw_squares=found.raw.values,
+            found,
+            rounds,
             record=replace(rounds[0].data, conditions=provenance.conditions),
-            epsilon=found.epsilon,
             signed=self.signs,
             protocol="conjugate" if self.own_partner else "partner",
             provenance=provenance,
-            measured=rounds,
-            unresolved=unresolved,
-            findings=(*checks.findings(), *drift_findings(rounds, self.chosen)),
         )
 
 
@@ -300,24 +266,5 @@ class SingleCopyLearning(AmplitudeProtocol):
         )
 
     def result(self, rounds: Rounds, provenance: Provenance) -> Amplitudes:
-        share = self.delta / len(rounds[0].records)
-        means, shots = basis_means(rounds[0].data, self.chosen)
-        raw = Estimates(means, np.minimum(radius(shots, self.count, share), 1 + np.abs(means)))
-        damping = measured_damping(rounds[0], self.chosen, share)
-        estimates = (
-            Estimates(means.copy(), raw.error_bound) if damping is None else calibrate(raw, damping)[0]
-        )
-        lost = damping.flagged if damping else np.zeros(means.shape, dtype=bool)
-        squares, epsilon = settle_single_copies(estimates, lost, lost, self.chosen)
-        return self._amplitudes(
-            estimates,
-            squares,
-            damping,
-            raw_squares=means**2,
-            epsilon=epsilon,
-            signed=True,
-            protocol="single_copy",
-            findings=(*Checks(rounds, self.chosen).findings(), *drift_findings(rounds, self.chosen)),
-            provenance=provenance,
-            measured=rounds,
-        )
+        found = from_singles(rounds, self.chosen, self.delta)
+        return self._amplitudes(found, rounds, signed=True, protocol="single_copy", provenance=provenance)

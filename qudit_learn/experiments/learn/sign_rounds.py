@@ -1,4 +1,4 @@
-"""The rounds after Algorithm 1: what each one settles, and what to ask next. See docs/methods/amplitudes.md."""
+"""Which round to measure next, to find the signs that Algorithm 1 leaves open. See docs/methods/amplitudes.md."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -8,18 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..._limits import check_shots
-from ...estimators.amplitudes.magnitudes import Magnitudes
+from ...estimators.amplitudes.magnitudes import data_delta
 from ...estimators.amplitudes.multiplicative_weights import fit_amplitudes
-from ...estimators.amplitudes.sign_votes import Evidence, shots_for_signs, sign_votes, vote_history
-from ...estimators.consistency import hypothesis_gains
-from ...estimators.mitigation.calibration import measured_damping
-from ...estimators.single_copy import basis_means
-from ...estimators.squares import bell_means
-from ...phase_space import Points
+from ...estimators.amplitudes.sign_votes import shots_for_signs
+from ...estimators.amplitudes.signs import Signs, round_delta
 from ...phase_space.bases import cover, is_diagonal
 from ...records import BellRecord
-from ...records.bell_record import outcome_bias
-from ...records.rounds import Round
 from ...requests.preparations import (
     CALIBRATION,
     Pair,
@@ -48,7 +42,7 @@ def sign_request(
     weight: int | None,
     limit: int | None,
 ) -> Request:
-    """Measure in these bases, or beside this hypothesis's conjugate. `limit` is one on the shots that the user set."""
+    """Measure ρ in these bases, or beside this hypothesis's conjugate. `limit` is the user's cap on shots, if any."""
     measurement, source, purpose = (
         (Bell(), Pair(state, StandIn(against.conjugate(), classical=True)), HYPOTHESIS_PURPOSE)
         if isinstance(against, State)
@@ -66,86 +60,19 @@ def sign_request(
     )
 
 
-def round_delta(delta: float, index: int) -> float:
-    """The share of sign round 1, 2, …. Together they stay below δ/2."""
-    return delta / 2 / (index * (index + 1))
-
-
 def prefers_hypothesis(bases: int, epsilon: float, size: int) -> bool:
     """Whether measuring each basis costs more than the worst case of one round on ρ ⊗ hypothesis*."""
     return bases > 2 / (MIN_GAIN * epsilon) ** 2 and size <= _MAX_AUTOMATIC_SIZE
 
 
 def question_batch(size: int, asked_before: int) -> int | None:
-    """How many bases a round of questions takes. The last takes all that are still in doubt."""
+    """How many bases the next round of single copies takes. None, for the last round, means all still in doubt."""
     return None if asked_before + 1 >= QUESTION_ROUNDS else 3**asked_before * math.ceil(2 * math.log2(size))
-
-
-@dataclass(frozen=True, eq=False)
-class Signs:
-    """What is known about the signs of the points that Algorithm 1 kept, largest first.
-
-    Attributes:
-        where: Their positions in the flattened result.
-        margins: Lower bounds on the part of ±y along û, or 0 on a noisy backend.
-        history: After each sign round, +1 or −1 where the sign of û is settled and 0 elsewhere.
-        asked: Which points a single-copy round has covered.
-    """
-
-    where: np.ndarray
-    points: Points
-    roots: np.ndarray
-    radii: np.ndarray
-    margins: np.ndarray
-    history: list[np.ndarray]
-    asked: np.ndarray
-
-    @classmethod
-    def of(
-        cls, found: Magnitudes, chosen: Points | None, rounds: Rounds, *, delta: float, noiseless: bool
-    ) -> "Signs":
-        d, n = rounds[0].data.d, rounds[0].data.n
-        where = np.flatnonzero(found.roots.values)
-        where = where[np.argsort(-np.abs(found.roots.values.flat[where]), kind="stable")]
-        points = Points.from_flat(where, d, n) if chosen is None else chosen[where]
-        where, points = where[~points.at_origin], points[~points.at_origin]
-        roots, radii = found.roots.values.flat[where], found.roots.error_bound.flat[where]
-        margins = np.zeros(len(where))
-        if noiseless:
-            margins = np.sqrt(np.abs(roots) ** 2 - found.squares.error_bound.flat[where])
-        votes, asked = [], np.zeros(len(where), dtype=bool)
-        for index, measured in enumerate(rounds[1:] if len(where) else [], 1):
-            share = round_delta(delta, index) / len(measured.records)
-            evidence = sign_evidence(measured, points, share)
-            votes.append(sign_votes(roots, margins, evidence, share))
-            asked = asked | ((evidence.shots > 0) & (not isinstance(measured.data, BellRecord)))
-        return cls(
-            where=where,
-            points=points,
-            roots=roots,
-            radii=radii,
-            margins=margins,
-            history=vote_history(votes, len(where)),
-            asked=asked,
-        )
-
-    @property
-    def votes(self) -> np.ndarray:
-        return self.history[-1]
-
-
-def sign_evidence(measured: Round[Any], points: Points, delta: float) -> Evidence:
-    damping = measured_damping(measured, points, delta)
-    if not isinstance(measured.data, BellRecord):
-        return Evidence(*basis_means(measured.data, points), np.ones(len(points)), damping)
-    shots = np.full(len(points), measured.data.shots)
-    gains = hypothesis_gains(measured, points)
-    return Evidence(bell_means(measured.data, points), shots, gains, damping, outcome_bias(measured.data))
 
 
 @dataclass(eq=False)
 class SignPlanner:
-    """Chooses the next round. `budget` is the shots left, if the user set a number."""
+    """Chooses the next round of signs. `budget` is the shots left, if the user set a number."""
 
     state: State
     signs: Signs
@@ -160,7 +87,7 @@ class SignPlanner:
 
     @cached_property
     def _open(self) -> np.ndarray:
-        """A point that was asked and stayed open is beyond this device, and is not asked again."""
+        """The points whose sign is still sought. One that single copies failed to settle is not tried again."""
         return (self.signs.votes == 0) & ~self.signs.asked
 
     def next_request(self, method: str, hypothesis: State | None) -> Request | None:
@@ -208,7 +135,7 @@ class SignPlanner:
         return self._fits[known]
 
     def _fit_anew(self, known: int) -> State:
-        """A hypothesis from the signs known at that stage, of the least rank that serves nearly as well."""
+        """A hypothesis fitted to the signs in `history[known]`, at the least rank that serves nearly as well."""
         votes, signs, (d, n) = self.signs.history[known], self.signs, (self.state.d, self.state.n)
         settled = votes != 0
         density = fit_amplitudes(
@@ -230,13 +157,13 @@ class SignPlanner:
 
     def _shots(self, gains: np.ndarray | float, which: np.ndarray) -> int:
         signals = (self.signs.margins if self.noiseless else np.abs(self.signs.roots)) * np.abs(gains)
-        delta = round_delta(self.delta, len(self.rounds)) / (3 if self.calibrate else 1)
+        delta = data_delta(round_delta(self.delta, len(self.rounds)), self.calibrate)
         return shots_for_signs(
             signals[which].min(), len(which), delta, noiseless=self.noiseless, calibrated=self.calibrate
         )
 
     def _basis_round(self, bases: np.ndarray, share: int) -> Request:
-        """With a budget, the round may use one `share` of what is left."""
+        """Single copies in these bases. With a budget, they use at most 1/`share` of what is left."""
         covered = np.zeros(len(self._open), dtype=bool)
         for basis in bases:
             covered |= is_diagonal(basis, self.signs.points)

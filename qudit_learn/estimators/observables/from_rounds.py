@@ -1,0 +1,153 @@
+"""From the rounds of `estimate` to each observable's value, standard error and bound."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...records import BellRecord
+from ...records.batches import halves
+from ...records.rounds import Round, Rounds
+from ..bounds import log_failures
+from ..drift_and_range import drift_finding
+from ..mitigation.calibration import references_of
+from ..mitigation.confusion import Confusion
+from .correlated_errors import correlated_shares
+from .error_budget import ErrorBudget, ObservableEstimates
+from .grouping import Grouping
+from .term_means import ObservableMeans, observable_means
+from .term_squares import term_squares
+from .term_table import TermTable
+
+
+def estimate_observables(
+    rounds: Rounds,
+    table: TermTable,
+    grouping: Grouping | None,
+    *,
+    ranges: np.ndarray,
+    unsampled: Sequence[float],
+    delta: float,
+) -> ObservableEstimates:
+    """Every observable of the `table` in every state, from a round of pairs, one of single copies, or both in turn.
+
+    Args:
+        grouping: The settings of the single copies, or None if there are none.
+        ranges: The least and the most that any state could give, by (end, observable).
+        unsampled: For each observable that is a fidelity, the share of its stabilisers that were not drawn. Else 0.
+    """
+    budget = ErrorBudget(np.tile(table.offsets, (len(rounds[0].of_each_state), 1)))
+    pairs, unread = isinstance(rounds[0].data, BellRecord), np.ones(len(table), dtype=bool)
+    if grouping is not None:
+        _add_singles(budget, table, rounds[-1], grouping, unsampled, delta / 2 if pairs else delta)
+        unread = grouping.home < 0
+    if pairs:
+        _add_pairs(budget, table, rounds[0], unread, delta)
+    elif unread.any():
+        _add_left_out(budget, table, unread)
+    return budget.totals(ranges)
+
+
+def _means(table: TermTable, measured: Round[Any], grouping: Grouping) -> list[ObservableMeans]:
+    confusion, records = None, measured.of_each_state
+    if references := references_of(measured):
+        once, folded = references
+        confusion = Confusion.of(once, folded, table.d, records)
+    return observable_means(table, grouping, records, confusion)
+
+
+def _drift(table: TermTable, measured: Round[Any], grouping: Grouping) -> tuple[str, ...]:
+    """A caveat if the round's halves disagree. Each is calibrated alone, so a drift that calibration follows is none."""
+    if (both := halves(measured)) is None:
+        return ()
+    found = [_means(table, half, grouping) for half in both]
+    early, late = np.array([[means.values for means in half] for half in found])
+    variances = np.array([[means.variance + means.unknown**2 for means in half] for half in found])
+    return drift_finding(early, late, np.sqrt(variances.sum(axis=0)))
+
+
+def _correlated(table: TermTable, measured: Round[Any], found: list[ObservableMeans]) -> np.ndarray:
+    """How far errors that strike several qudits together may move each (state, observable)."""
+    references = references_of(measured)
+    shares = correlated_shares(table, references[0]) if references else np.zeros(len(table))
+    # Twirled errors only scale a Pauli string. Any other term can be moved away from 0.
+    scaled = table.is_pauli & (measured.info.get("twirl") in ("measurement", "everything"))
+    sizes = abs(table.weights)
+    return np.array([sizes @ (shares * np.where(scaled, np.abs(each.terms), table.norms)) for each in found])
+
+
+def _sampling_variance(table: TermTable, means: ObservableMeans, unsampled: Sequence[float]) -> np.ndarray:
+    """The variance that a fidelity gains from the random choice of the stabilisers that were measured."""
+    variance = np.zeros(len(means.values))
+    for row in np.flatnonzero(unsampled).tolist():
+        weights = table.weights[[row]].tocoo()
+        parts = (weights.data * means.terms[weights.coords[1]]).real
+        variance[row] = unsampled[row] * max(len(parts) * parts.var(ddof=1) - means.shot_variance[row], 0)
+    return variance
+
+
+def _add_singles(
+    budget: ErrorBudget,
+    table: TermTable,
+    measured: Round[Any],
+    grouping: Grouping,
+    unsampled: Sequence[float],
+    delta: float,
+) -> None:
+    """The values and errors of the terms that single copies read."""
+    found = _means(table, measured, grouping)
+    count, heaviest = budget.values.size, abs(table.weights).max(axis=1).toarray() if len(table) else 0
+    drawn = np.where(unsampled, 2 * heaviest, 0)
+    for row, means in enumerate(found):
+        variance = means.shot_variance + _sampling_variance(table, means, unsampled)
+        means = replace(means, shot_variance=variance, reach=np.maximum(means.reach, drawn))
+        budget.values[row], budget.leaked[row] = means.values, means.leaked
+        budget.noise[row], budget.bias[row] = np.sqrt(means.variance), means.unknown / 2
+        budget.bounds[row] = means.error_bound(count, delta)
+        budget.spread[row] = np.sqrt(2 * log_failures(count, delta) * (variance + means.calibration_variance))
+    if budget.bias.any():
+        budget.notes.append(
+            "Some terms have no usable shots: too many leaked, or their readout is too noisy to calibrate. The errors "
+            "cover their whole range. Take more shots, or use fewer or better qubits."
+        )
+    budget.correlated = _correlated(table, measured, found)
+    if budget.correlated.any():
+        budget.notes.append(
+            "The calibration shots show errors that strike several qudits together, which calibration does not "
+            f"remove. Judged by those shots, they can move a value by up to about {budget.correlated.max():.2g}. "
+            "The standard errors and the bounds are wider by each value's own share of that."
+        )
+    budget.findings += _drift(table, measured, grouping)
+
+
+def _add_pairs(
+    budget: ErrorBudget, table: TermTable, pairs: Round[Any], unread: np.ndarray, delta: float
+) -> None:
+    """Take the `unread` terms as 0. They may all share a sign, so the sizes that the pairs allow them add up."""
+    sizes, sigmas = abs(table.weights), math.sqrt(2 * log_failures(max(len(unread), 1), delta))
+    for row, squares in enumerate(term_squares(table, pairs, delta)):
+        seen, radius = np.abs(squares.values), squares.error_bound
+        noise = np.where(radius < 1, radius / sigmas, 1)
+        budget.leaked[row] += pairs.of_each_state[row].discarded
+        budget.bias[row] += sizes @ (unread * np.sqrt(np.minimum(seen + noise, 1)))
+        budget.bounds[row] += sizes @ (unread * np.sqrt(np.minimum(seen + radius, 1)))
+    if unread.any():
+        budget.notes.append(
+            f"{np.count_nonzero(unread):,} of the {len(unread):,} terms were measured in pairs alone, and are taken "
+            "as 0. The standard errors and the bounds add up the sizes that those terms may have. For a sum of "
+            "many terms, single copies give far smaller errors."
+        )
+
+
+def _add_left_out(budget: ErrorBudget, table: TermTable, unread: np.ndarray) -> None:
+    """Take the `unread` terms as 0. Nothing measured them, so their whole norms add up."""
+    most = abs(table.weights) @ (unread * table.norms)
+    budget.bias += most
+    budget.bounds += most
+    budget.notes.append(
+        f"The lightest {np.count_nonzero(unread):,} of the {len(unread):,} terms needed more settings than the run "
+        f"could have, and are taken as 0. They can add up to {most.max():.2g}, which the standard errors and the "
+        "bounds include."
+    )
