@@ -64,7 +64,7 @@ class IdealBackend(Backend):
 
 
 def _samplers(request: Request, preparation: Preparation) -> list[Callable[[np.random.Generator], Any]]:
-    """One for each state that the preparation makes."""
+    """A function that draws a record, for each state that the preparation makes."""
     asked, source = request.measurement, preparation.source
     if isinstance(source, Known):
         blank = maximally_mixed(request.state.d, n=request.state.n)
@@ -135,7 +135,7 @@ def _factor(state: State) -> np.ndarray:
 def _bell_sampler(
     state: State, partner: State, reflected: bool = False
 ) -> Callable[[int, np.random.Generator], BellRecord]:
-    """Reflecting the partner turns each D into D†, and so conjugates its amplitudes."""
+    """A function that draws the pair's Bell outcomes. Reflecting the partner conjugates its amplitudes (D → D†)."""
     d, n = state.d, state.n
     if isinstance(source_of(state), SignalSource) or isinstance(source_of(partner), SignalSource):
         sources = source_of(state), source_of(partner).conjugate()
@@ -159,7 +159,7 @@ def _bell_sampler(
 
 
 def _sample_sparse(points: Points, moments: np.ndarray, shots: int, rng: np.random.Generator) -> BellRecord:
-    """By rejection, from P(a, b) ∝ 1 + Σ moment·ω^{bq−ap}."""
+    """Draw Bell outcomes by rejection, from P(a, b) ∝ 1 + Σ moment·ω^{bq−ap}."""
     d, n = points.d, points.n
     frequencies, ceiling = np.hstack([-points.p, points.q]), 1 + np.abs(moments).sum()
     parts, missing = [], shots

@@ -38,7 +38,7 @@ from .seat_memory import SeatMemory
 
 
 class LocalBackend(Backend):
-    """A `device` gives it a lattice, and with no `sampler` its noise too. With neither, it is noiseless Aer."""
+    """Runs on a `sampler`, or else simulates the `device`'s noise, or else none. A `device` also gives the lattice."""
 
     def __init__(self, options: Profile, device: Any = None, sampler: Any = None) -> None:
         self.options, self._sampler, self._seats = options, sampler, SeatMemory()

@@ -13,7 +13,7 @@ from .profile import Profile, make_profile, read_profile
 
 
 def resolve_backend(backend: Any, options: Mapping[str, Any] | None = None) -> Backend:
-    """`options` override those of a profile. An option that is None is not given."""
+    """The backend for a name, profile or Qiskit object. `options` override a profile's, unless they are None."""
     given = {name: value for name, value in (options or {}).items() if value is not None}
     if isinstance(backend, os.PathLike) or (isinstance(backend, str) and backend.lower().endswith(".toml")):
         backend = read_profile(backend)
@@ -40,7 +40,7 @@ def _names_real_device(name: str) -> bool:
 
 
 def resolve_simulator(profile: Profile, options: Mapping[str, Any] | None = None) -> Backend | None:
-    """None for a real device, which is not so much as looked up."""
+    """The profile's backend if it is simulated. None for a real device, which is not even looked up."""
     return None if _names_real_device(profile.backend) else resolve_backend(profile, options)
 
 

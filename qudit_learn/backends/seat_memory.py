@@ -36,7 +36,7 @@ class SeatMemory:
         self._seating = None
 
     def commit(self, seating: Seating, folder: RunFolder | None) -> None:
-        """Before a round is measured."""
+        """Save the seating before a round is measured, and tell the user if the copies have moved."""
         if seating.moved and seating.moved != (self._saved and self._saved.moved):
             notice(seating.moved)
         if folder is not None and seating is not self._saved:
@@ -50,7 +50,7 @@ class SeatMemory:
         self._saved = self._seating = seating
 
     def load(self, folder: RunFolder) -> None:
-        """Only when a round has to be compiled, so that fetching paid jobs does not depend on it."""
+        """Read the saved seating. Call it only to compile a round, so that fetching paid jobs never depends on it."""
         if self._saved is None and (folder.path / _FILE).exists():
             with folder.reading(_FILE) as path, path.open("rb") as stream:
                 circuits = qpy.load(stream)

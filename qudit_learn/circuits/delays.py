@@ -7,6 +7,7 @@ from qiskit.circuit import CircuitError, CircuitInstruction, Delay, Gate, Instru
 from qiskit.circuit.classical import expr
 
 from ..errors import InputError
+from .noisy_gates import rewritten
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
@@ -32,14 +33,9 @@ def substitute(
     """Replace the wanted steps, in the order of `steps`. With none, give back the circuit itself."""
     if not any(map(wanted, steps(circuit))):
         return circuit
-    out = circuit.copy_empty_like()
-    for step in circuit.data:
-        if step.is_control_flow():
-            blocks = [substitute(block, wanted, replacement) for block in step.operation.blocks]
-            out._append(CircuitInstruction(step.operation.replace_blocks(blocks), step.qubits, step.clbits))
-        else:
-            out._append(CircuitInstruction(replacement(step), step.qubits) if wanted(step) else step)
-    return out
+    return rewritten(
+        circuit, lambda step: [CircuitInstruction(replacement(step), step.qubits) if wanted(step) else step]
+    )
 
 
 def check_fixed_delays(circuit: QuantumCircuit) -> None:

@@ -53,7 +53,7 @@ class _Stages(Compilation):
         self.target, self.options = target, target.options
 
     def lower(self) -> None:
-        """Where no option asks for another Bell measurement, the plain one: it has no ancillas to simulate."""
+        """Use the plain Bell measurement, which has no ancillas to simulate, unless an option asks for another."""
         dynamic, failure, built = bool(self.options.dynamic), self.options.failure_probability, None
         if self.request.pair and (dynamic or failure):
             built = bell_measurement(self.request.state.d, dynamic=dynamic, failure_probability=failure)

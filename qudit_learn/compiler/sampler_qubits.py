@@ -16,7 +16,7 @@ from ..states.state import State, state_layout
 
 @dataclass(frozen=True)
 class SamplerQubits:
-    """Those that its noise model has `named`, how many its backend has `stated`, and whether that is Aer."""
+    """A sampler's qubits: those `named` by its noise model, how many its backend has `stated`, and if it is Aer."""
 
     named: list[int]
     stated: int | None
@@ -44,12 +44,12 @@ class Seats:
 
     @property
     def wires(self) -> list[int]:
-        """In the order of the whole preparation: both systems, then the ancillas of each."""
+        """The physical qubits in the order of the whole preparation: both systems, then the ancillas of each."""
         parts = [copy[: self.size] for copy in self.copies] + [copy[self.size :] for copy in self.copies]
         return [qubit for part in parts for qubit in part]
 
     def place(self, circuit: QuantumCircuit, ancillas: int) -> QuantumCircuit:
-        """The last `ancillas` qubits are the measurement's, and have the same place after any preparation."""
+        """The circuit on physical qubits. Its last `ancillas` are the measurement's, placed alike for every role."""
         wires, width = self.wires, circuit.num_qubits - ancillas
         spare = _free(wires, ancillas + max(width - len(wires), 0), self.available)
         qubits = (wires + spare[ancillas:])[:width] + spare[:ancillas]
@@ -64,7 +64,7 @@ class Seats:
 def seats_for(
     state: State, group: CircuitGroup, layout: list[int] | list[list[int]] | None, qubits: SamplerQubits
 ) -> Seats | None:
-    """None where no layout is given and nothing tells the sampler's qubits apart."""
+    """The qubits of each copy, or None if no layout is given and nothing tells the sampler's qubits apart."""
     named, stated, size = qubits.named, qubits.stated, state.num_qubits
     # Aer leaves idle qubits out of its simulation, so a model may name more than it could hold.
     available = max(stated or MAX_QUBITS, *(qubit + 1 for qubit in named), 0)

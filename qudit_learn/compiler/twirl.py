@@ -10,7 +10,7 @@ from ..requests.request import Request
 
 
 class Twirl(StrEnum):
-    """The measurement includes its readout."""
+    """Which part of a circuit gets random Pauli frames. The measurement includes its readout."""
 
     NOTHING = "nothing"
     MEASUREMENT = "measurement"
@@ -18,15 +18,15 @@ class Twirl(StrEnum):
 
     @classmethod
     def of(cls, request: Request, enabled: bool) -> "Twirl":
-        """Only a twirled preparation is sure to be conjugated, noise included, in the second copy."""
+        """Twirl the preparation too if the round needs ρ*: only then is the second copy's noise conjugated too."""
         return cls.NOTHING if not enabled else cls.EVERYTHING if request.needs_conjugate else cls.MEASUREMENT
 
     def for_role(self, role: str) -> "Twirl":
-        """Only the data have a preparation that is the user's."""
+        """The twirl of one role. Only the user's preparations are ever spared, so ours are twirled whole."""
         return Twirl.EVERYTHING if self is Twirl.MEASUREMENT and not is_data(role) else self
 
     def covers(self, circuit: QuantumCircuit) -> list[bool]:
-        """For each step. Every part of a circuit has a boundary of its own."""
+        """Whether each step is twirled. Every part of a circuit has its own boundary before the measurement."""
         measuring, covered = set(), []
         for step in circuit.data:
             if step.name == "barrier" and step.label == BOUNDARY:

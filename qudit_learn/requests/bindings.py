@@ -30,7 +30,7 @@ class Bindings:
     columns: Mapping[str, Column]
 
     def renamed(self, names: Mapping[str, str]) -> "Bindings":
-        """`names` maps each new name to the old one."""
+        """The same values under other names. `names` maps each new name to the old one."""
         return Bindings(self.shots, {new: self.columns[old] for new, old in names.items()})
 
     def values(self, names: Sequence[str], shots: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -52,5 +52,5 @@ class Bindings:
 
 
 def bind(circuit: QuantumCircuit, values: dict[str, float]) -> QuantumCircuit:
-    """By name, since compilation may have dropped some of a task's parameters."""
+    """Assign the circuit's parameters by name, since compiling may have dropped some of those in `values`."""
     return circuit.assign_parameters([values[parameter.name] for parameter in circuit.parameters])

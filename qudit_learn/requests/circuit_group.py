@@ -19,11 +19,11 @@ class CircuitGroup:
     """One measurement circuit, run after each preparation, once for each of the `settings` of their parameters.
 
     Attributes:
-        size: The first so many qubits of every preparation feed the first so many of the measurement.
+        size: The number of system qubits. They come first in every preparation, and in the measurement.
         copies: The one or two circuits that make up the "data" preparation.
         folds: For each role with a noise factor: the role whose circuit it repeats, and that factor.
-        shots: For each setting, where they differ.
-        draws: They give each shot of a role parameters of its own.
+        shots: The shots of each setting, or None if all have the same.
+        draws: For each role, the classical draws that give every shot parameter values of its own.
     """
 
     measurement: QuantumCircuit
@@ -44,12 +44,12 @@ class CircuitGroup:
         return any(self.draws.values())
 
     def with_role(self, role: str, *copies: QuantumCircuit) -> "CircuitGroup":
-        """A single circuit stands for the whole preparation."""
+        """The group with this role prepared by two `copies` side by side, or by one circuit for the whole."""
         whole = copies[0] if len(copies) == 1 else side_by_side(copies[0], copies[1], self.size // 2)
         return replace(self, preparations=self.preparations | {role: whole})
 
     def with_data(self, *copies: QuantumCircuit) -> "CircuitGroup":
-        """With other circuits for the same state."""
+        """The group with its "data" prepared by these circuits, which make the same state."""
         return replace(self.with_role("data", *copies), copies=list(copies))
 
     def folded(self, compiled: Circuits, translate: Callable[[QuantumCircuit], QuantumCircuit]) -> Circuits:
@@ -63,7 +63,7 @@ class CircuitGroup:
         return circuits
 
     def bindings(self, role: str, counts: np.ndarray, rng: np.random.Generator) -> Bindings:
-        """`counts[k]` shots of setting k, one setting after another."""
+        """A role's parameter values in every shot: `counts[k]` shots of setting k, one setting after another."""
         setting = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
         columns = {
             name: Column(np.array([each[name] for each in self.settings]), setting)
@@ -76,7 +76,7 @@ class CircuitGroup:
 
 @dataclass(frozen=True, eq=False)
 class Workload:
-    """All circuits of a request. So many of a group's settings are `pooled`, and share the request's shots."""
+    """All circuits of a request, and how to decode their bits. Each `pooled` settings share the request's shots."""
 
     recipe: Recipe
     groups: list[CircuitGroup]

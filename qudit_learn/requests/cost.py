@@ -7,7 +7,7 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class RoundCost:
-    """The fields after `copies` are None unless the backend is a device, real or fake.
+    """What one round will consume. The fields after `copies` are None unless the backend is a device, real or fake.
 
     Attributes:
         purpose: What the round is for.

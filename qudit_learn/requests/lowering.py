@@ -33,7 +33,7 @@ Copy: TypeAlias = QuantumCircuit | Draws
 
 
 def _prepared(state: State, noisy: NoisyGates | None = None) -> QuantumCircuit:
-    """Without resets of qubits that are still in |0⟩: some devices have none, and they rule out twirling."""
+    """The state's circuit, less resets of qubits still in |0⟩: some devices have none, and they rule out twirling."""
     circuit = state.to_circuit()
     if noisy:
         noisy.check(circuit)
@@ -51,7 +51,7 @@ def _prepared(state: State, noisy: NoisyGates | None = None) -> QuantumCircuit:
 
 
 def bell_circuit_of(state: State, partner: State) -> QuantumCircuit:
-    """With no parameters: a signal brings its ancillas."""
+    """One circuit that prepares both states and measures them. It has no parameters: a signal uses ancillas."""
     first, second = (with_all_bits_named(_prepared(each)) for each in (state, partner))
     pair = side_by_side(first, second, state.num_qubits)
     measurement = on_each_pair(plain_measurement(state.d).circuit, qubits_per_qudit(state.d), state.n)
@@ -71,7 +71,7 @@ def _signal_pair(pair: Pair, *, blank: bool = False) -> list[Copy]:
 
 
 def _mixed_copies(request: Request, noisy: NoisyGates) -> list[Copy]:
-    """Drawn only beside a drawn state: a job with draws needs a binding for every shot."""
+    """Maximally mixed copies. They are drawn only if the data are, since draws need a binding for every shot."""
     state, pair = request.state, request.pair
     if pair and isinstance(pair.first, Signals):
         return _signal_pair(pair, blank=True)
@@ -173,11 +173,9 @@ def _single_copies(request: Request, asked: Bases, calibrated: bool) -> tuple[li
 def lower(
     request: Request, built: BellMeasurement | None = None, noisy: NoisyGates | None = None
 ) -> Workload:
-    """`built` replaces the plain Bell measurement. The `noisy` gates of the user's circuits stay as they are."""
+    """Build the circuits. `built` replaces the plain Bell measurement, and the user's `noisy` gates are kept."""
     state, asked = request.state, request.measurement
-    first_role: dict[
-        Any, str
-    ] = {}  # a preparation with a noise factor repeats the first circuit of its source
+    first_role: dict[Any, str] = {}  # a noise factor repeats the first circuit of the same source
     for each in sorted(request.preparations, key=lambda each: each.noise_factor):
         first_role.setdefault(each.source, each.role)
     folds = {

@@ -70,7 +70,7 @@ class Pair:
         return self.second is Twin.CONJUGATE or isinstance(self.second, StandIn)
 
     def states(self) -> list[tuple[State, State]]:
-        """Both copies, for each signal or for the one state."""
+        """The first and the second copy: one such pair for each signal, or one for a single state."""
         firsts = self.first.states if isinstance(self.first, Signals) else [self.first]
         return [(each, self.given or (each if self.is_alike else each.conjugate())) for each in firsts]
 
@@ -101,7 +101,7 @@ class Preparation:
 
     @property
     def copies(self) -> int:
-        """Of the user's state, in one shot."""
+        """How many copies of the user's state one shot consumes."""
         return 2 - self.source.is_classical if isinstance(self.source, Pair) else 1
 
 

@@ -45,7 +45,7 @@ class Bases:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LocalBases(Bases):
-    """Its `bases` name the `unitaries`, as `phase_space.local_bases` describes.
+    """Measure each qudit after one of the `unitaries`, which `bases` name as `phase_space.local_bases` describes.
 
     Its records have 2^m levels and discard nothing, since calibration needs to see what leaks.
     """

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ..circuits.flattening import flatten
 from ..errors import BackendError
 from ..files.bitstrings import bits_from_integers
 from .method import PastSimulator
+from .sampler_facts import gates_of_aer
 
 MAX_STATEVECTOR_QUBITS = int(math.log2(MAX_SIMULATOR_BYTES / 16))
 QUICK_STATEVECTOR_QUBITS = 22
@@ -38,7 +39,7 @@ class Simulation:
     stepwise: bool = False
 
     def seconds(self, shots: int, runs: int) -> float:
-        """A rough estimate, which errs on the low side."""
+        """A rough estimate of the running time, which errs on the low side."""
         method, width = self.simulator.options.method, self.circuit.num_qubits
         amplitudes = {"statevector": 2**width, "density_matrix": 4**width}.get(method, width)
         branches = self.stepwise and not self.simulator.options.shot_branching_enable
@@ -71,7 +72,7 @@ class Simulation:
 
 
 def _on_outer_bits(circuit: QuantumCircuit) -> QuantumCircuit:
-    """`compose` moves a nested condition to the outer circuit's bits, but not the block around it. Aer needs both."""
+    """Put nested control-flow blocks on the outer bits, as Aer needs. `compose` moves only their conditions."""
     if not circuit.has_control_flow_op():
         return circuit
     out = circuit.copy_empty_like()
@@ -100,11 +101,6 @@ def _moved(block: QuantumCircuit, step: CircuitInstruction, outer: QuantumCircui
     return moved
 
 
-@cache
-def _native_gates(method: str) -> frozenset[str]:
-    return frozenset(AerSimulator(method=method).configuration().basis_gates)
-
-
 def noiseless_simulation(circuit: QuantumCircuit, num_bits: int) -> Simulation:
     """Choose among the statevector, density-matrix, stabiliser and matrix-product methods. All are exact.
 
@@ -122,7 +118,7 @@ def noiseless_simulation(circuit: QuantumCircuit, num_bits: int) -> Simulation:
     ):
         if (clifford := as_clifford(flatten(circuit))) is not None:
             return lowered("stabilizer", clifford, True)
-        chain, memory = _as_chain(flatten(circuit, _native_gates("matrix_product_state")))
+        chain, memory = _as_chain(flatten(circuit, gates_of_aer("matrix_product_state")))
         if memory <= min(MAX_SIMULATOR_BYTES // 32, 2**width // 64):
             return lowered("matrix_product_state", chain, True)
     if width > MAX_STATEVECTOR_QUBITS:
@@ -132,10 +128,10 @@ def noiseless_simulation(circuit: QuantumCircuit, num_bits: int) -> Simulation:
             "Use backend='ideal', which needs the qubits of one copy only."
         )
     if resets and not dynamic and width <= 10:
-        return lowered("density_matrix", flatten(circuit, _native_gates("density_matrix")), False)
+        return lowered("density_matrix", flatten(circuit, gates_of_aer("density_matrix")), False)
     if dynamic or resets:
         return lowered(
-            "statevector", flatten(circuit, _native_gates("statevector")), True, shot_branching_enable=True
+            "statevector", flatten(circuit, gates_of_aer("statevector")), True, shot_branching_enable=True
         )
     return lowered("statevector", _with_initial_state(circuit), False)
 
@@ -163,7 +159,7 @@ def _with_initial_state(circuit: QuantumCircuit) -> QuantumCircuit:
     """Load the leading vectors directly, which spares their synthesis."""
     vectors, rest = leading_vectors(circuit)
     order = [qubit for on in vectors for qubit in on]
-    rest = flatten(rest, _native_gates("statevector"))
+    rest = flatten(rest, gates_of_aer("statevector"))
     if not vectors:
         return rest
     width = circuit.num_qubits

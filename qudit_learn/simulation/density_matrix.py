@@ -72,7 +72,7 @@ class _Fusion:
 
 
 class DensityMatrix(Method):
-    """`noise` has an entry for each step, or None.
+    """Samples a noisy circuit from its density matrix. `noise` has an entry for each step, which may be None.
 
     For a measurement that is the chances to misread a 0 and a 1. Otherwise it is the channel that follows, as a
     matrix on each qubit's (ket, bra) index, with the step's first qubit the highest.
@@ -105,7 +105,7 @@ class DensityMatrix(Method):
         self.seconds = load.groups * len(self._steps) * 4**self._width * _SECONDS_PER_ENTRY
 
     def _probabilities(self, phases: dict[Gate, complex]) -> np.ndarray:
-        """Indexed with qubit 0 as the highest bit."""
+        """The chance of each outcome, indexed with qubit 0 as the highest bit."""
         rho = np.zeros((4,) * self._width, dtype=complex)
         rho.flat[0] = 1
         for step in self._steps:

@@ -63,7 +63,7 @@ def factors(step: CircuitInstruction, on: tuple[int, ...]) -> list[Gate]:
 
 
 def misread(bits: np.ndarray, flips: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """`bits` is by (clbit, shot), and `flips` by (clbit, its true value)."""
+    """Add readout errors to `bits`, by (clbit, shot). `flips` has their chances, by (clbit, its true value)."""
     chance, flips = rng.random(bits.shape, dtype=np.float32), flips.astype(np.float32)
     return (bits & (chance >= flips[:, 1:])) | (~bits & (chance < flips[:, :1]))
 
@@ -80,7 +80,7 @@ class GateList:
 
     @classmethod
     def of(cls, circuit: QuantumCircuit, num_bits: int, noise: Noise | None) -> "GateList":
-        """The circuit has gates on one or two qubits."""
+        """Convert a circuit whose gates act on one or two qubits."""
         position = {qubit: index for index, qubit in enumerate(circuit.qubits)}
         segments: list[list[Gate]] = [[]]
         readouts = {}

@@ -18,18 +18,14 @@ from ..files.bitstrings import bits_from_integers
 from ..requests.bindings import Bindings
 from .fused_gates import Block, Gate, GateList, fuse
 from .method import Load, Method, members_of
+from .unrouting import SWAP, as_product, schmidt
 
 MAX_BOND = 64  # that a trial run must stay under, for its estimate to be trusted
 _CHECKPOINTS, _FIRST_TRIAL = 12, 64
 _CIRCUITS_AT_ONCE = 50
 _SECONDS_PER_GATE, _SECONDS_PER_CUBE, _SECONDS_PER_SQUARE = 1e-4, 1e-8, 2e-8
-_SWAP = np.eye(4)[[0, 2, 1, 3]]
 
 Faults = tuple[tuple[int, int, int], ...]  # (block, site, code), in the order of time
-
-
-def _schmidt(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return np.linalg.svd(matrix.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4))
 
 
 def _best_order(weights: np.ndarray) -> np.ndarray:
@@ -39,9 +35,8 @@ def _best_order(weights: np.ndarray) -> np.ndarray:
     labels = csgraph.connected_components(weights, directed=False)[1]
     spectral = np.zeros(size)
     for members in members_of(labels):
-        spectral[members] = np.linalg.eigh(csgraph.laplacian(weights[np.ix_(members, members)]))[1][:, :2][
-            :, -1
-        ]
+        modes = np.linalg.eigh(csgraph.laplacian(weights[np.ix_(members, members)]))[1]
+        spectral[members] = modes[:, :2][:, -1]
     orders.append(np.lexsort((spectral, labels)))
 
     def cost(order: np.ndarray) -> float:
@@ -60,17 +55,17 @@ class _Wiring:
                 return gate
             return replace(gate, matrix=np.diag([1, np.exp(1j * gate.angles(gates.names, values[None])[0])]))
 
-        steps = fuse([bound(gate) for segment in gates.segments for gate in segment], 2)
+        steps = fuse([bound(gate) for gate in gates.flat], 2)
         self.blocks = [step for step in steps if isinstance(step, Block)]
         wire, weights = list(range(gates.width)), np.zeros((gates.width,) * 2)
         self._placed: list[tuple[list[int], np.ndarray]] = []
         for block in self.blocks:
             wires, matrix = [wire[qubit] for qubit in block.qubits], block.matrix
             if len(wires) == 2:
-                if _schmidt(_SWAP @ matrix)[1].sum() < _schmidt(matrix)[1].sum() - 1e-9:
-                    matrix = _SWAP @ matrix
+                if schmidt(SWAP @ matrix)[1].sum() < schmidt(matrix)[1].sum() - 1e-9:
+                    matrix = SWAP @ matrix
                     wire[block.qubits[0]], wire[block.qubits[1]] = wires[::-1]
-                weights[*wires] += np.log2(np.count_nonzero(_schmidt(matrix)[1] > 1e-9))
+                weights[*wires] += np.log2(np.count_nonzero(schmidt(matrix)[1] > 1e-9))
             self._placed.append((wires, matrix))
         self._empty = QuantumCircuit(gates.width, gates.width)
         position = np.argsort(_best_order(weights + weights.T))
@@ -80,13 +75,8 @@ class _Wiring:
 
     def _instructions(self, wires: list[int], matrix: np.ndarray) -> list[CircuitInstruction]:
         factors = [(wires, matrix)]
-        if len(wires) == 2:
-            high, weights, low = _schmidt(matrix)
-            if weights[1] < 1e-9:
-                factors = [
-                    ([wires[0]], high[:, 0].reshape(2, 2) * 2**0.5),
-                    ([wires[1]], low[0].reshape(2, 2) * 2**0.5),
-                ]
+        if len(wires) == 2 and (product := as_product(matrix, 1e-9)):
+            factors = [([wire], factor) for wire, factor in zip(wires, product, strict=True)]
         return [
             CircuitInstruction(
                 UnitaryGate(factor, check_input=False), [self._qubits[wire] for wire in on[::-1]]
@@ -97,7 +87,7 @@ class _Wiring:
     def circuit(
         self, faults: Faults = (), *, checkpoints: int = 0, stop: int | None = None
     ) -> QuantumCircuit:
-        """Its clbit k is the outcome of qubit k."""
+        """The circuit for Aer, in which clbit k is the outcome of qubit k."""
         matrices: dict[int, np.ndarray] = {}
         for index, site, code in reversed(faults):
             error = self.blocks[index].moved_to_front(np.array([site]), np.array([code]), complex)[0]
@@ -130,7 +120,7 @@ def _run(circuits: list[QuantumCircuit], shots: int, seed: int, **options: int) 
 
 
 def _trial_bonds(wiring: _Wiring, stop: int) -> np.ndarray:
-    """By (checkpoint, cut). Only this is capped: it gives the estimate, and none of the outcomes."""
+    """The bonds of a trial run, by (checkpoint, cut). It is capped, as it gives the estimate and no outcomes."""
     trial = wiring.circuit(checkpoints=_CHECKPOINTS, stop=stop)
     (saved,) = _run([trial], 1, 0, matrix_product_state_max_bond_dimension=MAX_BOND)
     labels = sorted(saved.keys() - {"counts"}, key=int)
@@ -138,7 +128,7 @@ def _trial_bonds(wiring: _Wiring, stop: int) -> np.ndarray:
 
 
 class MatrixProduct(Method):
-    """`seconds` is infinite if the circuit is too entangled."""
+    """Samples a circuit as a matrix-product state. `seconds` is infinite if it is too entangled."""
 
     def __init__(self, gates: GateList, load: Load) -> None:
         self._gates = gates

@@ -49,7 +49,7 @@ def members_of(group: np.ndarray) -> list[np.ndarray]:
 
 @dataclass(eq=False)
 class ByGroup(Method):
-    """One call for each distinct setting of the parameters `names`."""
+    """A method that calls `run` once for each distinct setting of the parameters `names`."""
 
     run: Sample
     names: Sequence[str]
@@ -71,7 +71,7 @@ class ByGroup(Method):
 
 @dataclass(eq=False)
 class ByPart(Method):
-    """Each part has its method, the positions of its bits, and its own names for the parameters if they differ."""
+    """Samples independent parts. Each has a method, its bits' positions, and perhaps its own parameter names."""
 
     parts: list[tuple[Method, list[int], dict[str, str] | None]]
     num_bits: int

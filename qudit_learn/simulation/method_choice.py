@@ -31,24 +31,22 @@ _SECONDS_FOR_A_TRIAL = 3  # of a matrix-product state
 _SECONDS_WORTH_SAVING = 0.5
 _SECONDS_PER_AMPLITUDE = 5e-10  # for each gate on two qubits, on Aer
 _NARROW_SWEEP, _FEW_GATES = 10, 300
-_MANY_SETTINGS, _CHEAP_SYNTHESIS = (
-    24,
-    10,
-)  # past the first, and up to the second in qubits, run all settings at once
+# Past this many settings, and up to this many qubits, all settings run at once.
+_MANY_SETTINGS, _CHEAP_SYNTHESIS = 24, 10
 _SMALL_GATES = {name for name, gate in get_standard_gate_name_mapping().items() if gate.num_qubits in (1, 2)}
 _MAX_SYNTHESISED = 6  # qubits of a gate that is given as a matrix
 _EXAMPLE_ANGLE = 0.7  # no Clifford gate, so that the method found for it serves every setting
 
 
 def is_unitary(circuit: QuantumCircuit) -> bool:
-    """Whether it is gates, and then measurements."""
+    """Whether the circuit has only gates, followed by measurements."""
     return not (is_dynamic(circuit) or {"reset", "initialize", "store"} & circuit.count_ops().keys())
 
 
 def by_part(
     circuit: QuantumCircuit, num_bits: int, choose: Callable[[QuantumCircuit, int, list[int]], Method]
 ) -> Method:
-    """`choose` gets each part's circuit, its number of outcome bits, and the qubits that it has of the whole."""
+    """Simulate each part by the method that `choose` gives for its circuit, outcome size and qubits in the whole."""
     labels = label_parts(circuit.num_qubits, links(circuit, range(circuit.num_qubits)))
     if not (labels.any() and can_split(circuit)):
         return choose(circuit, num_bits, list(range(circuit.num_qubits)))
@@ -100,7 +98,7 @@ def _to_basis() -> PassManager:
 
 
 def _is_small(circuit: QuantumCircuit) -> bool:
-    """With settings, and few gates on few qubits."""
+    """Whether the circuit has parameters, and few enough gates and qubits for `SmallStatevector`."""
     return (
         circuit.num_parameters > 0
         and circuit.num_qubits <= _CHEAP_SYNTHESIS
@@ -114,7 +112,7 @@ def _is_small(circuit: QuantumCircuit) -> bool:
 
 
 def _sweeps_well(circuit: QuantumCircuit, load: Load) -> bool:
-    """Whether it is wide, and yet few of its qubits are in use at once."""
+    """Whether the circuit is wide, and yet few of its qubits are in use at once."""
     width = circuit.num_qubits
     if width <= _ALWAYS_WHOLE or not is_unitary(circuit):
         return False
@@ -162,7 +160,7 @@ def _on_aer_if_it_fits(circuit: QuantumCircuit, num_bits: int, load: Load) -> Me
 
 
 def noiseless_method(circuit: QuantumCircuit, num_bits: int, load: Load) -> Method:
-    """Every method here is exact."""
+    """Choose a quick way to sample a circuit with no noise. Every choice is exact."""
 
     def choose(part: QuantumCircuit, bits: int, _: object) -> Method:
         many = load.groups > _MANY_SETTINGS and part.num_qubits <= _CHEAP_SYNTHESIS and part.num_parameters

@@ -35,7 +35,7 @@ def _suits_density_matrix(width: int, load: Load) -> bool:
 def noisy_method(
     chip: Chip, qubits: list[int], circuit: QuantumCircuit, num_bits: int, load: Load, twirl: Twirl
 ) -> Method:
-    """`circuit` is compiled for these qubits of the chip."""
+    """Choose how to simulate a circuit that is compiled for these qubits of the chip, under their noise."""
     width = circuit.num_qubits
     wide = is_unitary(circuit) and not _suits_density_matrix(width, load)
     circuit = with_waits_and_zz(circuit, chip, qubits, twirl, wide=wide)

@@ -108,10 +108,8 @@ class Frames:
         ]
 
     def circuit(self, frame: np.ndarray) -> QuantumCircuit:
-        circuit, picks = (
-            self._circuit.copy_empty_like(),
-            dict(zip(self._choices, frame.tolist(), strict=True)),
-        )
+        circuit = self._circuit.copy_empty_like()
+        picks = dict(zip(self._choices, frame.tolist(), strict=True))
         for index, versions in enumerate(self._versions):
             for step in versions[picks.get(index, 0)]:
                 circuit._append(step)

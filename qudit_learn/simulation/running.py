@@ -13,11 +13,11 @@ from ..records.rounds import Round
 from .method import ByPart, Load, Method
 from .method_choice import noiseless_method
 from .noisy_chip import noisy_method
-from .sampler_runs import sample_all, sampler_method
+from .sampler_runs import Sampled, sample_all, sampler_method
 
 
 def _on_tile(compiled: TiledGroup, tile: int, role: str, program: Program) -> Method:
-    """Each part is simulated by itself, which leaves out any crosstalk between parts."""
+    """The method for one role on one tile. Each part is simulated alone, which leaves out crosstalk between parts."""
     load, twirl = Load.of(compiled.group, program.shots), program.twirl.for_role(role)
     parts: list[tuple[Method, list[int], dict[str, str] | None]] = [
         (
@@ -46,21 +46,15 @@ class LoadedProgram:
         ]
 
     def _methods_for(self, compiled: CompiledGroup, role: str) -> list[Method]:
-        """One for each tile of a simulated chip, or else one for the whole circuit."""
+        """A method for each tile of a simulated chip, or else one for the whole circuit."""
         program, group = self.program, compiled.group
         if self.sampler is not None:
-            return [
-                sampler_method(
-                    self.sampler, compiled.circuit(role), group.is_drawn, program.twirl.for_role(role)
-                )
-            ]
+            twirl = program.twirl.for_role(role)
+            return [sampler_method(self.sampler, compiled.circuit(role), group.is_drawn, twirl)]
         if isinstance(compiled, TiledGroup):
             return [_on_tile(compiled, tile, role, program) for tile in range(compiled.tile_count)]
-        return [
-            noiseless_method(
-                compiled.circuit(role), group.measurement.num_clbits, Load.of(group, program.shots)
-            )
-        ]
+        load = Load.of(group, program.shots)
+        return [noiseless_method(compiled.circuit(role), group.measurement.num_clbits, load)]
 
     @property
     def seconds(self) -> float:
@@ -78,35 +72,23 @@ class LoadedProgram:
         groups = self.program.groups
         counts = [each.counts(self.program.shots) for each in groups]
         each_group = list(zip(groups, self._methods, counts, strict=True))
-        found: list[
-            dict[str, tuple[np.ndarray, np.ndarray | None]]
-        ]  # bits by (tile, shot, clbit), and batches
+        found: list[dict[str, Sampled]] = []  # bits by (tile, shot, clbit), and batches
         if self.sampler is None and isinstance(groups[0], TiledGroup):
-            found = [
-                {
-                    role: (
-                        np.array(
-                            [
-                                each.sample(own.group.bindings(role, shots, rng), rng, advance)
-                                for each in tiles
-                            ]
-                        ),
-                        None,
-                    )
-                    for role, tiles in methods.items()
-                }
-                for own, methods, shots in each_group
-            ]
+            for own, methods, shots in each_group:
+                found.append({})
+                for role, on_tiles in methods.items():
+                    rows = [
+                        one.sample(own.group.bindings(role, shots, rng), rng, advance) for one in on_tiles
+                    ]
+                    found[-1][role] = np.array(rows), None
         else:
             work = [
                 {role: (method, own.bindings(role, shots, rng)) for role, (method,) in methods.items()}
                 for own, methods, shots in each_group
             ]
+            count = groups[0].tile_count
             found = [
-                {
-                    role: (split_tiles(rows, groups[0].tile_count), batch)
-                    for role, (rows, batch) in each.items()
-                }
+                {role: (split_tiles(rows, count), batch) for role, (rows, batch) in each.items()}
                 for each in sample_all(work, rng, advance)
             ]
         bits: list[GroupBits] = []

@@ -39,7 +39,7 @@ def is_local(sampler: Any) -> bool:
 
 
 def aer_options(sampler: Any) -> dict[str, Any]:
-    """Those that Aer will run with, or none if it is not behind this sampler."""
+    """The options that Aer will run with. Empty if Aer is not behind this sampler."""
     backend = backend_of(sampler)
     if not isinstance(backend, AerSimulator):
         return {}
@@ -48,18 +48,18 @@ def aer_options(sampler: Any) -> dict[str, Any]:
 
 
 def noise_model_of(sampler: Any) -> NoiseModel | None:
-    """None too if the model has no errors."""
+    """The sampler's Aer noise model, or None if it has none or the model has no errors."""
     model = aer_options(sampler).get("noise_model")
     return None if model is None or model.is_ideal() else model
 
 
 def is_plain_aer(sampler: Any) -> bool:
-    """Aer's options then say all that it does. A subclass may add noise of its own."""
+    """Whether it is Aer itself, whose options say all that it does. A subclass may add noise of its own."""
     return type(sampler) in (SamplerV2, BackendSamplerV2) and type(backend_of(sampler)) is AerSimulator
 
 
 def is_noiseless(sampler: Any, device: Any = None) -> bool:
-    """Only where that can be shown. With no sampler, the device is run as it is."""
+    """Whether the sampler can be shown to have no noise. With no sampler, the same for the bare device."""
     if sampler is None:
         plain = type(device) in (AerSimulator, BasicSimulator, GenericBackendV2)
         return plain and is_noiseless(BackendSamplerV2(backend=device))
@@ -98,7 +98,7 @@ def gates_of_aer(method: str) -> frozenset[str]:
 
 
 def runnable(circuit: QuantumCircuit, sampler: Any) -> QuantumCircuit:
-    """A kept gate that Aer lacks, such as iswap, becomes its matrix, with the same error."""
+    """The circuit with each noisy gate that Aer lacks, such as iswap, as its matrix with the same error."""
     if noise_model_of(sampler) is None:
         return circuit
     known = gates_of_aer(aer_options(sampler).get("method") or "automatic")

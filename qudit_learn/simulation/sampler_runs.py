@@ -54,7 +54,7 @@ def sampler_method(
 
 @dataclass(eq=False)
 class _Steady(Method):
-    """A local sampler may reuse its random numbers for each binding, so every distinct one is a call."""
+    """Calls a sampler once for each distinct binding, since a local one may reuse random numbers across them."""
 
     sampler: Any
     circuit: QuantumCircuit
@@ -95,7 +95,7 @@ class _Turn:
 
 @dataclass(eq=False)
 class _InTurns(Method):
-    """Shots go to frames at random, so that any part of a record is twirled as the whole is."""
+    """Runs a circuit in short turns. Shots go to frames at random, so any part of a record is twirled alike."""
 
     sampler: Any
     circuit: QuantumCircuit
@@ -112,7 +112,7 @@ class _InTurns(Method):
 
     @property
     def groups_draws(self) -> bool:
-        """Then a frame holds one drawn state alone, and the scatter between frames says nothing of the noise."""
+        """Whether each frame holds one drawn state. If so, the scatter between frames says nothing of the noise."""
         return self.drawn and is_local(self.sampler)
 
     def sample(self, bindings: Bindings, rng: np.random.Generator, advance: Advance) -> np.ndarray:
@@ -123,13 +123,13 @@ class _InTurns(Method):
         return (circuit, values, 1) if values.ndim == 2 else (circuit.assign_parameters(values), None, size)
 
     def _count(self, shots: int) -> int:
-        """The batches of one setting. Rare draws are many, and each has frames of its own."""
+        """How many batches a setting with these shots gets. Rare draws are many, and each has frames of its own."""
         count = STRATA * math.ceil(shots / (STRATA * _SHOTS_PER_FRAME))
         return min(count, math.ceil(shots / _DRAWN_SHOTS_PER_FRAME) if self.groups_draws else shots)
 
     @property
     def _one_by_one(self) -> bool:
-        """Each shot is then a binding of its own."""
+        """Whether each shot is sent as a binding of its own."""
         return self.drawn and not self.groups_draws
 
     def grouped(self, bindings: Bindings) -> tuple[np.ndarray, np.ndarray]:

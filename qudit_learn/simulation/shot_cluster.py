@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..requests.bindings import relabel
-from .fused_gates import Block, Errors
+from .fused_gates import Block, Errors, Gate
 
 CODES = 16  # of Pauli errors on two qubits
 ZERO = np.array([1, 0])
@@ -45,6 +45,19 @@ class Cluster:
         self.qubits = self.qubits + other.qubits
         if other.group is not None:
             self.group = other.group[theirs]
+
+    def evolve(
+        self,
+        step: Block | Gate,
+        group: np.ndarray,
+        phases: dict[Gate, np.ndarray],
+        errors: dict[Block, Errors],
+    ) -> None:
+        """Apply a block with its errors, or a symbolic rz with the phase of each shot's `group`."""
+        if isinstance(step, Gate):
+            self.turn(step.qubits[0], phases[step], group)
+        else:
+            self.apply(step, errors[step])
 
     def in_front(self, qubits: list[int]) -> np.ndarray:
         """The states, with the axes (these qubits, the others, column)."""

@@ -27,7 +27,7 @@ class SmallStatevector(Method):
     def sample(self, bindings: Bindings, rng: np.random.Generator, advance: Advance) -> np.ndarray:
         names, (group, values) = self._gates.names, bindings.grouped(self._gates.names)
         states = np.eye(2**self._gates.width, 1, dtype=complex)  # one column, until a parameter acts
-        for gate in (gate for segment in self._gates.segments for gate in segment):
+        for gate in self._gates.flat:
             if gate.matrix is not None:
                 states = applied(gate.matrix, gate.qubits, states)
             else:

@@ -48,7 +48,7 @@ def _text(gate: Gate) -> str:
 
 
 class StimSampler(Method):
-    """For gates from `with_quarter_turns`.
+    """Samples a Clifford circuit, given as the gates from `with_quarter_turns`.
 
     The angles are known only when the shots are asked for. If one is no quarter turn, `otherwise` takes over.
     """
@@ -61,7 +61,7 @@ class StimSampler(Method):
         self.seconds += load.shots * count * _SECONDS_PER_SHOT_AND_GATE
 
     def _pieces(self) -> list[stim.Circuit]:
-        """What lies before, between and after the turns. It is parsed once for all settings."""
+        """The Stim circuits before, between and after the symbolic rz gates, parsed once for all settings."""
         texts: list[list[str]] = [[]]
         for gate in self._gates.flat:
             if gate.matrix is None:

@@ -22,7 +22,7 @@ _SECONDS_PER_AMPLITUDE = 2.5e-9  # for each block
 
 
 class Trajectories(Method):
-    """`seconds` is infinite if too many qubits would be in use at once."""
+    """Samples a noisy circuit by statevectors. `seconds` is infinite if too many qubits would be in use at once."""
 
     def __init__(self, gates: GateList, load: Load) -> None:
         self._gates, self._width, segments = gates, gates.width, gates.segments
@@ -66,7 +66,7 @@ class Trajectories(Method):
         return self._gates.read_out(bits, rng)
 
     def _batches(self, group: np.ndarray, errors: list[Errors]) -> list[np.ndarray]:
-        """Few enough distinct histories to fit in memory, each with all the shots that share it."""
+        """Split the shots into batches that fit in memory. Shots with equal parameters and errors stay together."""
         room = max(1, _AMPLITUDES_AT_ONCE >> self._width)
         if room >= len(group) or self._swept:
             return np.array_split(np.arange(len(group)), -(-len(group) // room))
@@ -86,16 +86,12 @@ class Trajectories(Method):
         bits = np.zeros((self._gates.width, len(group)), dtype=bool)
         for index, step in enumerate(self._steps):
             cluster = joined(clusters, step.qubits)
-            if isinstance(step, Gate):
-                cluster.turn(step.qubits[0], phases[step], group)
-            else:
-                cluster.apply(step, errors[step])
+            cluster.evolve(step, group, phases, errors)
             done = [qubit for qubit in cluster.qubits if self._last[qubit] <= index]
             if len(done) == len(cluster.qubits) or len(cluster.qubits) > _BLOCK_QUBITS:
                 for start in range(0, len(done), _BLOCK_QUBITS):
-                    bits[done[start : start + _BLOCK_QUBITS]] = cluster.measure(
-                        done[start : start + _BLOCK_QUBITS], rng
-                    )
+                    some = done[start : start + _BLOCK_QUBITS]
+                    bits[some] = cluster.measure(some, rng)
         return bits
 
 

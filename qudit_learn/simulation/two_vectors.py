@@ -31,14 +31,14 @@ def seconds_per_shot(copy_qubits: int) -> float:
 
 
 def widest_copy(shots: int) -> int:
-    """The most qubits that a copy can have, within the limits of memory and of time. The gates get a tenth of it."""
+    """The most qubits that a copy can have, within the limits of memory and time. A tenth of the time is for gates."""
     fitting = (k for k in range(MAX_COPY_QUBITS + 1) if shots * seconds_per_shot(k) < 0.9 * MAX_SECONDS)
     return max(fitting)
 
 
 @dataclass(frozen=True, eq=False)
 class _Piece:
-    """A copy, or a pair, which lists the `first` copy's qubits before the other's."""
+    """The qubits and gates of one copy, or of one measured pair, whose leading `first` qubits are one copy's."""
 
     qubits: list[int]
     gates: list[Gate]
@@ -53,7 +53,7 @@ class _Piece:
         return list(fuse(self.gates, _BLOCK_QUBITS))
 
     def seconds(self, size: int, load: Load, shared: dict[Gate, float]) -> float:
-        """To evolve `size` amplitudes for each history."""
+        """The time to evolve `size` amplitudes, once for each distinct history of parameters and errors."""
         chance = sum(
             1 - gate.errors[0] + shared.get(gate, 0) for gate in self.gates if gate.errors is not None
         )
@@ -97,7 +97,7 @@ def _divide(gates: GateList, barrier: int, vectors: Vectors) -> tuple[list[_Piec
 
 
 class TwoVectors(Method):
-    """`seconds` is infinite if no barrier parts two copies that fit from their pairs."""
+    """Simulates each copy alone. `seconds` is infinite unless a barrier splits off two copies that fit in memory."""
 
     def __init__(
         self, gates: GateList, load: Load, shared: Sequence[SharedError] = (), vectors: Vectors | None = None
@@ -172,7 +172,7 @@ class TwoVectors(Method):
         errors: dict[Block, Errors],
         rng: np.random.Generator,
     ) -> CopyVectors:
-        """With its qubits in the order of the pairs. Its ancillas are measured, which traces them out."""
+        """A copy's vectors, with its qubits in the order of the pairs. Measuring its ancillas traces them out."""
         kept = [qubit for pair in self._pairs for qubit in pair.qubits if qubit in copy.qubits]
         is_fixed = all(isinstance(step, Block) and not len(errors[step].shots) for step in copy.steps)
         if is_fixed and copy in self._fixed:
@@ -184,7 +184,7 @@ class TwoVectors(Method):
                 if on[0] in copy.qubits:
                     clusters |= dict.fromkeys(on, Cluster.shared(list(on[::-1]), vector, len(group)))
             for step in copy.steps:
-                _evolve(joined(clusters, step.qubits), step, group, phases, errors)
+                joined(clusters, step.qubits).evolve(step, group, phases, errors)
             whole = joined(clusters, copy.qubits)
             if is_fixed:
                 self._fixed[copy] = whole.qubits, whole.states
@@ -197,23 +197,10 @@ class TwoVectors(Method):
     def _unitary(
         self, pair: _Piece, group: np.ndarray, phases: dict[Gate, np.ndarray], errors: dict[Block, Errors]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct matrices, and which of them each shot has. The inputs ride along as idle qubits."""
+        """A pair's distinct unitaries, and which of them each shot has. The input indices are held as idle qubits."""
         inputs = [~qubit for qubit in pair.qubits]
         cluster = Cluster.shared(pair.qubits + inputs, np.eye(2 ** len(inputs)), len(group))
         for step in pair.steps:
-            _evolve(cluster, step, group, phases, errors)
+            cluster.evolve(step, group, phases, errors)
         tensor = cluster.in_front(pair.qubits + inputs).reshape(2 ** len(inputs), 2 ** len(inputs), -1)
         return np.ascontiguousarray(np.moveaxis(tensor, 2, 0)), cluster.column
-
-
-def _evolve(
-    cluster: Cluster,
-    step: Block | Gate,
-    group: np.ndarray,
-    phases: dict[Gate, np.ndarray],
-    errors: dict[Block, Errors],
-) -> None:
-    if isinstance(step, Gate):
-        cluster.turn(step.qubits[0], phases[step], group)
-    else:
-        cluster.apply(step, errors[step])

@@ -12,7 +12,7 @@ import numpy as np
 from .fused_gates import Block, Gate, GateList, fuse
 from .pauli_images import TOLERANCE, pauli_images
 
-_SWAP = np.eye(4)[[0, 2, 1, 3]]
+SWAP = np.eye(4)[[0, 2, 1, 3]]
 _CODES = np.arange(16)
 
 
@@ -25,7 +25,7 @@ class SharedError:
 
 
 def _error_after(gates: Sequence[Gate], low: int) -> np.ndarray | None:
-    """With the qubit `low` in a code's low bits. None if an error meets a gate that is not Clifford."""
+    """The gates' errors as one after them, with `low` in a code's low bits. None if one meets a non-Clifford gate."""
     total = np.eye(16)[0]
     for gate in gates:
         assert gate.matrix is not None
@@ -42,10 +42,15 @@ def _error_after(gates: Sequence[Gate], low: int) -> np.ndarray | None:
     return total
 
 
-def _as_product(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The factors on the high and on the low bit."""
-    high, weights, low = np.linalg.svd(matrix.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4))
-    if weights[1] > TOLERANCE:
+def schmidt(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The operator Schmidt decomposition of a matrix on two qubits."""
+    return np.linalg.svd(matrix.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4))
+
+
+def as_product(matrix: np.ndarray, tolerance: float = TOLERANCE) -> tuple[np.ndarray, np.ndarray] | None:
+    """The factors of a two-qubit matrix on the high and on the low bit, or None if it is no product."""
+    high, weights, low = schmidt(matrix)
+    if weights[1] > tolerance:
         return None
     return high[:, 0].reshape(2, 2) * 2**0.5, low[0].reshape(2, 2) * 2**0.5
 
@@ -61,10 +66,8 @@ def unrouted(gates: GateList) -> tuple[GateList, list[SharedError]]:
         if len(links) > 1:
             core, (high, low) = block.gates[links[0] : links[-1] + 1], block.qubits
             matrix = Block(block.qubits, core).matrix
-            swapped = _as_product(_SWAP @ matrix)
-            if (factors := swapped or _as_product(matrix)) and (
-                errors := _error_after(core, low)
-            ) is not None:
+            swapped = as_product(SWAP @ matrix)
+            if (factors := swapped or as_product(matrix)) and (errors := _error_after(core, low)) is not None:
                 yield from renamed(block.gates[: links[0]])
                 yield from renamed([Gate((high,), factors[0]), Gate((low,), factors[1])])
                 if swapped:

@@ -7,7 +7,7 @@ SECONDS_PER_UNIT = 60
 
 
 def stated_seconds(usage: dict[str, Any]) -> float | None:
-    """A job or a session has one metric, whose quantity is its seconds on the QPU."""
+    """The QPU seconds that the usage of a job or session states, directly or as its one metric."""
     if usage.get("qpu_charge_time_seconds") is not None:
         return usage["qpu_charge_time_seconds"]
     details = usage.get("details") or []
@@ -15,7 +15,7 @@ def stated_seconds(usage: dict[str, Any]) -> float | None:
 
 
 def seconds_used(usage: dict[str, Any]) -> float | None:
-    """None until the charge is final."""
+    """The QPU seconds charged, or None until the charge is final."""
     if usage.get("status") == "pending":
         return None
     if (seconds := stated_seconds(usage)) is not None:
@@ -24,14 +24,14 @@ def seconds_used(usage: dict[str, Any]) -> float | None:
 
 
 def seconds_held(session: dict[str, Any]) -> float:
-    """A session in which no job has started has no usage."""
+    """The seconds for which a session has held the device: 0 if no job has started in it."""
     if session.get("elapsed_time") is not None:
         return session["elapsed_time"]
     return seconds_used(session.get("usage") or {}) or 0
 
 
 def seconds_left(instance: dict[str, Any]) -> float | None:
-    """None if the instance has no limit."""
+    """The QPU seconds that an instance has left, or None if it has no limit."""
     if instance.get("usage_limit_reached"):
         return 0
     if instance.get("usage_remaining_seconds") is not None:

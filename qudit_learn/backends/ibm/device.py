@@ -55,7 +55,7 @@ class IBMDevice(PaidBackend):
         self._programs.clear()
 
     def _current_chip(self) -> Chip:
-        """The same object for as long as the device's calibration stays the same."""
+        """The device's `Chip`, which stays the same object for as long as its calibration does."""
         self._account.check()
         calibration, device = self._account.calibration(), self._account.device
         if not calibration:
@@ -95,7 +95,7 @@ class IBMDevice(PaidBackend):
         return replace(program.cost, **costs)
 
     def _prepare(self, request: Request, ledger: Ledger | None, unsent: list[JobPlan]) -> Prepared:
-        """With a `ledger`, only its `unsent` jobs are to be made anew."""
+        """Compile a round and plan its jobs. With a `ledger`, only its `unsent` jobs are made anew."""
         if self._folder is not None:
             self._meter.await_pilot(self._folder)
             self._trial = trial_so_far(self._folder)
@@ -108,9 +108,6 @@ class IBMDevice(PaidBackend):
             payload = Payload(program, jobs)
             self._encoding_seconds = max(self._encoding_seconds, time.monotonic() - start)
             return payload
-
-        def check() -> None:
-            checked()
 
         def run(turn: Turn) -> Round[Any] | Unfinished:
             nonlocal program, jobs, replaced
@@ -136,22 +133,16 @@ class IBMDevice(PaidBackend):
 
         cost = self._cost(program, jobs)
         if ledger is not None:
-            circuits = len(
-                {
-                    (pub.task, pub.role, k)
-                    for job in jobs
-                    for pub in job.pubs
-                    for k in range(pub.start, pub.stop)
-                }
-            )
+            pubs = [pub for job in jobs for pub in job.pubs]
+            circuits = len({(pub.task, pub.role, k) for pub in pubs for k in range(pub.start, pub.stop)})
             cost = replace(
                 cost, shots=sum(job.executions for job in jobs) // circuits, circuits=circuits, copies=None
             )
         lost = describe_jobs([job for job in unsent if job.status == "lost"])
-        return Prepared(run, cost, check, lost=lost or None)
+        return Prepared(run, cost, checked, lost=lost or None)
 
     def _send(self, turn: Turn, ledger: Ledger, payload: Payload, jobs: list[JobPlan], left: float) -> None:
-        """All of the jobs are written down. Behind a pilot, they stay unsent."""
+        """Write all of the jobs down, and send them. Those that wait for a pilot stay unsent."""
         folder = turn.folder
         assert folder is not None
         for job in jobs:
@@ -167,9 +158,8 @@ class IBMDevice(PaidBackend):
         )
         groups = in_groups(caps, SUBMISSIONS_PER_MINUTE, self._account.plan)
         for group in groups:
-            if pause := self._courier.pause_before(
-                len(group)
-            ):  # no batch ages, and no session idles, meanwhile
+            # Close first, so that no batch ages and no session idles during the pause.
+            if pause := self._courier.pause_before(len(group)):
                 self._sessions.close(folder)
                 time.sleep(pause)
             last, share = group is groups[-1], sum(caps[k] for k in group)

@@ -33,7 +33,7 @@ def _own_instructions(circuit: QuantumCircuit) -> Counter[Any]:
 
 
 def count_instructions(parts: Sequence[QuantumCircuit], *, twirling: bool, decoupling: bool) -> int:
-    """At most this many control instructions go to any qubit, each time that these parts are bound side by side."""
+    """The most control instructions that any qubit gets, each time that these parts are bound side by side."""
     own = max(max(_own_instructions(part).values(), default=0) for part in parts)
     layers = 1 + max(part.depth(lambda step: len(step.qubits) > 1) for part in parts)
     if twirling:  # all parts share their layers, stage by stage, and one more may end the frames
@@ -50,12 +50,8 @@ def count_broadcasts(circuit: QuantumCircuit) -> int:
 
 
 def _check_dynamic_limits(circuit: QuantumCircuit) -> None:
-    for step in circuit.data:
-        inner = (
-            [inside for block in step.operation.blocks for inside in block.data]
-            if step.is_control_flow()
-            else []
-        )
+    for step in (step for step in circuit.data if step.is_control_flow()):
+        inner = [inside for block in step.operation.blocks for inside in block.data]
         if any(inside.is_control_flow() or inside.name in ("measure", "reset") for inside in inner):
             raise InputError(
                 "IBM's devices allow no measurement, reset or further control flow inside a branch. Move it out."

@@ -17,13 +17,13 @@ from .job_sizes import Splitter, Unit, allowance
 
 
 def lattice_of(chip: Chip, options: Profile, noisy: NoisyGates, *, for_ibm: bool) -> Lattice:
-    """`for_ibm` applies the service's rules on twirling, to a real device and to a fake one that stands for it."""
+    """The chip as a target. `for_ibm` adds the service's rules on twirling, for a real device or its stand-in."""
     return Lattice(chip, options, tile_limit, partial(error_suppression, options) if for_ibm else None, noisy)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class JobProgram(ChipProgram):
-    """Its `shots` are rounded up as its jobs and their twirling need."""
+    """A program split into jobs. Its `shots` are rounded up as the jobs and their twirling need."""
 
     units: list[Unit]
     splitter: Splitter

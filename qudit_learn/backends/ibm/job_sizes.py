@@ -26,7 +26,7 @@ _MAX_JOBS = 10_000
 
 @dataclass(frozen=True)
 class Unit:
-    """A task's size: for one shot of one of its circuits, the `seconds` taken and the bits broadcast.
+    """A circuit group's size: for one shot of one of its circuits, the `seconds` taken and the bits broadcast.
 
     The settings from `first` up to `settings` are to be measured. A `drawn` shot is a binding of its own, with
     this many `values`. Each binding sends a qubit at most this many control `instructions`.
@@ -44,7 +44,7 @@ class Unit:
 
 
 def _reserve(running: float, executions: int, bindings: int) -> float:
-    """For work that is estimated to keep the device `running` for so long."""
+    """The seconds to reserve for work that is estimated to keep the device `running` for so long."""
     shooting = running - _SECONDS_PER_BINDING * bindings
     return max(_MARGIN * shooting, IBM_SECONDS_PER_EXECUTION * executions) + _RESERVE_PER_BINDING * bindings
 
@@ -72,7 +72,7 @@ def twirls(shots: int) -> tuple[int, int]:
 
 @dataclass(frozen=True, kw_only=True)
 class Splitter:
-    """A setting's calibration always shares a job with its data, so that both see the same device.
+    """Splits a round into jobs. A setting's calibration shares a job with its data, so both see the same device.
 
     `slowdown` is how many times its estimate an untried job has been found to take.
     """
@@ -83,7 +83,7 @@ class Splitter:
     slowdown: float = 0
 
     def split(self, units: list[Unit], shots: int, *, pilot: bool = False) -> list[JobPlan]:
-        """With `pilot`, untried work starts with a small job."""
+        """Plan the jobs for these units. With `pilot`, work whose timing is untried starts with a small job."""
         jobs = self._split(units, shots, math.inf)
         if not any(map(is_untried, jobs)):
             return jobs
@@ -138,7 +138,7 @@ class Splitter:
     def _split(
         self, units: list[Unit], shots: int, seconds: float, first: float | None = None
     ) -> list[JobPlan]:
-        """No job reserves more than `seconds`, nor the first one more than `first`."""
+        """Fill jobs in turn. None reserves more than `seconds`, nor the first one more than `first`."""
         each, repeats = self._shots_in_a_job(units, shots, first or seconds)
         circuits = sum((unit.settings - unit.first) * len(unit.roles) for unit in units)
         if circuits * each * repeats > _MAX_JOBS * self.max_executions:
@@ -150,10 +150,9 @@ class Splitter:
         for unit in units * repeats:
             start, load = unit.first, np.maximum(self._load(unit, each), 1e-12)
             running, _, bindings = self._size(unit, each)
+            own_broadcasts = len(unit.roles) * unit.broadcasts
             while start < unit.settings:
-                if (load > room + 1e-9).any() or broadcasts + len(
-                    unit.roles
-                ) * unit.broadcasts > MAX_BROADCASTS:
+                if (load > room + 1e-9).any() or broadcasts + own_broadcasts > MAX_BROADCASTS:
                     room, broadcasts = self._room(seconds if jobs else first or seconds), 0
                     jobs.append(JobPlan(shots=each, seconds=JOB_OVERHEAD_SECONDS))
                 count = int(np.clip(((room + 1e-9) / load).min(), 1, unit.settings - start))
@@ -162,6 +161,6 @@ class Splitter:
                 ]
                 jobs[-1].seconds += count * running
                 jobs[-1].bindings += count * bindings
-                room, broadcasts = room - count * load, broadcasts + len(unit.roles) * unit.broadcasts
+                room, broadcasts = room - count * load, broadcasts + own_broadcasts
                 start += count
         return jobs

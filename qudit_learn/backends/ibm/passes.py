@@ -18,7 +18,7 @@ _FEW_CIRCUITS = 8  # each pass uploads them all again
 
 
 def passes_for(job: JobPlan, units: Sequence[Unit], pieces: int, *, equal: bool) -> int:
-    """Each setting's `pieces` are shared out among the passes, in `equal` numbers if need be."""
+    """How many passes a job makes. Each setting's `pieces` are shared among them, in `equal` numbers if asked."""
     if all(pub.role != "reference" for pub in job.pubs):
         return 1
     broadcasts = sum(units[pub.task].broadcasts for pub in job.pubs)

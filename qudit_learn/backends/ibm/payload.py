@@ -83,7 +83,7 @@ class Payload:
             return send(mode, device, post, job_tags=[tag], max_execution_time=cap)
 
     def _content(self, job: JobPlan) -> str | int:
-        """Like jobs are encoded once, unless each has draws of its own."""
+        """A key that like jobs share, so that they are encoded once. Jobs with draws of their own share none."""
         return id(job) if self.program.is_drawn else job.model_dump_json(include={"shots", "pubs"})
 
     def _pubs(self, pub: Pub, shots: int) -> list[tuple[Any, ...]]:
@@ -99,7 +99,7 @@ class Payload:
     def _item(
         self, role: str, options: dict[str, Any], frames: int, circuit: QuantumCircuit, values: Any = None
     ) -> SamplexItem:
-        """Building and decoupling a template is nearly all of the encoding, so jobs share it."""
+        """A twirled circuit as the service takes it. Jobs share its template, which is nearly all of the work."""
         if circuit.name not in self._templates:
             template, samplex = build(boxed(circuit, self.program.twirl.for_role(role)))
             self._templates[circuit.name] = decoupled(self._outbox, template, options), samplex
@@ -115,6 +115,7 @@ class Payload:
         program = self.program
         shots = 1 if program.is_drawn else job.shots  # each drawn shot is a binding of its own
         frames, each = twirls(shots)
+        plain, drawn = program.twirl is Twirl.NOTHING, program.is_drawn
         options = {
             "dynamical_decoupling": {
                 "enable": program.dynamical_decoupling,
@@ -122,13 +123,12 @@ class Payload:
                 "skip_reset_qubits": True,
             },
             "twirling": {
-                "enable_gates": program.twirl is not Twirl.NOTHING,
-                "enable_measure": program.twirl is not Twirl.NOTHING,
+                "enable_gates": not plain,
+                "enable_measure": not plain,
                 "num_randomizations": frames,
                 "shots_per_randomization": each,
             },
         }
-        plain, drawn = program.twirl is Twirl.NOTHING, program.is_drawn
         pieces = job.shots if plain or drawn else frames
         count = passes_for(job, program.units, pieces, equal=plain and not drawn)
         sizes = [(pieces + k) // count for k in range(count)]

@@ -17,7 +17,7 @@ class Trial:
 
 
 def trial_so_far(folder: RunFolder) -> Trial:
-    """The latest pilot decides, unless an untried job has since been stopped at its cap."""
+    """What the run's latest pilot showed, unless an untried job has since been stopped at its cap."""
     trial = Trial()
     for job in (job for ledger in read_ledgers(folder) for job in ledger.jobs if job.attempts):
         attempt = job.attempts[-1]

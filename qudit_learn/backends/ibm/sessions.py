@@ -39,7 +39,7 @@ class Sessions:
         self._timer: threading.Timer | None = None
 
     def close_unless_used_soon(self, folder: RunFolder) -> None:
-        """The device waits at the user's expense, however long the analysis and the encoding take."""
+        """Start a timer that closes the session, since the device waits at the user's expense while we compute."""
         if self._mode is not None:
             self._timer = threading.Timer(MAX_IDLE_SECONDS, self._close_all, [folder])
             self._timer.daemon = True
@@ -75,7 +75,7 @@ class Sessions:
         return self._mode
 
     def details(self, name: str) -> dict[str, Any]:
-        """Empty if the service does not tell."""
+        """What the service says of a session. Empty if it does not tell."""
         try:
             return self._account.call("read a session", lambda: self._account.client.session_details(name))
         except BackendError:

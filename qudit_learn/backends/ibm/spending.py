@@ -70,7 +70,7 @@ class Meter:
         return sum(jobs.values())
 
     def await_pilot(self, folder: RunFolder) -> None:
-        """Give its charge a short while to arrive."""
+        """Wait a short while for the charge of a finished pilot job to arrive."""
         for _ in tries():
             self.settle(folder)
             jobs = (job for ledger in read_ledgers(folder) for job in ledger.jobs)

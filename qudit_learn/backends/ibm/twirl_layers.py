@@ -47,7 +47,7 @@ def in_layers(steps: Iterable[CircuitInstruction]) -> list[Layer]:
             next_layer(qubit).merged += runs.pop(qubit)
 
     def extend_run(qubit: Qubit, step: CircuitInstruction) -> None:
-        """A run with more pulses than a frame was written for the sake of their noise, so none may be lost."""
+        """Add a gate to a qubit's run. A run with more pulses than a frame keeps them all: they are there as noise."""
         run = runs[qubit]
         run.append(step)
         if sum(each.name != "rz" for each in run) <= _FRAME_PULSES or any(s.is_parameterized() for s in run):

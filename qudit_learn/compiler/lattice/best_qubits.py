@@ -40,7 +40,7 @@ def place_freely(
     most: int,
     merit: Callable[[Placement], tuple[int, float]],
 ) -> Placement:
-    """`routed_group` has each copy routed alone. Without it, swaps may go into the data."""
+    """The placement with most `merit`. `routed_group` has each copy routed alone; if None, swaps may enter the data."""
     chip, parts = compiler.chip, split_group(group, n, m)
     rigid = parts if routed_group is None else split_group(routed_group, n, m)
     routings: dict[Hashable, list[Routed]] = {}
@@ -93,7 +93,7 @@ def _placements(
 def seating_of(
     placement: Placement, group: CircuitGroup, tiles: int, twin_role: str | None = None
 ) -> Seating:
-    """`group` has each copy routed alone. Interleaved copies keep the circuit of `twin_role` too."""
+    """A placement's seats. `group` has each copy routed alone. Interleaved copies keep `twin_role`'s circuit too."""
     if any(routed.interleaved for routed in placement.routed[0]):
         return _joint_seating(placement, group, tiles, twin_role)
     size, first = group.size // len(group.copies), group.copies[0].num_qubits
@@ -117,7 +117,7 @@ def seating_of(
 
 
 def _only(circuit: QuantumCircuit, wires: list[int]) -> QuantumCircuit:
-    """Without the ancillas that touch no qudit, and that therefore have no place."""
+    """The circuit on these wires alone, which drops the ancillas that touch no qudit and so have no place."""
     if len(wires) == circuit.num_qubits:
         return circuit
     return split(circuit, [int(wire not in wires) for wire in range(circuit.num_qubits)], 2)[0][0]
@@ -127,17 +127,11 @@ def _joint_seating(placement: Placement, group: CircuitGroup, tiles: int, twin_r
     """All parts as one circuit, in which every site that does not end with a system's qubit is an ancilla."""
     wires, count = [], group.size
     for part, routed in zip(placement.parts, placement.routed[0], strict=True):
-        system, data = (
-            dict(zip(routed.ends[: part.size], part.wires, strict=False)),
-            routed.preparations["data"],
-        )
-        others = [site for site in range(data.num_qubits) if site not in system]
-        wires.append(
-            [
-                (system | dict(zip(others, range(count, count + len(others)), strict=True)))[site]
-                for site in range(data.num_qubits)
-            ]
-        )
+        system = dict(zip(routed.ends[: part.size], part.wires, strict=False))
+        sites = range(routed.preparations["data"].num_qubits)
+        others = [site for site in sites if site not in system]
+        wire_of = system | {site: count + k for k, site in enumerate(others)}
+        wires.append([wire_of[site] for site in sites])
         count += len(others)
 
     def joined(role: str) -> QuantumCircuit:
@@ -152,6 +146,6 @@ def _joint_seating(placement: Placement, group: CircuitGroup, tiles: int, twin_r
 
     joint = joined("data")
     order = np.argsort(np.concatenate(wires))
-    seats = [Seat([np.concatenate(sites)[order].tolist()]) for sites in placement.sites[:tiles]]
+    seats = [Seat([np.concatenate(tile)[order].tolist()]) for tile in placement.sites[:tiles]]
     added = two_qubit_gates(joint) - two_qubit_gates(group.preparations["data"])
     return Seating([joint], seats, charged=max(added, 0), twins=[joined(twin_role)] if twin_role else [])

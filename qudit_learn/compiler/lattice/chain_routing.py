@@ -30,7 +30,7 @@ class Chain:
 
     @classmethod
     def of(cls, circuit: QuantumCircuit, size: int) -> "Chain | None":
-        """None unless the copies are equally wide and share no gate, and every step has a fixed place in time."""
+        """The circuit's chain, or None if its copies differ in width or share a gate, or a step has no fixed time."""
         half, ancillas = size // 2, (circuit.num_qubits - size) // 2
         rungs = [(k, half + k) for k in range(half)]
         rungs += [(size + k, size + ancillas + k) for k in range(ancillas)]
@@ -137,14 +137,14 @@ class _Backwards:
                 self._left[bit].append(index)
 
     def _bits(self, step: CircuitInstruction) -> tuple[Any, ...]:
-        """A condition may read bits that its step does not list."""
+        """The bits that a step depends on. Control flow gets all clbits, as its condition may read any."""
         return *step.qubits, *(self._circuit.clbits if step.is_control_flow() else step.clbits)
 
     def _emit(self, step: CircuitInstruction) -> None:
         self._routed.append(step.replace(qubits=[self._out.qubits[self._site[bit]] for bit in step.qubits]))
 
     def _run_all_that_can(self) -> list[int]:
-        """Returns the gates that wait for nothing but an exchange."""
+        """Route every step that needs no exchange, and return the gates that wait only for one."""
         blocked, pending = set(), deque(self._left)
         while pending:
             if not (left := self._left[pending.popleft()]):

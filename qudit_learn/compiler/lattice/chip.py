@@ -30,7 +30,7 @@ def _records(table: Table, field: str) -> bool:
 
 
 def _errors(table: Table, kind: Sequence[Table]) -> dict[Any, float]:
-    """By qubits. What was left out of a calibration counts as 1, since it most likely failed it."""
+    """An instruction's error on each set of qubits. A missing calibration most likely failed, and counts as 1."""
     expected = [field for field in ("error", "duration") if any(_records(other, field) for other in kind)]
     return {
         on: 1.0
@@ -48,7 +48,7 @@ def _qubit_errors(target: Target, name: str) -> np.ndarray:
 
 
 def _spelled_out(table: Table, qubits: Sequence[int], width: int) -> Table:
-    """The key None stands for any qubits."""
+    """The table with its key None, which stands for any qubits, replaced by every `width` of these `qubits`."""
     return dict.fromkeys(itertools.permutations(qubits, width), table[None]) if None in table else table
 
 
@@ -77,7 +77,7 @@ def _coupler_errors(target: Target) -> np.ndarray:
 
 
 def _scaled(target: Target, factor: float) -> Target:
-    """Every error and decay rate multiplied. What is dead stays so."""
+    """The target with every error and decay rate multiplied by `factor`. What is dead stays so."""
     target = copy.deepcopy(target)
     for name, table in list(target.items()):
         for on, properties in list(table.items()):
@@ -97,12 +97,12 @@ def _scaled(target: Target, factor: float) -> Target:
 
 @lru_cache(maxsize=8)
 def recorded_chip(fake_device: Any, noise_scale: float) -> "Chip":
-    """For devices whose error rates never change."""
+    """A cached `Chip`, for fake devices, whose error rates never change."""
     return Chip(fake_device, noise_scale)
 
 
 class Chip:
-    """Error rates are stored as −ln(1 − error), so that they add along a circuit.
+    """A device's working qubits and couplers. Error rates are stored as −ln(1 − error), so that they add up.
 
     A qubit or coupler that lacks a figure which others of its kind have is dead. `has_errors` is False if
     the device records no error rate at all.
@@ -176,7 +176,7 @@ class Chip:
 
     @cached_property
     def _edges(self) -> list[tuple[int, int]]:
-        """Dead ones too."""
+        """Every coupler of the chip, working or dead."""
         everywhere = range(self.target.num_qubits)
         pairs = (pair for name in self._entanglers for pair in _spelled_out(self.target[name], everywhere, 2))
         return sorted({(min(pair), max(pair)) for pair in pairs})
@@ -215,7 +215,7 @@ class Chip:
         return small
 
     def check(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
-        """The client sends any circuit at all, so this is the last check before a job is paid for."""
+        """Refuse a circuit that the chip cannot run. The client sends anything, so no later check precedes payment."""
         for step in circuit.data:
             on = tuple(qubits[circuit.find_bit(bit).index] for bit in step.qubits)
             if step.is_control_flow():

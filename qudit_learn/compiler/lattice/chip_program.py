@@ -17,13 +17,13 @@ from .parts import Part, parameter
 
 
 def _on_tile(name: str, tile: int) -> str:
-    """Tiles share their settings, but each has draws of its own."""
+    """A parameter's name on one tile. Tiles share their settings, but each has draws of its own."""
     return f"{name}_{tile}" if name.startswith(PREFIX) else name
 
 
 @dataclass(frozen=True, eq=False)
 class TiledGroup(CompiledGroup):
-    """`pieces[tile][part][role]` acts on the qubits `sites[tile][part]`, renumbered from 0.
+    """A group on tiles. `pieces[tile][part][role]` acts on the qubits `sites[tile][part]`, renumbered from 0.
 
     A circuit for the whole chip is built only when it is asked for, since a rehearsal needs none.
     """
@@ -76,5 +76,5 @@ class ChipProgram(Program):
     dynamical_decoupling: bool
 
     def named_circuits(self) -> list[QuantumCircuit]:
-        """In the order in which a job holds them."""
+        """The circuits, each named after its role, in the order in which a job holds them."""
         return [each.circuit(role).copy(role) for each in self.groups for role in each.group.roles]

@@ -15,7 +15,7 @@ from .transpiling import links_of
 
 
 class CopyCircuits:
-    """`written` are the copies of the "data" preparation as they were lowered.
+    """The one or two copies of the "data" preparation. `written` has their circuits as they were lowered.
 
     Attributes:
         flat: The same in the chip's gates, not yet routed.
@@ -44,7 +44,7 @@ class CopyCircuits:
             self.flat = [first, *map(compiler.flat, written[1:])]
 
     def with_further_states_flat(self, workload: Workload) -> Workload:
-        """They are the user's too, so they are simplified no more than the first."""
+        """Put the user's other states in the chip's gates, simplified no more than the first."""
         flat = {
             role: self.compiler.flat(circuit)
             for role, circuit in workload.groups[0].preparations.items()
@@ -62,7 +62,7 @@ class CopyCircuits:
         return self.compiler.anywhere(self.flat[1], self.request.state.n)
 
     def twins(self, seating: Seating) -> list[QuantumCircuit] | None:
-        """What prepares state ⊗ state on these seats, if anything at hand does."""
+        """The circuits that prepare state ⊗ state on these seats, or None if none at hand fit them."""
         if seating.twins or seating.alike:
             return seating.twins or seating.copies
         first, graph = seating.copies[0], self.compiler.chip.graph
@@ -76,7 +76,7 @@ class CopyCircuits:
         return [first, self.compiler.conjugate(seating.copies[1])] if self.mirrors else None
 
     def labelled(self, seating: Seating) -> Seating:
-        """A seating whose second copy has just been made, with what later rounds need to know of it."""
+        """Record in a seating with a new second copy what later rounds need: `alike`, and its `twins`."""
         if not (self.request.pair and self.request.pinned):
             return seating
         seating = replace(seating, alike=self.alike)

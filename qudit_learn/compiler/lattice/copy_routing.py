@@ -51,7 +51,7 @@ def _swapped_through(
 
 @dataclass(frozen=True)
 class CopyCompiler:
-    """Without `optimize`, gates are translated and routed, and nothing more. `noisy` gates stay in any case."""
+    """Compiles one copy. Without `optimize`, gates are only translated and routed. `noisy` gates always stay."""
 
     chip: Chip
     optimize: bool
@@ -69,7 +69,7 @@ class CopyCompiler:
         )
 
     def retarget(self, circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-        """A kept gate that the chip has in the other direction only must be turned round all the same."""
+        """Translate for `target`. Noisy gates stay, unless the chip has them in the other direction only."""
 
         def keeps(step: CircuitInstruction) -> bool:
             on = tuple(circuit.find_bit(qubit).index for qubit in step.qubits if qubit in circuit.qubits)
@@ -83,7 +83,7 @@ class CopyCompiler:
         return translate_keeping(circuit, keeps, lambda each: retarget(each, target, int(self.optimize)))
 
     def flat(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """In gates on one or two qubits."""
+        """The circuit in gates on one or two qubits, with its delays on the chip's clock."""
         out = self.simplify(on_clock(flatten(circuit), self.chip))
         if wide := next((step for step in out.data if len(step.qubits) > 2 and self.noisy.keeps(step)), None):
             raise InputError(
@@ -93,7 +93,7 @@ class CopyCompiler:
         return out
 
     def conjugate(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """The same gates on the same wires, so that it has the same noise."""
+        """The circuit for ρ*, with the same gates on the same wires, so that it has the same noise."""
         if self.optimize and not self.noisy:
             return translate(self.noisy.conjugate(circuit), 1)
         # The conjugate of one of the chip's own gates is that gate again, between rotations.
@@ -105,15 +105,16 @@ class CopyCompiler:
     def anywhere(self, circuit: QuantumCircuit, qudits: int) -> QuantumCircuit:
         """A `flat` circuit with the swaps that it needs to lie somewhere on the chip."""
         misfits = [
-            wires for wires, edges in pieces_of(circuit) if edges and not self._fits(len(wires), edges)
+            wires
+            for wires, edges in pieces_of(circuit)
+            if edges and not len(embeddings(self.chip, len(wires), edges))
         ]
         if not misfits:
             return circuit
-        if (widest := len(misfits[0]) if can_split(circuit) else circuit.num_qubits) > largest_region(
-            self.chip
-        ):
-            raise NoRoom(qudits * largest_region(self.chip) // widest)
-        if not can_split(circuit) or widest == circuit.num_qubits:
+        widest = len(misfits[0]) if can_split(circuit) else circuit.num_qubits
+        if widest > (room := largest_region(self.chip)):
+            raise NoRoom(qudits * room // widest)
+        if widest == circuit.num_qubits:
             return self._on_best_shape(circuit)
         labels, out = np.zeros(circuit.num_qubits, dtype=int), circuit.copy_empty_like()
         for label, wires in enumerate(misfits, 1):
@@ -122,9 +123,6 @@ class CopyCompiler:
             routed = self._on_best_shape(piece) if label else piece
             out.compose(routed, np.flatnonzero(labels == label).tolist(), clbits, inplace=True)
         return out
-
-    def _fits(self, size: int, edges: Edges) -> bool:
-        return len(embeddings(self.chip, size, edges)) > 0
 
     def _on_best_shape(self, circuit: QuantumCircuit) -> QuantumCircuit:
         tried = shapes(self.chip, circuit.num_qubits)[
@@ -136,7 +134,7 @@ class CopyCompiler:
     def within(
         self, circuit: QuantumCircuit, region: Sequence[int], edges: Edges
     ) -> tuple[QuantumCircuit, list[int]]:
-        """Starting with wire k on `region[k]`. Returns the routed circuit, and the physical qubit of each wire."""
+        """Route inside `region`, from wire k on `region[k]`. Returns the circuit, and each wire's physical qubit."""
         routed, ends = _swapped_through(
             on_sites(circuit, range(circuit.num_qubits), len(region)), edges, search=False
         )

@@ -16,10 +16,14 @@ class Seat:
     copies: list[list[int]]
     spare: list[int] = field(default_factory=list)
 
+    @property
+    def qubits(self) -> set[int]:
+        return set(self.spare).union(*self.copies)
+
 
 @dataclass(frozen=True, eq=False)
 class Seating:
-    """`copies` are routed, with the system on their first wires.
+    """A run's circuit for each copy, and its seat on each tile. `copies` are routed, with the system's wires first.
 
     If `charged` gates were added to interleave two copies, one circuit holds both, as a group's "data" does.
     `chosen` means that the user chose the qubits. `moved` tells why they are not those of earlier jobs.
@@ -36,7 +40,7 @@ class Seating:
     twins: list[QuantumCircuit] = field(default_factory=list)
 
     def fault(self, seat: Seat, chip: Chip) -> str | None:
-        """What of this tile has stopped working."""
+        """Name a qubit or coupler of this seat that has stopped working, if there is one."""
         for circuit, qubits in zip((*self.copies, *self.twins), itertools.cycle(seat.copies)):
             for qubit in (each for each in qubits if not chip.graph.has_node(each)):
                 return f"Qubit {qubit}"

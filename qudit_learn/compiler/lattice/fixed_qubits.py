@@ -63,7 +63,7 @@ def partner_beside(
 
 
 def _data_wires(seat: Seat, size: int) -> list[int]:
-    """In the order of a group's "data": the systems, and then the ancillas."""
+    """A seat's physical qubits in the order of a group's "data": the systems, and then the ancillas."""
     return [
         qubit for part in (slice(size), slice(size, None)) for copy in seat.copies for qubit in copy[part]
     ]
@@ -86,9 +86,7 @@ def place_around(
     for whole in (False, True):  # parts that are hemmed in by each other are measured as one
         parts, kept, sites = split_group(group, n, m, whole=whole), [], list[list[list[int]]]()
         for index, seat in enumerate(seats):
-            neighbours = [
-                each for other in seats if other is not seat for each in (*other.copies, other.spare)
-            ]
+            neighbours = [other.qubits for other in seats if other is not seat]
             taken = set[int]().union(*neighbours, *(region for tile in sites for region in tile))
             if regions := _regions(parts, _data_wires(seat, group.size // len(seat.copies)), chip, taken):
                 kept.append(index)

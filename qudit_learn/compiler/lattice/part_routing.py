@@ -51,7 +51,7 @@ class NoRoom(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Routed:
-    """The wires of the "data" preparation end on the sites `ends`. If it is `interleaved`, only the system's are listed."""
+    """A part routed on a shape. The data's wires end on the sites `ends`; only the system's if it is `interleaved`."""
 
     shape: Shape
     measurement: QuantumCircuit
@@ -120,15 +120,8 @@ def _shortlist(measurement: QuantumCircuit, shape: Shape, qudits: int) -> list[_
     if (key := (structure(measurement), shape.edges)) not in _shortlists:
         rng, gates = np.random.default_rng(0), two_qubit_gates(measurement)
         tries = int(np.clip(_SEARCH_GATES // (gates + 1), 1, max(2, _MAX_TRIES // qudits**2))) if gates else 1
-        routings = [
-            _route(
-                measurement,
-                shape,
-                rng.permutation(len(shape.home))[: measurement.num_qubits].tolist(),
-                move=k % 2 == 0,
-            )
-            for k in range(tries)
-        ]
+        starts = (rng.permutation(len(shape.home))[: measurement.num_qubits].tolist() for _ in range(tries))
+        routings = [_route(measurement, shape, sites, move=k % 2 == 0) for k, sites in enumerate(starts)]
         _shortlists[key] = sorted(routings, key=lambda routing: two_qubit_gates(routing.circuit))[:4]
     return _shortlists[key]
 
@@ -186,7 +179,7 @@ class Router:
     def _rung_by_rung(
         self, routing: _Routing, preparation: QuantumCircuit, shape: Shape
     ) -> QuantumCircuit | None:
-        """None unless it is a pair of entangled copies whose qubits end beside their partners."""
+        """Route a preparation as a `Chain`. None unless it is two entangled copies that end beside their partners."""
         size = self._part.size
         if not self._is_entangled_pair or (chain := Chain.of(preparation, size)) is None:
             return None
@@ -194,7 +187,7 @@ class Router:
         return chain.ending_on(routing.starts[:size], free, shape.graph(), self._m)
 
     def _reference(self, role: str, routing: _Routing, shape: Shape) -> QuantumCircuit:
-        """The mixed state is half of an entangled pair, and either half will do. Any swap makes it less like the data."""
+        """Route a preparation of ours. Either half of an entangled pair is mixed: take the one with fewer swaps."""
         forms, size = [self._others[role]], self._part.size
         if role == "mixed" and forms[0].num_qubits == 2 * size:
             forms.append(on_sites(forms[0], np.roll(np.arange(2 * size), size).tolist(), 2 * size))
@@ -203,7 +196,7 @@ class Router:
     def _further_state(
         self, role: str, routing: _Routing, shape: Shape, ends: list[int], simplify: Simplify
     ) -> QuantumCircuit:
-        """On the sites of the first state, with swaps only where its gates do not fit there."""
+        """Route another of the user's states on the first one's sites, with swaps only where it does not fit."""
         circuit, graph = self._others[role], shape.graph()
         if circuit.num_qubits <= len(ends) and all(
             graph.has_edge(ends[i], ends[j]) for i, j in links_of(circuit)
@@ -236,7 +229,7 @@ class Router:
         )
 
     def _from_sites(self, shape: Shape, choices: list[list[int]], known: Sequence[_Routing] = ()) -> Routed:
-        """Each choice lists the sites of the data's wires, and then those of the measurement's ancillas."""
+        """The best routing among `choices`. Each lists the sites of the data's wires, then of measuring ancillas."""
         size, wires = self._part.size, self._data.num_qubits
         options = [(each, each.starts[:size]) for each in known]
         for sites in choices:
@@ -247,14 +240,14 @@ class Router:
         return self._routed(shape, routing, on_sites(self._data, ends, len(shape.home)), ends)
 
     def _nearest(self, shape: Shape, arrangements: np.ndarray) -> list[list[int]]:
-        """The few in which the measurement's gates span the least."""
+        """The few of the `arrangements` in which the measurement's gates span the least distance."""
         size, wires = self._part.size, self._data.num_qubits
         measured = arrangements[:, : wires + self._measurement.num_qubits - size]
         best = _least_spread(self._measurement, shape, measured, skipped=range(size, wires)).tolist()
         return best[: int(np.clip(_SEARCH_GATES // 3 // (self._gates + 1), 1, 6))]
 
     def at_home(self, shape: Shape) -> Routed:
-        """With wire k of the data on site k."""
+        """Route the part with wire k of the data on site k of the shape."""
         wires, rng = self._data.num_qubits, np.random.default_rng(0)
         spare = [[*range(wires), *wires + rng.permutation(len(shape.home) - wires)] for _ in range(16)]
         return self._from_sites(shape, self._nearest(shape, np.array(spare)))
@@ -267,22 +260,18 @@ class Router:
         rest, orders = np.setdiff1d(np.arange(width), linked), []
         for sites in matches(shape.graph(), pattern, _MAX_MATCHES):
             for _ in range(min(len(rest) ** 2, 24) or 1):
-                orders.append(np.zeros(width, dtype=int))
-                orders[-1][linked], orders[-1][rest] = (
-                    sites,
-                    rng.permutation(np.setdiff1d(np.arange(width), sites)),
-                )
+                orders.append(order := np.zeros(width, dtype=int))
+                order[linked], order[rest] = sites, rng.permutation(np.setdiff1d(np.arange(width), sites))
         return np.array(orders).reshape(-1, width)
 
     def _along_a_path(self) -> Routed | None:
-        """For a long chain whose measurement needs no swap either. Random growth rarely finds so long a path."""
+        """Lay a long chain that needs no swap along a path, which the search for `shapes` rarely finds."""
         part, size = self._part, self._data.num_qubits
         if size < LONG_PATH or part.width != size or self._measurement.num_qubits > part.size:
             return None
         order = path_order(size, {*links_of(self._data), *links_of(self._measurement)})
-        if order is None or not len(paths := good_paths(self._chip, size)):
+        if order is None or (shape := self._path()) is None:
             return None
-        shape = Shape(tuple(itertools.pairwise(range(size))), tuple(paths[0].tolist()))
         return self._from_sites(shape, [np.argsort(order).tolist()])
 
     @cached_property
@@ -314,7 +303,7 @@ class Router:
         return Shape(tuple((i, j) for i, j in edges_among(self._chip, home) if j // 2 - i // 2 <= 1), home)
 
     def _with_no_swap(self) -> Routed | None:
-        """Where the chip has a coupler for every gate of the data and of the measurement."""
+        """A routing with no swap, if the chip has a coupler for every gate of the data and of the measurement."""
         width = self._part.width
         if not (self._is_entangled_pair and self._fills_its_sites):
             return None
@@ -326,7 +315,7 @@ class Router:
         return self._from_sites(Shape(edges, tuple(places[0].tolist())), [list(range(width))])
 
     def _in_two_rows(self) -> Routed | None:
-        """On a straight ladder, where only the measurement of a qudit needs swaps."""
+        """Lay two chains on a straight ladder, if they fit it. Only the measurement of a qudit then needs swaps."""
         if (shape := self._ladder()) is None or (sites := self._chain_sites) is None:
             return None
         graph = shape.graph()
@@ -368,7 +357,7 @@ class Router:
 
     def interleaved(self, simplify: Simplify) -> list[Routed]:
         """The best routing on each of a few shapes, with swaps inside the data."""
-        path = self._path()
+        path = self._path() if self._is_entangled_pair else None
         chains = (self._as_a_chain(shape, simplify) for shape in (self._ladder(), path) if shape)
         found = list(filter(None, chains))
         if path and (self._m > 1 or not found):
@@ -378,7 +367,7 @@ class Router:
 
     def _path(self) -> Shape | None:
         width = self._part.width
-        if not self._is_entangled_pair or not len(paths := good_paths(self._chip, width)):
+        if not len(paths := good_paths(self._chip, width)):
             return None
         return Shape(tuple(itertools.pairwise(range(width))), tuple(paths[0].tolist()))
 
@@ -426,9 +415,7 @@ class Router:
         if two_qubit_gates(data):  # also try a layout that suits the preparation
             whole = prepare_and_measure(data, measurement, part.size)
             ends = _route(whole, shape, range(whole.num_qubits), move=True).ends
-            routings = [
-                *routings,
-                _route(measurement, shape, ends[: part.size] + ends[data.num_qubits :], move=False),
-            ]
+            sites = ends[: part.size] + ends[data.num_qubits :]
+            routings.append(_route(measurement, shape, sites, move=False))
         pairs = [(routing, self._leading_to(routing, data, shape, simplify)) for routing in routings]
         return self._routed(shape, *min(pairs, key=_gates_of_both), None, simplify)

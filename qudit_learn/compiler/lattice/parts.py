@@ -1,7 +1,7 @@
 """A group as parts that share no gate in any of its circuits. Each is routed, placed and run by itself."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -16,12 +16,12 @@ from ...requests.circuit_group import CircuitGroup
 
 @cache
 def parameter(name: str) -> Parameter:
-    """The same object each time, so that circuits compiled at different times can be joined."""
+    """The one `Parameter` of this name, so that circuits compiled at different times can be joined."""
     return Parameter(name)
 
 
 def structure(circuit: QuantumCircuit) -> Hashable:
-    """Equal for equal flat circuits."""
+    """A key that is equal for equal flat circuits."""
     if circuit.num_vars:
         return object()
     return (
@@ -63,7 +63,7 @@ class Part:
     copies: int
     bits: list[int]
     wires: list[int]
-    names: dict[str, str]
+    names: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def key(self) -> Hashable:
@@ -75,16 +75,9 @@ class Part:
         return widest + self.measurement.num_qubits - self.size
 
 
-def _part(
-    measurement: QuantumCircuit,
-    preparations: dict[str, QuantumCircuit],
-    size: int,
-    qudits: int,
-    copies: int,
-    bits: list[int],
-    wires: list[int],
-) -> Part:
-    circuits = [measurement, *preparations.values()]
+def _numbered(part: Part) -> Part:
+    """The part with its parameters renamed in order of use, and no global phase."""
+    circuits = [part.measurement, *part.preparations.values()]
     names = list(dict.fromkeys(each.name for circuit in circuits for each in _in_order_of_use(circuit)))
     local = {name: f"x{index:05d}" for index, name in enumerate(names)}
     for circuit in circuits:
@@ -93,16 +86,9 @@ def _part(
         circuit.assign_parameters({each: parameter(local[each.name]) for each in circuit.parameters})
         for circuit in circuits
     )
-    return Part(
-        measurement=measurement,
-        preparations=dict(zip(preparations, others, strict=True)),
-        size=size,
-        qudits=qudits,
-        copies=copies,
-        bits=bits,
-        wires=wires,
-        names={new: old for old, new in local.items()},
-    )
+    preparations = dict(zip(part.preparations, others, strict=True))
+    group_names = {new: old for old, new in local.items()}
+    return replace(part, measurement=measurement, preparations=preparations, names=group_names)
 
 
 def _in_order_of_use(circuit: QuantumCircuit) -> list[Parameter]:
@@ -118,7 +104,7 @@ def _in_order_of_use(circuit: QuantumCircuit) -> list[Parameter]:
 
 
 def split_group(group: CircuitGroup, n: int, m: int, *, whole: bool = False) -> list[Part]:
-    """The group is on n qudits of m qubits each."""
+    """Split a group on n qudits of m qubits each into parts that share no gate. With `whole`, keep it as one."""
     preparations = {role: flatten(circuit) for role, circuit in group.preparations.items()}
     circuits = [flatten(group.measurement), *preparations.values()]
     nodes, total = [], n
@@ -129,17 +115,8 @@ def split_group(group: CircuitGroup, n: int, m: int, *, whole: bool = False) -> 
     labels = label_parts(total, (link for pair in zip(circuits, nodes, strict=True) for link in links(*pair)))
     count, copies = labels[:n].max() + 1, group.size // (n * m)
     if whole or count == 1 or not all(map(can_split, preparations.values())):
-        return [
-            _part(
-                circuits[0],
-                preparations,
-                group.size,
-                n,
-                copies,
-                list(range(group.measurement.num_clbits)),
-                list(range(circuits[1].num_qubits)),
-            )
-        ]
+        bits, wires = list(range(group.measurement.num_clbits)), list(range(circuits[1].num_qubits))
+        return [_numbered(Part(circuits[0], preparations, group.size, n, copies, bits, wires))]
     # Ancillas that touch no qudit have the labels from `count` up, and are left out.
     pieces = [
         split(circuit, labels[each].tolist(), labels.max() + 1)
@@ -150,7 +127,7 @@ def split_group(group: CircuitGroup, n: int, m: int, *, whole: bool = False) -> 
         (measurement, bits), *others = (piece[label] for piece in pieces)
         qudits = int(np.count_nonzero(labels[:n] == label))
         parts.append(
-            _part(
+            Part(
                 measurement_circuit(measurement.num_qubits, len(bits)).compose(measurement),
                 {role: circuit for role, (circuit, _) in zip(preparations, others, strict=True)},
                 group.size // n * qudits,
@@ -160,4 +137,4 @@ def split_group(group: CircuitGroup, n: int, m: int, *, whole: bool = False) -> 
                 np.flatnonzero(labels[nodes[1]] == label).tolist(),
             )
         )
-    return parts
+    return list(map(_numbered, parts))

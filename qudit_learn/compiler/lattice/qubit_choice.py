@@ -36,7 +36,7 @@ class Arrangement:
 
 
 class QubitChoice:
-    """Among the `workloads`, which build one measurement in different ways, it takes the one that keeps most signal."""
+    """Chooses qubits, and whichever of the `workloads` (ways to build one measurement) keeps most signal."""
 
     def __init__(self, copies: CopyCircuits, workloads: list[Workload], tiles: int | str) -> None:
         self._copies, self._workloads, self._tiles = copies, workloads, tiles
@@ -67,7 +67,7 @@ class QubitChoice:
         return found
 
     def _check_room(self) -> None:
-        """Before any routing, which is slow for a wide state and knows of one copy only."""
+        """Refuse a state too wide for the chip before routing, which is slow and knows of one copy only."""
         refusals = []
         for group in (workload.groups[0] for workload in self._workloads):
             if group.preparations["data"].num_qubits <= largest_region(self._chip):
@@ -124,7 +124,7 @@ class QubitChoice:
         return arrangement
 
     def as_before(self, seating: Seating) -> Arrangement:
-        """On the seats of an earlier round, as far as they still work and have room."""
+        """Arrange the round on the seats of an earlier one, as far as they still work and have room."""
         chip = self._chip
         faults = [seating.fault(seat, chip) for seat in seating.seats]
         fault = next(filter(None, faults), None)
@@ -156,7 +156,7 @@ class QubitChoice:
         return replace(found, seating=replace(found.seating, moved=moved))
 
     def _around(self, seating: Seating) -> Arrangement | None:
-        """The seating that comes back has only the seats with room, and gains a partner's if it had none."""
+        """Arrange the round on a seating: drop seats with no room, and seat a missing partner. None if none fit."""
         pair, seats, copies = self.request.pair, seating.seats, seating.copies[: len(self._copies.written)]
         stranger = classical = bool(pair and pair.is_classical)  # a stranger borrows qubits for one round
         if self._copies.alike and seating.alike is False:  # the seated partner is another state
@@ -198,25 +198,12 @@ class QubitChoice:
 
     def _with_partners(self, seats: list[Seat], circuit: QuantumCircuit) -> list[Seat]:
         placed: list[Seat] = []
+        like_first = self._copies.mirrors or self._copies.alike
         for seat in seats:
-            others = [
-                each
-                for other in (*seats, *placed)
-                if other is not seat
-                for each in (*other.copies, other.spare)
-            ]
-            taken = {qubit for each in others for qubit in each}
-            if second := partner_beside(
-                seat.copies[0],
-                circuit,
-                self._size,
-                self._chip,
-                taken,
-                like_first=self._copies.mirrors or self._copies.alike,
-            ):
-                placed.append(
-                    Seat([seat.copies[0], second], [qubit for qubit in seat.spare if qubit not in second])
-                )
+            first = seat.copies[0]
+            taken = {qubit for other in (*seats, *placed) if other is not seat for qubit in other.qubits}
+            if second := partner_beside(first, circuit, self._size, self._chip, taken, like_first=like_first):
+                placed.append(Seat([first, second], [qubit for qubit in seat.spare if qubit not in second]))
         return placed
 
     def _on_seats(

@@ -15,7 +15,7 @@ from ..._feedback import progress
 from ..._fixable_errors import TooManyTiles
 from ..._limits import check_shots, qubits_per_qudit
 from ...circuits.assembly import prepare_and_measure
-from ...circuits.bell import constructions
+from ...circuits.bell import BellMeasurement, constructions
 from ...circuits.noisy_gates import NoisyGates, rewritten
 from ...errors import InputError
 from ...estimators.mitigation.calibration import reference_noise
@@ -80,7 +80,7 @@ class Lattice:
         return stages.placed.seating
 
     def compile(self, request: Request, seating: Seating | None = None) -> ChipProgram:
-        """`seating` is that of the run's earlier rounds."""
+        """Compile a request for the chip, on the `seating` of the run's earlier rounds if there is one."""
         state, chip, beside = request.state, self.chip, request.beside
         try:
             with progress(f"Compiling for {chip.name}"):
@@ -116,14 +116,10 @@ class _Stages(Compilation):
     def lower(self) -> None:
         """One workload for each way to build the measurement."""
         request, dynamic, failure = self.request, bool(self.options.dynamic), self.options.failure_probability
-        ways = (
-            constructions(request.state.d, dynamic=dynamic, failure_probability=failure)
-            if request.pair
-            else []
-        )
-        self.workloads = [lower(request, way, self.target.noisy) for way in ways] or [
-            lower(request, noisy=self.target.noisy)
-        ]
+        ways: Sequence[BellMeasurement | None] = [None]  # single copies have no Bell measurement
+        if request.pair:
+            ways = constructions(request.state.d, dynamic=dynamic, failure_probability=failure)
+        self.workloads = [lower(request, way, self.target.noisy) for way in ways]
 
     def simplify(self) -> None:
         self.copies = CopyCircuits(
@@ -137,7 +133,7 @@ class _Stages(Compilation):
         )
 
     def place(self) -> None:
-        """These are one search, since how good a routing is depends on the qubits that it lands on."""
+        """Split, route and place in one search, since how good a routing is depends on the qubits that it lands on."""
         choice = QubitChoice(self.copies, self.workloads, self.options.pairs_per_shot)
         if self.earlier:
             self.placed = choice.as_before(self.earlier)
@@ -228,7 +224,7 @@ class _Stages(Compilation):
         )
 
     def _figures(self, count: int, copies: int) -> dict[str, Any]:
-        """Gates and depth are those of the group with the most gates, and the signal is that of the worst."""
+        """The device's fields of `RoundCost`: gates and depth of the largest group, and the signal of the worst."""
         placements = self.placed.placements
         gates = [sum(two_qubit_gates(own["data"]) for own in each.pieces[0]) for each in self.groups]
         most = gates.index(max(gates))
@@ -250,7 +246,7 @@ class _Stages(Compilation):
         }
 
     def _shots_needed(self, damping: float, count: int) -> float:
-        """Noise widens the worst bound, by the damping of the measurement and of the reference."""
+        """The shots asked for, raised if need be for the damping of the measurement and of the reference."""
         request = self.request
         if not request.outgrow_noise:
             return request.shots
@@ -267,11 +263,8 @@ class _Stages(Compilation):
 
     def _whose_noise(self, seating: Seating) -> dict[str, Any]:
         """The first tile's system qubits for each copy, and what else the result has to say of them."""
-        size, pair, where = (
-            self.request.state.num_qubits,
-            self.request.pair,
-            self.placed.placements[0].wires(0),
-        )
+        size, pair = self.request.state.num_qubits, self.request.pair
+        where = self.placed.placements[0].wires(0)
         facts: dict[str, Any] = {
             "qubits": [[where[k * size + wire] for wire in range(size)] for k in range(2 if pair else 1)]
         }
@@ -280,13 +273,10 @@ class _Stages(Compilation):
         if seating.charged and self.request.pinned:
             facts["charged_gates"] = seating.charged
         if len(seating.copies) == 2 and pair and not pair.is_classical:
+            places = (np.array([seat.copies[k] for seat in seating.seats]) for k in range(2))
             first, second = (
-                np.exp(
-                    -loss(
-                        circuit, np.array([seat.copies[k] for seat in seating.seats]), self.chip, fresh=True
-                    )
-                )
-                for k, circuit in enumerate(seating.copies)
+                np.exp(-loss(circuit, qubits, self.chip, fresh=True))
+                for circuit, qubits in zip(seating.copies, places, strict=True)
             )
             facts["mismatch"] = float(abs(first.mean() - second.mean()))
         return facts

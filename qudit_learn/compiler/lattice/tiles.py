@@ -68,7 +68,7 @@ class Placement:
         return np.exp(-(self.measuring + self.preparing).sum(axis=1))
 
     def damping(self, weight: int | None) -> np.ndarray:
-        """On each tile, for a point on the `weight` worst qudits, or on all."""
+        """The signal that the measurement leaves on each tile, for a point on the `weight` worst qudits, or on all."""
         return self._signal_left(self.measuring, weight)
 
     def reference_damping(self, weight: int | None) -> np.ndarray:
@@ -90,7 +90,7 @@ def loss(circuit: QuantumCircuit, places: np.ndarray, chip: Chip, *, fresh: bool
 
 
 def _losses(routed: Routed, places: np.ndarray, chip: Chip) -> np.ndarray:
-    """Of the measurement, the data and the reference."""
+    """The `loss` of the measurement, of the data and of the reference, for each row of `places`."""
     stages = routed.measurement, routed.preparations["data"], routed.preparations.get("reference")
     return np.array(
         [
@@ -120,7 +120,7 @@ class _Candidates:
 
 
 def place(parts: Sequence[Part], routed: Sequence[Routed], chip: Chip, most: int) -> Placement:
-    """Up to `most` tiles. Like parts share one `Routed`."""
+    """Place the routed parts on up to `most` tiles. Like parts share one `Routed`."""
     distinct = {each: _Candidates(each, chip) for each in set(routed)}
     options = [distinct[each] for each in routed]
     widest_first = sorted(range(len(parts)), key=lambda index: -parts[index].width)

@@ -48,7 +48,7 @@ def duration(circuit: QuantumCircuit, chip: Chip, qubits: Sequence[int]) -> floa
 
 
 class Timed(NamedTuple):
-    """`start` counts from an arbitrary moment. A `wait` is a delay that the circuit did not ask for."""
+    """A step and its timing. `start` counts from an arbitrary moment. A `wait` is a delay that nobody asked for."""
 
     step: CircuitInstruction
     start: float

@@ -52,7 +52,7 @@ def pipeline(
     level: int = 2,
     basis: tuple[str, ...] = (),
 ) -> PassManager:
-    """Building one of these takes longer than running it on a small circuit. None assumes |0⟩ as input."""
+    """A cached pass manager, as building one takes longer than a small run. It never assumes |0⟩ as input."""
     return generate_preset_pass_manager(
         level,
         basis_gates=list(basis or BASIS),

@@ -118,7 +118,7 @@ def seat_copy(
 def chosen_seating(
     copies: CopyCircuits, layout: list[int] | list[list[int]] | None, tiles: int | str
 ) -> Seating | None:
-    """By the option `layout`, or else by a transpiled circuit's own qubits. None if the choice is left to us."""
+    """Seat the copies by the option `layout`, or on a transpiled circuit's own qubits. None if the choice is ours."""
     request, chip = copies.request, copies.compiler.chip
     if layout is not None:
         if tiles not in (1, "auto"):

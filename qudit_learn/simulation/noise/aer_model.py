@@ -32,7 +32,7 @@ def _damping(population: float, coherence: float) -> QuantumError:
 def with_noise_model(
     circuit: QuantumCircuit, chip: Chip, qubits: Sequence[int], twirl: Twirl
 ) -> tuple[QuantumCircuit, NoiseModel]:
-    """Errors go by labels, since one gate on the same qubits may be twirled in one place and not in another."""
+    """A circuit and its noise model. Errors go by label, as one gate may be twirled in one place and not another."""
     model, labels = NoiseModel(), dict[str, str]()
 
     def carrying(gate: Gate, error: QuantumError) -> Gate:

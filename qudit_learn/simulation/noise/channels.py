@@ -20,7 +20,7 @@ def misreading(chip: Chip, qubit: int, *, twirled: bool) -> np.ndarray:
 
 
 def survival(chip: Chip, qubit: int, seconds: float) -> tuple[float, float]:
-    """What is left of an excitation, and of a coherence."""
+    """The share of an excitation, and of a coherence, that is left after these seconds."""
     return math.exp(-seconds * chip.relaxation[qubit]), math.exp(-seconds * chip.dephasing[qubit])
 
 
@@ -40,7 +40,7 @@ def _relaxation(chip: Chip, qubit: int, seconds: float, twirled: bool) -> np.nda
 
 
 def depolarised_share(chip: Chip, name: str, on: tuple[int, ...]) -> float:
-    """As in Aer's model, a gate relaxes while it lasts, and depolarises for the rest of its error."""
+    """The chance that a gate depolarises. As in Aer's model, that makes up the error that relaxation leaves."""
     size, seconds = 2 ** len(on), chip.recorded(name, on, "duration")
     relaxed = math.prod(_relaxation_errors(chip, qubit, seconds)[0] for qubit in on)
     wanted = 1 - chip.error(name, on) * (size + 1) / size
@@ -66,7 +66,7 @@ def _gate_channel(chip: Chip, name: str, on: tuple[int, ...], twirled: bool) -> 
 
 
 def pauli_errors(chip: Chip, step: CircuitInstruction, on: tuple[int, ...]) -> np.ndarray | None:
-    """The twirled form, as `fused_gates.Noise` has it."""
+    """The chance of each Pauli error after a twirled step, in the form of `fused_gates.Noise`."""
     if step.name == "delay":
         return _relaxation_errors(chip, on[0], delay_seconds(step, chip))
     if step.name == STATIC_ZZ:
@@ -77,7 +77,7 @@ def pauli_errors(chip: Chip, step: CircuitInstruction, on: tuple[int, ...]) -> n
 
 
 def channel(chip: Chip, step: CircuitInstruction, on: tuple[int, ...], *, twirled: bool) -> np.ndarray | None:
-    """As `DensityMatrix` takes it."""
+    """The channel that follows a step, in the form that `DensityMatrix` takes."""
     if step.name == "delay":
         return _relaxation(chip, on[0], delay_seconds(step, chip), twirled)
     if step.name == STATIC_ZZ:

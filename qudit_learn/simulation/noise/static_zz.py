@@ -26,7 +26,7 @@ _NEGLIGIBLE_CHANCE = 1e-5  # under a hundredth of the best two-qubit gate's erro
 
 @dataclass(eq=False)
 class _Coupling:
-    """The angle grows from the time `since`, and `seconds` of it were gathered before that."""
+    """The ZZ between two qubits. Its angle grows from the time `since`, on top of `seconds` gathered before."""
 
     qubits: tuple[Qubit, Qubit]
     hertz: float
@@ -64,7 +64,7 @@ def _couplings(circuit: QuantumCircuit, chip: Chip, qubits: Sequence[int]) -> di
 def _rotations(
     timed: Timed, couplings: dict[Qubit, list[_Coupling]], excited: set[Qubit]
 ) -> Iterator[tuple[_Coupling, float, float]]:
-    """Those that are due before this step. Steps must come in the order of time."""
+    """The ZZ rotations that are due before this step. Steps must come in the order of time."""
     name, on = timed.step.name, timed.step.qubits
     due = name not in _DIAGONAL or (name == "barrier" and timed.step.label == BOUNDARY)
     for coupling in dict.fromkeys(each for qubit in on for each in couplings.get(qubit, ())):
@@ -85,7 +85,7 @@ def _rotations(
 def with_waits_and_zz(
     circuit: QuantumCircuit, chip: Chip, qubits: Sequence[int], twirl: Twirl, *, wide: bool
 ) -> QuantumCircuit:
-    """Waits are delays. A STATIC_ZZ step has two parameters: its angle, and its chance if it is twirled.
+    """Add the waits as delays, and STATIC_ZZ steps, whose parameters are an angle and an error's chance if twirled.
 
     A `wide` circuit has one on each of the two qubits, since a step on both would tie its statevectors together.
     """

@@ -39,7 +39,7 @@ def _diagonal_of(error: Any) -> Any:
 
 
 def _after_reset(error: Any) -> Any:
-    """Only Z leaves a reset as it is, so the twirl keeps the chance of |1⟩ and nothing else."""
+    """The twirled error of a reset. Only Z leaves a reset as it is, so just the chance of |1⟩ is kept."""
     excited = DensityMatrix.from_label("0").evolve(error.to_quantumchannel()).probabilities()[1]
     return pauli_error([("X", excited), ("I", 1 - excited)])
 
@@ -51,7 +51,7 @@ def _symmetrised(error: ReadoutError) -> ReadoutError:
 
 
 def can_twirl_model(sampler: Any, circuit: QuantumCircuit, twirl: Twirl) -> bool:
-    """Aer has one error for all of a qubit's measurements, so it cannot twirl ours and spare the user's."""
+    """Whether Aer's model can be twirled. One error serves all of a qubit's measurements, so none can be spared."""
     model = noise_model_of(sampler)
     if model is None or not is_plain_aer(sampler):
         return False

@@ -19,7 +19,7 @@ Gaps = dict[tuple[str, tuple[int, ...], tuple[int, ...]], float]
 
 
 def _channel_distance(first: Any, second: Any, qubits: int) -> float:
-    """At least the trace distance that the two errors can open between equal states. For Pauli errors it is exact."""
+    """A bound on the trace distance that two errors can open between equal states, exact for Pauli errors."""
     if first is second:
         return 0.0
     size = 2**qubits
@@ -36,7 +36,7 @@ def _readout_distance(first: Any, second: Any) -> float:
 
 
 def _error_gaps(model: NoiseModel, circuit: Any, qubits: Sequence[int], twins: Any) -> Gaps:
-    """Their sum bounds the trace distance between the state of `circuit` on `qubits` and that on their `twins`.
+    """Each gate's difference in error between `qubits` and their `twins`. The sum bounds the trace distance.
 
     Interleaved copies have no twins, so their gates are compared with the model's error for all qubits.
     """
@@ -57,7 +57,7 @@ def _error_gaps(model: NoiseModel, circuit: Any, qubits: Sequence[int], twins: A
 
 
 def _check_gaps(gaps: Gaps) -> None:
-    """Past `MAX_GAP`, an interval that allowed for the difference would say little."""
+    """Refuse copies that differ by more than `MAX_GAP`: an interval that allowed for it would say little."""
     if (total := sum(gaps.values())) > MAX_GAP:
         key, here, there = max(gaps, key=gaps.__getitem__)
         raise InputError(
@@ -68,7 +68,7 @@ def _check_gaps(gaps: Gaps) -> None:
 
 
 def unlikeness(model: NoiseModel, places: Sequence[TwinQubits], *, on_tiles: bool) -> float:
-    """On tiles, the user may not have chosen the qubits, so a large gap widens the intervals and refuses nothing."""
+    """Bound how far the two copies differ. Too much is refused, except on tiles, which the user may not choose."""
     gaps = [_error_gaps(model, *each) for each in places]
     totals = [sum(each.values()) for each in gaps]
     if on_tiles:
