@@ -64,6 +64,6 @@ def cli(capsys, tmp_path, monkeypatch):
 def without_noise(monkeypatch):
     """Run what was compiled for a device with no noise, so that any error is the compiler's."""
     from qudit_learn.simulation import running
-    from qudit_learn.simulation.method_choice import noiseless_method
+    from qudit_learn.simulation.methods.method_choice import noiseless_method
 
     monkeypatch.setattr(running, "noisy_method", lambda chip, qubits, *rest: noiseless_method(*rest[:-1]))

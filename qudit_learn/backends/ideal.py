@@ -20,7 +20,7 @@ from ..records.rounds import Round, is_data
 from ..requests.cost import RoundCost
 from ..requests.preparations import Known, Pair, Preparation, Signals, Twin, data
 from ..requests.request import Bases, Bell, LocalBases, Request
-from ..simulation.weighted_draws import draw, draw_from_rows
+from ..simulation.methods.weighted_draws import draw, draw_from_rows
 from ..states import State, exact_amplitudes, maximally_mixed
 from ..states.signal_source import SignalSource
 from ..states.sources import RegroupedSource

@@ -17,7 +17,8 @@ from ..errors import InputError
 from ..records.folder import Origin, RunFolder
 from ..records.rounds import Round
 from ..requests.request import Request
-from ..simulation.method import PastSimulator, check_duration
+from ..simulation.methods.method import PastSimulator, check_duration
+from ..simulation.methods.two_vectors import widest_copy
 from ..simulation.noise.unlike_copies import unlikeness
 from ..simulation.running import LoadedProgram
 from ..simulation.sampler_facts import (
@@ -29,7 +30,6 @@ from ..simulation.sampler_facts import (
     noise_model_of,
     noisy_gates_of,
 )
-from ..simulation.two_vectors import widest_copy
 from .base import Backend, Prepared, Turn
 from .ibm.job_program import JobProgram, in_jobs, lattice_of
 from .ideal import own_dimension

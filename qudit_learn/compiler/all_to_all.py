@@ -35,7 +35,7 @@ class AllToAll:
     gates: Any = None
 
     def compile(self, request: Request) -> Program:
-        return _Stages(request, self).run()
+        return _AllToAllStages(request, self).run()
 
     def translate(self, circuit: QuantumCircuit, optimize: bool = True) -> QuantumCircuit:
         if self.qubits is None:
@@ -47,7 +47,7 @@ class AllToAll:
             raise InputError(f"The circuit cannot be compiled for {self.name}: {error}") from error
 
 
-class _Stages(Compilation):
+class _AllToAllStages(Compilation):
     def __init__(self, request: Request, target: AllToAll) -> None:
         super().__init__(request)
         self.target, self.options = target, target.options

@@ -18,12 +18,3 @@ def batch_deviations(deviations: np.ndarray, batches: np.ndarray) -> np.ndarray:
         return np.zeros((*deviations.shape[:-1], len(sizes)))
     # Taking away the mean has shrunk each batch's sum by its own share of the shots.
     return np.add.reduceat(deviations[..., order], starts, axis=-1) / np.sqrt(1 - sizes / len(batches))
-
-
-def variance_of_sum(deviations: np.ndarray, batches: np.ndarray | None) -> np.ndarray:
-    """The variance of a sum along the last axis, by its shots, or by its batches where that is larger."""
-    shots = deviations.shape[-1]
-    independent = (np.abs(deviations) ** 2).sum(axis=-1) * shots / max(shots - 1, 1)
-    if batches is None:
-        return independent
-    return np.maximum(independent, (np.abs(batch_deviations(deviations, batches)) ** 2).sum(axis=-1))

@@ -14,7 +14,7 @@ from . import modifiers
 from .circuit_builder import CircuitBuilder, delay_of
 from .expressions import Evaluator
 from .problems import LocatedError, Notes, located, unsupported
-from .standard_gates import LIBRARY, Known, Step
+from .standard_gates import LIBRARY, StandardGate, Step
 from .values import Scope, Variable, Wires, as_angle, real
 
 _MOST_CONTROLS = 1000
@@ -26,7 +26,7 @@ class _Defined:
     angles: int
     qubits: int
     node: ast.QuantumGateDefinition
-    known: dict[str, "Known | _Defined"]  # the gates it calls, as they stood when it was defined
+    known: dict[str, "StandardGate | _Defined"]  # the gates it calls, as they stood when it was defined
     size: int
     depth: int
     disputed: bool
@@ -43,10 +43,10 @@ def _parts(node: Any) -> tuple[str, list[Any]]:
 class Gates:
     def __init__(self, output: CircuitBuilder, evaluator: Evaluator, notes: Notes, top: Scope) -> None:
         self._output, self._evaluator, self._notes, self._top = output, evaluator, notes, top
-        self._gates: dict[str, Known | _Defined] = dict(LIBRARY)
+        self._gates: dict[str, StandardGate | _Defined] = dict(LIBRARY)
         self._expanded: dict[tuple[int, tuple[Any, ...]], list[Step]] = {}
 
-    def _find(self, name: str) -> Known | _Defined:
+    def _find(self, name: str) -> StandardGate | _Defined:
         if name not in self._gates:
             raise InputError(f"the gate {name!r} is not defined. Define it before this line.")
         return self._gates[name]
@@ -57,7 +57,7 @@ class Gates:
             raise InputError(
                 f"the gate {node.name.name!r} or one of its arguments is defined twice. Rename one."
             )
-        known: dict[str, Known | _Defined] = {}
+        known: dict[str, StandardGate | _Defined] = {}
         size = self._survey(node.body, self._top.new_child({name: Variable(None) for name in names}), known)
         depth = 1 + max((getattr(gate, "depth", 0) for gate in known.values()), default=0)
         check_depth(depth)
@@ -66,7 +66,7 @@ class Gates:
             len(node.arguments), len(node.qubits), node, known, max(size, 1), depth, disputed
         )
 
-    def _survey(self, body: list[Any], scope: Scope, known: dict[str, Known | _Defined]) -> int:
+    def _survey(self, body: list[Any], scope: Scope, known: dict[str, StandardGate | _Defined]) -> int:
         """Note the gates that `body` calls, and give its size as far as that is clear before a call."""
         size = 0
         for node in body:
@@ -118,7 +118,7 @@ class Gates:
         return found
 
     @staticmethod
-    def _size(gate: Known | _Defined, applied: list[tuple[str, Any]]) -> int:
+    def _size(gate: StandardGate | _Defined, applied: list[tuple[str, Any]]) -> int:
         """No more than the gates it expands to."""
         size, width = getattr(gate, "size", 1), gate.qubits
         for kind, amount in applied:
@@ -144,7 +144,7 @@ class Gates:
             self._output.apply(steps, _distinct([wires.bits[0 if wires.single else k] for wires in operands]))
 
     def _arguments(
-        self, node: Any, gate: Known | _Defined, scope: Scope
+        self, node: Any, gate: StandardGate | _Defined, scope: Scope
     ) -> tuple[tuple[Any, ...], list[tuple[str, Any]], list[Wires]]:
         name, given = _parts(node)
         if getattr(node, "duration", None):
@@ -164,9 +164,13 @@ class Gates:
         return tuple(as_angle(self._evaluator.value(angle, scope)) for angle in given), applied, operands
 
     def _steps(
-        self, name: str, gate: Known | _Defined, angles: tuple[Any, ...], applied: list[tuple[str, Any]]
+        self,
+        name: str,
+        gate: StandardGate | _Defined,
+        angles: tuple[Any, ...],
+        applied: list[tuple[str, Any]],
     ) -> list[Step]:
-        steps = gate.steps(angles) if isinstance(gate, Known) else self._expand(gate, angles)
+        steps = gate.steps(angles) if isinstance(gate, StandardGate) else self._expand(gate, angles)
         if not applied:
             return steps
         width = gate.qubits

@@ -13,7 +13,7 @@ Step = tuple[Gate, tuple[int, ...]]
 
 
 @dataclass(frozen=True)
-class Known:
+class StandardGate:
     angles: int
     qubits: int
     build: Callable[..., Any]  # gives one gate on all the qubits, or a list of steps
@@ -23,9 +23,9 @@ class Known:
         return built if isinstance(built, list) else [(built, tuple(range(self.qubits)))]
 
 
-def _phase_on(flipped: tuple[int, ...]) -> Known:
+def _phase_on(flipped: tuple[int, ...]) -> StandardGate:
     flips: list[Step] = [(lib.XGate(), (qubit,)) for qubit in flipped]
-    return Known(1, 2, lambda angle: [*flips, (lib.CPhaseGate(angle), (0, 1)), *flips])
+    return StandardGate(1, 2, lambda angle: [*flips, (lib.CPhaseGate(angle), (0, 1)), *flips])
 
 
 def _pswap(angle: Any) -> list[Step]:
@@ -48,30 +48,30 @@ def _xxyyzz(*angles: Any) -> list[Step]:
 
 
 LIBRARY = {
-    gate.name: Known(gate.num_params, gate.num_qubits, gate.constructor)
+    gate.name: StandardGate(gate.num_params, gate.num_qubits, gate.constructor)
     for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS
     if gate.name not in ("delay", "u0")
 } | {
-    "id": Known(0, 1, lambda: lib.UGate(0, 0, 0)),  # Qiskit's own identity takes time on a device
-    "gphase": Known(1, 0, lib.GlobalPhaseGate),
-    "cs": Known(0, 2, lib.CSGate),
-    "csdg": Known(0, 2, lib.CSdgGate),
-    "ecr": Known(0, 2, lib.ECRGate),
-    "iswap": Known(0, 2, lib.iSwapGate),
-    "ryy": Known(1, 2, lib.RYYGate),
+    "id": StandardGate(0, 1, lambda: lib.UGate(0, 0, 0)),  # Qiskit's own identity takes time on a device
+    "gphase": StandardGate(1, 0, lib.GlobalPhaseGate),
+    "cs": StandardGate(0, 2, lib.CSGate),
+    "csdg": StandardGate(0, 2, lib.CSdgGate),
+    "ecr": StandardGate(0, 2, lib.ECRGate),
+    "iswap": StandardGate(0, 2, lib.iSwapGate),
+    "ryy": StandardGate(1, 2, lib.RYYGate),
     # Braket
-    "prx": Known(2, 1, lib.RGate),
-    "xy": Known(1, 2, lambda angle: lib.XXPlusYYGate(-angle)),
-    "pswap": Known(1, 2, _pswap),
+    "prx": StandardGate(2, 1, lib.RGate),
+    "xy": StandardGate(1, 2, lambda angle: lib.XXPlusYYGate(-angle)),
+    "pswap": StandardGate(1, 2, _pswap),
     "cphaseshift00": _phase_on((0, 1)),
     "cphaseshift01": _phase_on((0,)),
     "cphaseshift10": _phase_on((1,)),
-    "gpi": Known(1, 1, lambda angle: lib.UGate(pi, angle, pi - angle)),
-    "gpi2": Known(1, 1, lambda angle: lib.RGate(pi / 2, angle)),
-    "ms": Known(3, 2, _molmer_sorensen),
+    "gpi": StandardGate(1, 1, lambda angle: lib.UGate(pi, angle, pi - angle)),
+    "gpi2": StandardGate(1, 1, lambda angle: lib.RGate(pi / 2, angle)),
+    "ms": StandardGate(3, 2, _molmer_sorensen),
     # Quantinuum's hqslib1.inc
-    "ZZ": Known(0, 2, lambda: lib.RZZGate(pi / 2)),
-    "Rxxyyzz": Known(3, 2, _xxyyzz),
+    "ZZ": StandardGate(0, 2, lambda: lib.RZZGate(pi / 2)),
+    "Rxxyyzz": StandardGate(3, 2, _xxyyzz),
 }
 _SYNONYMS = {
     "U": "u", "CX": "cx", "phase": "p", "cphase": "cp",

@@ -69,7 +69,7 @@ class CircuitGroup:
             name: Column(np.array([each[name] for each in self.settings]), setting)
             for name in self.settings[0]
         }
-        for draws in self.draws.get(role, ()):
+        for draws in self.draws.get(self.folds.get(role, [role])[0], ()):
             columns |= draws.columns(counts, rng)
         return Bindings(len(setting), columns)
 

@@ -176,7 +176,7 @@ def lower(
     """Build the circuits. `built` replaces the plain Bell measurement, and the user's `noisy` gates are kept."""
     state, asked = request.state, request.measurement
     first_role: dict[Any, str] = {}  # a noise factor repeats the first circuit of the same source
-    for each in sorted(request.preparations, key=lambda each: each.noise_factor):
+    for each in request.preparations:
         first_role.setdefault(each.source, each.role)
     folds = {
         each.role: (first_role[each.source], each.noise_factor)

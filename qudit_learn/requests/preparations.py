@@ -93,6 +93,12 @@ class Preparation:
     noise_factor: int = 1
     bindings: Sequence[Mapping[str, float]] = ()
 
+    def __post_init__(self) -> None:
+        if self.noise_factor < 1 or self.noise_factor % 2 != 1:
+            raise ValueError(
+                f"The noise factor of {self.role!r} must be odd and positive, not {self.noise_factor}."
+            )
+
     @property
     def variants(self) -> int:
         """How many states its one circuit prepares."""

@@ -88,6 +88,11 @@ class Request:
     weight: int | None = None
     draw_seed: int = 0
 
+    def __post_init__(self) -> None:
+        bound = [list(each.bindings) for each in self.preparations if each.bindings]
+        if any(rows != bound[0] for rows in bound):  # a setting has one value for each name
+            raise ValueError("All preparations of a request that have bindings must have the same ones.")
+
     @property
     def pair(self) -> Pair | None:
         """The first preparation, unless it is a single copy."""

@@ -11,10 +11,10 @@ from ..compiler.lattice.chip import Chip
 from ..compiler.twirl import Twirl
 from ..errors import InputError
 from ..requests.bindings import bind
-from .aer import MAX_STATEVECTOR_QUBITS, Simulation
-from .density_matrix import DensityMatrix
-from .method import ByGroup, Load, Method
-from .method_choice import by_part, is_unitary, pauli_method
+from .methods.aer import MAX_STATEVECTOR_QUBITS, Simulation
+from .methods.density_matrix import DensityMatrix
+from .methods.method import ByGroup, Load, Method
+from .methods.method_choice import by_part, is_unitary, pauli_method
 from .noise.aer_model import with_noise_model
 from .noise.channels import channel, misreading, pauli_errors
 from .noise.static_zz import with_waits_and_zz

@@ -10,8 +10,8 @@ from ..compiler.lattice.chip_program import TiledGroup
 from ..compiler.program import CompiledGroup, Program
 from ..records.recipe import GroupBits, split_tiles
 from ..records.rounds import Round
-from .method import ByPart, Load, Method
-from .method_choice import noiseless_method
+from .methods.method import ByPart, Load, Method
+from .methods.method_choice import noiseless_method
 from .noisy_chip import noisy_method
 from .sampler_runs import Sampled, sample_all, sampler_method
 

@@ -22,7 +22,7 @@ from ..circuits.assembly import REGISTER
 from ..compiler.twirl import Twirl
 from ..errors import BackendError, InputError
 from ..requests.bindings import Bindings, bind
-from .method import ByGroup, Method, members_of
+from .methods.method import ByGroup, Method, members_of
 from .noise.twirled_model import can_twirl_model, twirled_on_aer
 from .pauli_frames import STRATA, Frames
 from .sampler_facts import backend_of, is_local, is_noiseless, is_plain_aer, runnable

@@ -16,7 +16,7 @@ from qudit_learn.backends.resolve import fake_device, resolve_backend
 from qudit_learn.records.folder import RunFolder
 from qudit_learn.requests.preparations import CALIBRATION, Pair, Twin, data
 from qudit_learn.requests.request import Bell, Request, conjugate_pairs
-from qudit_learn.simulation.aer import Simulation
+from qudit_learn.simulation.methods.aer import Simulation
 from tests import reference
 from tests.example_states import dynamic_circuit, product_state
 

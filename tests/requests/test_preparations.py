@@ -61,7 +61,8 @@ def assert_in_bases(outcomes, settings, bases, vector):
 
 
 @pytest.mark.parametrize(
-    ("twin", "factors"), [(Twin.CONJUGATE, (1, 3, 5)), (Twin.SAME, (1, 3)), (Twin.SAME, (3,))]
+    ("twin", "factors"),
+    [(Twin.CONJUGATE, (1, 3, 5)), (Twin.SAME, (1, 3)), (Twin.SAME, (3,)), (Twin.CONJUGATE, (5, 1))],
 )
 def test_a_noise_factor_multiplies_a_pairs_gates_and_keeps_its_state(backend, twin, factors):
     vector, pair = Statevector(ququart()).data, Pair(ql.State.from_circuit(ququart()), twin)
@@ -116,3 +117,16 @@ def test_a_pair_of_unlike_states(backend, d, rng):
     assert not found["folded"].a.any() and not found["folded"].b.any()
     with pytest.raises(AssertionError):
         assert_follows(found["data"], bell_probabilities(first, second.conj(), d, 1))
+
+
+def test_a_drawn_signal_can_have_a_noise_factor(backend):
+    pair = Pair(ql.states.noisy_signal(2, 1, 1, 0.8), Twin.CONJUGATE)
+    found = run(backend, Request(Bell(), [*data(pair), Preparation("data1", pair, 3)], SHOTS)).records
+    exact = reference.amplitudes(pair.first.density_matrix(), 2) ** 2
+    assert np.abs(ql.estimate_squares(found["data1"]).values - exact).max() < reference.tolerance(SHOTS, 4)
+
+
+def test_unlike_bindings_are_refused():
+    rows = [Preparation(f"data{k or ''}", with_a_parameter(), bindings=[{"angle": k}]) for k in range(2)]
+    with pytest.raises(ValueError, match="same ones"):
+        Request(Bases(all_bases(4, 1)), rows, 1)

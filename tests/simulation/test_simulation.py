@@ -19,10 +19,10 @@ from qudit_learn.compiler.lattice.chip import Chip
 from qudit_learn.compiler.twirl import Twirl
 from qudit_learn.phase_space.bases import all_bases, rotate
 from qudit_learn.requests.bindings import Bindings, Column
-from qudit_learn.simulation import trajectories
-from qudit_learn.simulation.fused_gates import GateList
-from qudit_learn.simulation.matrix_product import MatrixProduct
-from qudit_learn.simulation.method import Load
+from qudit_learn.simulation.methods import trajectories
+from qudit_learn.simulation.methods.fused_gates import GateList
+from qudit_learn.simulation.methods.matrix_product import MatrixProduct
+from qudit_learn.simulation.methods.method import Load
 from qudit_learn.simulation.noisy_chip import noisy_method
 from tests import reference
 from tests.light_cones import local_amplitudes

@@ -7,7 +7,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, coherent_unitary_error, depolarizing_error
 
 import qudit_learn as ql
-from qudit_learn.estimators.batch_scatter import variance_of_sum
+from qudit_learn.estimators.batch_scatter import batch_deviations
 from qudit_learn.records import BellRecord
 from qudit_learn.records.batches import halves, with_job_batches
 from qudit_learn.records.folder import RunFolder
@@ -66,8 +66,10 @@ def test_batches_that_share_an_offset_widen_the_error(rng):
     batches = np.repeat(np.arange(32), 100)
     shots = rng.normal(size=(2000, 3200)) + 0.2 * rng.normal(size=(2000, 32))[:, batches]
     deviations = (shots - shots.mean(axis=1, keepdims=True)) / 3200
-    assert variance_of_sum(deviations, batches).mean() == pytest.approx(1 / 3200 + 0.04 / 32, rel=0.03)
-    assert variance_of_sum(deviations, None).mean() == pytest.approx(1.04 / 3200, rel=0.03)
+    assert (batch_deviations(deviations, batches) ** 2).sum(axis=1).mean() == pytest.approx(
+        1 / 3200 + 0.04 / 32, rel=0.03
+    )
+    assert (deviations**2).sum(axis=1).mean() == pytest.approx(1.04 / 3200, rel=0.03)
 
 
 def uneven(strength, **options):

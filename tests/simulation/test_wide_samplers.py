@@ -11,13 +11,13 @@ from qiskit.quantum_info import DensityMatrix, Kraus, Statevector, SuperOp, rand
 
 import qudit_learn as ql
 from qudit_learn.requests.bindings import Bindings, Column
-from qudit_learn.simulation import method_choice, pair_outcomes, trajectories
-from qudit_learn.simulation.fused_gates import GateList
-from qudit_learn.simulation.method import Load
-from qudit_learn.simulation.quarter_turns import with_quarter_turns
-from qudit_learn.simulation.stim_sampler import StimSampler
-from qudit_learn.simulation.two_vectors import TwoVectors
-from qudit_learn.simulation.unrouting import unrouted
+from qudit_learn.simulation.methods import method_choice, pair_outcomes, trajectories
+from qudit_learn.simulation.methods.fused_gates import GateList
+from qudit_learn.simulation.methods.method import Load
+from qudit_learn.simulation.methods.quarter_turns import with_quarter_turns
+from qudit_learn.simulation.methods.stim_sampler import StimSampler
+from qudit_learn.simulation.methods.two_vectors import TwoVectors
+from qudit_learn.simulation.methods.unrouting import unrouted
 from tests import reference
 
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])

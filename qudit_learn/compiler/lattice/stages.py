@@ -75,7 +75,7 @@ class Lattice:
         )
 
     def _seats_for(self, request: Request, *, use_layout: bool = True) -> Seating:
-        stages = _Stages(request, self, None, use_layout=use_layout)
+        stages = _LatticeStages(request, self, None, use_layout=use_layout)
         stages.run_until_placed()
         return stages.placed.seating
 
@@ -90,7 +90,7 @@ class Lattice:
                 if seating is None and beside and beside.pair and not request.pair:
                     with suppress(NoRoom):  # leave room for the pairs to come
                         seating = self._seats_for(beside)
-                program = _Stages(request, self, seating).run()
+                program = _LatticeStages(request, self, seating).run()
         except NoRoom as refusal:
             source = source_of(state)
             own = source.inner if isinstance(source, RegroupedSource) else source  # as the user gave it
@@ -105,7 +105,7 @@ class Lattice:
         return program
 
 
-class _Stages(Compilation):
+class _LatticeStages(Compilation):
     def __init__(
         self, request: Request, target: Lattice, earlier: Seating | None, *, use_layout: bool = True
     ) -> None:

@@ -12,7 +12,7 @@ from qiskit_aer.noise import NoiseModel, QuantumError, ReadoutError, kraus_error
 from ...compiler.lattice.chip import Chip
 from ...compiler.lattice.timing import delay_seconds
 from ...compiler.twirl import Twirl
-from ..fused_gates import STATIC_ZZ
+from ..methods.fused_gates import STATIC_ZZ
 from .channels import depolarised_share, misreading, pauli_errors, survival
 
 

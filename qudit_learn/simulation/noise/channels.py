@@ -8,7 +8,7 @@ from qiskit.circuit import CircuitInstruction
 
 from ...compiler.lattice.chip import Chip
 from ...compiler.lattice.timing import delay_seconds
-from ..fused_gates import STATIC_ZZ
+from ..methods.fused_gates import STATIC_ZZ
 
 # For each entry of two qubits' density matrix, ZZ of its ket less ZZ of its bra, halved.
 _ZZ_GAP = (np.kron([1, 1, -1, -1], [1, 1, -1, -1]) - np.kron([1, -1, 1, -1], [1, -1, 1, -1])) / 2

@@ -16,7 +16,7 @@ from ...circuits.assembly import BOUNDARY
 from ...compiler.lattice.chip import Chip
 from ...compiler.lattice.timing import Timed, scheduled
 from ...compiler.twirl import Twirl
-from ..fused_gates import STATIC_ZZ
+from ..methods.fused_gates import STATIC_ZZ
 
 _DIAGONAL = {"rz", "p", "id", "cz", "rzz", "delay", "barrier"}  # ZZ passes through these
 _ECHOED = {"ecr", "cx"}  # their pulses undo the ZZ with every neighbour

@@ -20,9 +20,9 @@ from qudit_learn.compiler.lattice.device_record import DeviceRecord
 from qudit_learn.compiler.twirl import Twirl
 from qudit_learn.requests.bindings import Bindings, Column
 from qudit_learn.simulation import noisy_chip as noise
-from qudit_learn.simulation.fused_gates import GateList
-from qudit_learn.simulation.matrix_product import MatrixProduct
-from qudit_learn.simulation.method import Load
+from qudit_learn.simulation.methods.fused_gates import GateList
+from qudit_learn.simulation.methods.matrix_product import MatrixProduct
+from qudit_learn.simulation.methods.method import Load
 
 QUBITS, SCALE = [0, 1, 2], 4
 SHOTS = {"density": 400_000, "statevectors": 100_000, "aer": 6000, "chain": 1000}

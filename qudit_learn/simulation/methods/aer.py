@@ -13,15 +13,15 @@ from qiskit.exceptions import QiskitError
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SetStatevector
 
-from .._feedback import Advance
-from .._limits import MAX_SIMULATOR_BYTES
-from ..circuits.clifford_form import as_clifford
-from ..circuits.components import is_dynamic
-from ..circuits.flattening import flatten
-from ..errors import BackendError
-from ..files.bitstrings import bits_from_integers
+from ..._feedback import Advance
+from ..._limits import MAX_SIMULATOR_BYTES
+from ...circuits.clifford_form import as_clifford
+from ...circuits.components import is_dynamic
+from ...circuits.flattening import flatten
+from ...errors import BackendError
+from ...files.bitstrings import bits_from_integers
+from ..sampler_facts import gates_of_aer
 from .method import PastSimulator
-from .sampler_facts import gates_of_aer
 
 MAX_STATEVECTOR_QUBITS = int(math.log2(MAX_SIMULATOR_BYTES / 16))
 QUICK_STATEVECTOR_QUBITS = 22

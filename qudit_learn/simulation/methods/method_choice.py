@@ -8,11 +8,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import PassManager, generate_preset_pass_manager
 
-from .._feedback import Advance
-from ..circuits.components import can_split, is_dynamic, label_parts, links, split
-from ..circuits.flattening import flatten
-from ..errors import InputError
-from ..requests.bindings import bind
+from ..._feedback import Advance
+from ...circuits.components import can_split, is_dynamic, label_parts, links, split
+from ...circuits.flattening import flatten
+from ...errors import InputError
+from ...requests.bindings import bind
 from .aer import QUICK_STATEVECTOR_QUBITS, leading_vectors, noiseless_simulation
 from .fused_gates import GateList, Noise
 from .matrix_product import MAX_BOND, MatrixProduct

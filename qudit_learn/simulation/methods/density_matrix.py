@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit import QuantumCircuit
 
-from .._feedback import Advance
-from ..requests.bindings import Bindings
+from ..._feedback import Advance
+from ...requests.bindings import Bindings
 from .fused_gates import IDLE, Gate, factors, misread
 from .method import Load, Method, members_of
 from .weighted_draws import draw

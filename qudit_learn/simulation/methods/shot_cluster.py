@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..requests.bindings import relabel
+from ...requests.bindings import relabel
 from .fused_gates import Block, Errors, Gate
 
 CODES = 16  # of Pauli errors on two qubits

@@ -6,8 +6,8 @@ a statevector only when a gate entangles them, and each is measured, and leaves 
 
 import numpy as np
 
-from .._feedback import Advance
-from ..requests.bindings import Bindings
+from ..._feedback import Advance
+from ...requests.bindings import Bindings
 from .fused_gates import Block, Errors, Gate, GateList, fuse
 from .method import Load, Method, members_of
 from .shot_cluster import CODES, ZERO, Cluster, joined

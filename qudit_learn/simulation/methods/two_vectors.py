@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._feedback import Advance
-from ..circuits.components import label_parts
-from ..requests.bindings import Bindings
+from ..._feedback import Advance
+from ...circuits.components import label_parts
+from ...requests.bindings import Bindings
 from .fused_gates import Block, Errors, Gate, GateList, draw_paulis, fuse
 from .method import MAX_SECONDS, Load, Method, members_of
 from .pair_outcomes import CopyVectors, draw_pairs

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._feedback import Advance
-from ..errors import InputError
-from ..requests.bindings import Bindings
-from ..requests.circuit_group import CircuitGroup
+from ..._feedback import Advance
+from ...errors import InputError
+from ...requests.bindings import Bindings
+from ...requests.circuit_group import CircuitGroup
 
 MAX_SECONDS = 3600
 

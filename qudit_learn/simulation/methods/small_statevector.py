@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._feedback import Advance
-from ..requests.bindings import Bindings
+from ..._feedback import Advance
+from ...requests.bindings import Bindings
 from .fused_gates import GateList
 from .method import Method
 from .weighted_draws import draw_from_rows

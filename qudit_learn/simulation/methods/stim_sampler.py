@@ -6,8 +6,8 @@ from functools import cache, lru_cache
 import numpy as np
 import stim
 
-from .._feedback import Advance
-from ..requests.bindings import Bindings
+from ..._feedback import Advance
+from ...requests.bindings import Bindings
 from .fused_gates import Gate, GateList
 from .method import Load, Method, check_duration, members_of
 from .pauli_images import TOLERANCE

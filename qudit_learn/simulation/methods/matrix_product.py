@@ -12,10 +12,10 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveMatrixProductState
 from scipy.sparse import csgraph, csr_array
 
-from .._feedback import Advance
-from ..errors import BackendError
-from ..files.bitstrings import bits_from_integers
-from ..requests.bindings import Bindings
+from ..._feedback import Advance
+from ...errors import BackendError
+from ...files.bitstrings import bits_from_integers
+from ...requests.bindings import Bindings
 from .fused_gates import Block, Gate, GateList, fuse
 from .method import Load, Method, members_of
 from .unrouting import SWAP, as_product, schmidt

@@ -1,0 +1,1 @@
+"""The ways to sample one circuit, and the choice among them."""
