@@ -11,7 +11,8 @@ import pytest
 import qudit_learn as ql
 
 STORED = Path(__file__).parents[2] / "stored_runs"
-ROUNDS = sorted(STORED.glob("v*/*/rounds/*.npz"))
+# The runs left out repeat another one's task, size and job ids, so their data cannot tell them apart.
+ROUNDS = [path for path in sorted(STORED.glob("v*/*/rounds/*.npz")) if "unfinished_on" not in path.parts[-3]]
 FIRST = "rounds/000.npz"
 
 
