@@ -3,8 +3,8 @@
 import hashlib
 import io
 import re
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..circuits.clifford_form import qubit_stabilisers
 from ..circuits.delays import check_fixed_delays, with_placeholders
 from ..circuits.flattening import DISSOLVED, flatten
 from ..circuits.qudit_circuit import QuditCircuit, compiled, stabiliser_group
+from ..circuits.synthesis.short_circuit import ShortCircuit
 from ..errors import InputError
 from ..phase_space.stabiliser_group import StabiliserGroup
 from ..qasm import PHYSICAL, SCRATCH
@@ -44,9 +45,11 @@ class CircuitSource(Source):
         circuit: QuantumCircuit,
         written: QuditCircuit | None = None,
         wiring: Wiring | None = None,
+        short: Callable[[], ShortCircuit | None] = lambda: None,
     ) -> None:
         super().__init__(d, n)
         self._circuit, self._written, self.wiring = circuit, written, wiring
+        self._short = cache(short)
 
     @property
     def is_quick(self) -> bool:
@@ -75,7 +78,16 @@ class CircuitSource(Source):
 
     def conjugate(self) -> Source:
         written = None if self._written is None else self._written.conjugate()
-        return CircuitSource(self.d, self.n, flatten(conjugate(self._circuit)), written, self.wiring)
+        return CircuitSource(
+            self.d, self.n, flatten(conjugate(self._circuit)), written, self.wiring, self._short_conjugate
+        )
+
+    def short_form(self) -> ShortCircuit | None:
+        return self._short()
+
+    def _short_conjugate(self) -> ShortCircuit | None:
+        short = self.short_form()
+        return short and ShortCircuit(flatten(conjugate(short.circuit)), short.error)
 
     def preparation(self) -> QuantumCircuit:
         return self._circuit.copy()
@@ -136,8 +148,9 @@ def circuit_source(
     qubits: Sequence[int] | None,
     *,
     within_levels: bool = False,
+    short: Callable[[], ShortCircuit | None] = lambda: None,
 ) -> CircuitSource:
-    """`within_levels` means that it is known to leave the levels from d up empty."""
+    """`within_levels` means that it is known to leave the levels from d up empty. `short` builds its short form."""
     if isinstance(circuit, QuditCircuit):
         return _from_qudit_circuit(circuit, d, n, qubits)
     if not isinstance(circuit, QuantumCircuit):
@@ -163,7 +176,7 @@ def circuit_source(
     wiring = Wiring(
         tuple(system), 0 if physical else circuit.num_qubits, physical or circuit.layout is not None
     )
-    source = CircuitSource(d, n, _trim(flatten(circuit), system), wiring=wiring)
+    source = CircuitSource(d, n, _trim(flatten(circuit), system), wiring=wiring, short=short)
     if within_levels or is_power_of_two(d):
         return source
     if source.preparation().num_qubits <= _MAX_CHECKED_QUBITS:

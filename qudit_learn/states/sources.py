@@ -20,6 +20,7 @@ from .encoding import encode
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
+    from ..circuits.synthesis.short_circuit import ShortCircuit
     from ..phase_space.stabiliser_group import StabiliserGroup
 
 
@@ -92,6 +93,10 @@ class Source(ABC):
         from ..circuits.preparation import prepare_factor
 
         return prepare_factor(encode(self.factor(), self.d, self.n))
+
+    def short_form(self) -> ShortCircuit | None:
+        """What to run in place of `preparation` where there is noise, if anything is shorter. It may take a search."""
+        return None
 
 
 class VectorSource(Source):
@@ -174,6 +179,9 @@ class RegroupedSource(Source):
 
     def preparation(self) -> QuantumCircuit:
         return self._circuit()
+
+    def short_form(self) -> ShortCircuit | None:
+        return self.inner.short_form()
 
     def conjugate(self) -> Source:
         inner = self.inner.conjugate()
