@@ -13,6 +13,13 @@ settings.register_profile("quick", derandomize=True, max_examples=40, deadline=N
 settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def scratch_gate_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("QUDIT_LEARN_CACHE", str(tmp_path_factory.mktemp("gate_cache")))
+        yield
+
+
 @pytest.fixture
 def ibm(tmp_path, monkeypatch):
     """The loopback service, with the client pointed at it and a scratch folder to work in."""
