@@ -6,6 +6,7 @@ NAMES = [
     "aer_overhead",
     "estimation",
     "gate_counts",
+    "short_gates",
     "devices",
     "sign_cost",
     "state_fit",

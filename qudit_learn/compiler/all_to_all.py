@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..records.rounds import is_data
 from ..requests.lowering import lower
 from ..requests.request import Request
+from ..requests.state_circuits import StateCircuits
 from .pipeline import Compilation, CompileOptions
 from .program import CompiledGroup, Program, TwinQubits
 from .sampler_qubits import SamplerQubits, seats_for
@@ -57,7 +58,8 @@ class _AllToAllStages(Compilation):
         dynamic, failure, built = bool(self.options.dynamic), self.options.failure_probability, None
         if self.request.pair and (dynamic or failure):
             built = bell_measurement(self.request.state.d, dynamic=dynamic, failure_probability=failure)
-        self.workload = lower(self.request, built, self.target.noisy)
+        writer = StateCircuits(self.target.noisy, self.target.may_be_noisy, self.options.layout is not None)
+        self.workload = lower(self.request, built, writer)
 
     def simplify(self) -> None:
         """The user's preparations are the same in every group, and so are translated once."""

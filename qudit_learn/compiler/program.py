@@ -83,6 +83,7 @@ class Program:
             shots=self.shots,
             circuits=self.num_circuits,
             copies=self.request.copies(self.shots * self.groups[0].tile_count * self.pooled),
+            synthesis_error=self.recipe.info.get("synthesis_error"),
             compiled=self.named_circuits,
             **self.figures,
         )

@@ -27,7 +27,8 @@ from ..requests.request import Request
 from ..results.forecast import Confirm, Forecast
 from ..results.pending import Pending, resume_command
 from ..results.provenance import Provenance
-from ..states.state import name_of, stored_form
+from ..states.from_folder import short_form_bytes
+from ..states.state import name_of, short_form_of, stored_form
 from .protocol import Protocol, States
 from .sizing import explain, fit_to_budget, has_budget, later_costs
 
@@ -154,6 +155,10 @@ class Run:
             suffix, contents = stored_form(state, runs_circuits=self.backend.runs_circuits).serialise()
             self.folder.write_bytes(role + suffix, contents)
             self.manifest.states[role] = {"file": role + suffix, "name": name_of(state)}
+            # A search may end otherwise on another computer, or in a later release.
+            if (self.backend.is_device or self.backend.may_be_noisy) and (short := short_form_of(state)):
+                self.folder.write_bytes(f"{role}.short.qpy", short_form_bytes(short))
+                self.manifest.states[role]["short"] = {"file": f"{role}.short.qpy", "error": short.error}
         self.stored = True
         self.save_manifest()
         if self._paid:

@@ -29,7 +29,8 @@ from ..results.provenance import Provenance
 from ..results.shadow import Shadow
 from ..results.state_fit import StateFit
 from ..states import State
-from ..states.from_folder import stored_state
+from ..states.from_folder import stored_short_form, stored_state
+from ..states.state import with_short_form
 from .protocol import Protocol
 from .runner import Run
 
@@ -106,8 +107,16 @@ class StoredStates(Mapping[str, State]):
         if role not in self._read:
             entry = self._entries[role]
             with self._folder.reading(entry["file"]) as path:
-                self._read[role] = stored_state(path, self._protocol.d, self._protocol.n, entry["name"])
+                state = stored_state(path, self._protocol.d, self._protocol.n, entry["name"])
+            self._read[role] = with_short_form(state, cache(lambda: self._short_form(entry.get("short"))))
         return self._read[role]
+
+    def _short_form(self, entry: dict[str, Any] | None) -> Any:
+        """A run goes on with the circuit that it began with, which may be the exact one."""
+        if entry is None:
+            return None
+        with self._folder.reading(entry["file"]) as path:
+            return stored_short_form(path, entry["error"])
 
     def __contains__(self, role: object) -> bool:
         return role in self._entries

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict
 from ..files.text import readable
 
 MIN_SURVIVAL = 0.9
-_NOTABLE_MISMATCH = 0.005
+_NOTABLE_MISMATCH, _NOTABLE_SYNTHESIS_ERROR = 0.005, 1e-5
 
 
 class Origin(BaseModel):
@@ -51,6 +51,7 @@ class Conditions:
     twirl: str | None = None  # "nothing", "measurement" or "everything", if that is known
     charged_gates: int = 0  # two-qubit gates of our own routing that lie inside the preparations
     mismatch: float = 0.0  # by how much the survivals of the two copies differ
+    synthesis_error: float = 0.0  # at most the infidelity of the short circuit that ran
     moved: str | None = None
     missed_leakage: bool = False  # the Bell measurement read leaked pairs as valid outcomes
     bit_order_hint: str | None = None  # the counts fit only if their bitstrings are read the other way
@@ -143,6 +144,11 @@ class Conditions:
                 "The two copies run on different qubits, and by the device's error rates their chances of "
                 f"an error-free preparation differ by {self.mismatch:.1%}. The result describes a state "
                 "between the two."
+            )
+        if self.synthesis_error > _NOTABLE_SYNTHESIS_ERROR:
+            notes.append(
+                "The state ran as a short circuit whose gates were fitted numerically. With no noise its infidelity "
+                f"would be at most {self.synthesis_error:.1g}, which no error bar includes."
             )
         if self.moved:
             notes.append(self.moved)

@@ -7,13 +7,14 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class RoundCost:
-    """What one round will consume. The fields after `copies` are None unless the backend is a device, real or fake.
+    """What one round will consume. The fields after `synthesis_error` are None unless the backend is a device, real or fake.
 
     Attributes:
         purpose: What the round is for.
         shots: Shots for each circuit and setting. With several tiles, each shot measures one pair on every tile.
         circuits: Distinct circuits, calibration and all settings included.
         copies: Copies of ρ or ρ* that the round will consume.
+        synthesis_error: At most the infidelity of the state's short form. None if the exact circuit runs.
         tiles: The physical qubits of each copy of the circuit.
         two_qubit_gates, depth: Of one copy, compiled: the preparation and the measurement.
         measurement_gates: The two-qubit gates of the measurement alone.
@@ -30,6 +31,7 @@ class RoundCost:
     shots: int
     circuits: int
     copies: int | None = None
+    synthesis_error: float | None = None
     tiles: tuple[tuple[int, ...], ...] | None = None
     two_qubit_gates: int | None = None
     measurement_gates: int | None = None

@@ -6,7 +6,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Qubit
 
 from .._limits import qubits_per_qudit
 from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side, with_all_bits_named
@@ -14,7 +13,6 @@ from ..circuits.basis_rotations import basis_rotation, with_measurements
 from ..circuits.bell import BellMeasurement, plain_measurement
 from ..circuits.local_rotations import local_rotations
 from ..circuits.mixtures import entangled_pair
-from ..circuits.noisy_gates import NoisyGates
 from ..circuits.reference import bell_reference, framed_reference, frames, with_frame
 from ..circuits.reflection import reflected_measurement, reflected_reference, reflection_shift
 from ..phase_space.bases import with_equal_forms
@@ -26,41 +24,24 @@ from .circuit_group import CircuitGroup, Workload
 from .draws import Draws
 from .preparations import Known, Pair, Preparation, Signals
 from .request import Bases, Bell, LocalBases, Request
+from .state_circuits import StateCircuits
 
 _MAX_PATTERNS = 9  # past this many circuits, one deeper circuit for all bases is the better bargain
 
 Copy: TypeAlias = QuantumCircuit | Draws
 
 
-def _prepared(state: State, noisy: NoisyGates | None = None) -> QuantumCircuit:
-    """The state's circuit, less resets of qubits still in |0⟩: some devices have none, and they rule out twirling."""
-    circuit = state.to_circuit()
-    if noisy:
-        noisy.check(circuit)
-    if "reset" not in circuit.count_ops():  # a user's circuit is flat, so those of `initialize` show too
-        return circuit
-    out = circuit.copy_empty_like()
-    touched: set[Qubit] = set()
-    for step in circuit.data:
-        if step.name == "reset" and step.qubits[0] not in touched and not (noisy and noisy.carries(step)):
-            continue
-        if step.name != "barrier":
-            touched.update(step.qubits)
-        out._append(step)
-    return out
-
-
 def bell_circuit_of(state: State, partner: State) -> QuantumCircuit:
     """One circuit that prepares both states and measures them. It has no parameters: a signal uses ancillas."""
-    first, second = (with_all_bits_named(_prepared(each)) for each in (state, partner))
+    first, second = (with_all_bits_named(StateCircuits().of(each)) for each in (state, partner))
     pair = side_by_side(first, second, state.num_qubits)
     measurement = on_each_pair(plain_measurement(state.d).circuit, qubits_per_qudit(state.d), state.n)
     return prepare_and_measure(pair, measurement, 2 * state.num_qubits)
 
 
-def _copy(state: State, number: int, noisy: NoisyGates) -> Copy:
+def _copy(state: State, number: int, writer: StateCircuits) -> Copy:
     signal = drawn_signal(state)
-    return _prepared(state, noisy) if signal is None else Draws([signal], number)
+    return writer.of(state) if signal is None else Draws([signal], number)
 
 
 def _signal_pair(pair: Pair, *, blank: bool = False) -> list[Copy]:
@@ -70,34 +51,34 @@ def _signal_pair(pair: Pair, *, blank: bool = False) -> list[Copy]:
     ]
 
 
-def _mixed_copies(request: Request, noisy: NoisyGates) -> list[Copy]:
+def _mixed_copies(request: Request, writer: StateCircuits) -> list[Copy]:
     """Maximally mixed copies. They are drawn only if the data are, since draws need a binding for every shot."""
     state, pair = request.state, request.pair
     if pair and isinstance(pair.first, Signals):
         return _signal_pair(pair, blank=True)
     return [
-        _copy(maximally_mixed(state.d, n=state.n), k, noisy)
+        _copy(maximally_mixed(state.d, n=state.n), k, writer)
         if drawn_signal(state)
         else entangled_pair(state.d, state.n)
         for k in range(2 if pair else 1)
     ]
 
 
-def _copies(preparation: Preparation, request: Request, noisy: NoisyGates) -> list[Copy]:
+def _copies(preparation: Preparation, request: Request, writer: StateCircuits) -> list[Copy]:
     source = preparation.source
     if isinstance(source, Known):
-        return _mixed_copies(request, noisy)
+        return _mixed_copies(request, writer)
     if isinstance(source, State):
-        return [_copy(source, 0, noisy)]
+        return [_copy(source, 0, writer)]
     if isinstance(source.first, Signals):
         return _signal_pair(source)
-    first = _copy(source.first, 0, noisy)
+    first = _copy(source.first, 0, writer)
     if not isinstance(first, Draws) and source.is_alike:
         return [first, first]
-    # A lattice conjugates the first state's gates itself, and a simulator is quicker with a vector as it is.
-    if not isinstance(first, Draws) and source.is_conjugate and (noisy or preparation.role != "data"):
-        return [first, noisy.conjugate(first)]
-    return [first, _copy(source.states()[0][1], 1, noisy)]
+    # Under noise the second copy has the first one's very gates. With none, a vector is quicker as it is.
+    if not isinstance(first, Draws) and source.is_conjugate and (writer.short or preparation.role != "data"):
+        return [first, writer.noisy.conjugate(first)]
+    return [first, _copy(source.states()[0][1], 1, writer)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,10 +152,10 @@ def _single_copies(request: Request, asked: Bases, calibrated: bool) -> tuple[li
 
 
 def lower(
-    request: Request, built: BellMeasurement | None = None, noisy: NoisyGates | None = None
+    request: Request, built: BellMeasurement | None = None, writer: StateCircuits | None = None
 ) -> Workload:
-    """Build the circuits. `built` replaces the plain Bell measurement, and the user's `noisy` gates are kept."""
-    state, asked = request.state, request.measurement
+    """Build the circuits. `built` replaces the plain Bell measurement, and the `writer` gives the states'."""
+    state, asked, writer = request.state, request.measurement, writer or StateCircuits()
     first_role: dict[Any, str] = {}  # a noise factor repeats the first circuit of the same source
     for each in request.preparations:
         first_role.setdefault(each.source, each.role)
@@ -185,9 +166,7 @@ def lower(
     }
     built_here = [each for each in request.preparations if folds.get(each.role, [each.role])[0] == each.role]
     copies = {
-        each.role: _copies(each, request, noisy or NoisyGates())
-        for each in built_here
-        if each.source is not Known.REFERENCE
+        each.role: _copies(each, request, writer) for each in built_here if each.source is not Known.REFERENCE
     }
     circuits = {
         role: [copy.circuit if isinstance(copy, Draws) else copy for copy in each]
@@ -203,15 +182,8 @@ def lower(
         measurings = [only]
     else:
         (measurings, recipe), shots_each = _single_copies(request, asked, calibrated), asked.shots_each
-    rows: list[dict[str, float]] = [
-        {
-            name: value
-            for each in request.preparations
-            if each.bindings
-            for name, value in each.bindings[k].items()
-        }
-        for k in range(request.variants)
-    ]
+    bound = next((each.bindings for each in request.preparations if each.bindings), None)
+    rows = list(map(dict, bound or [{}] * request.variants))
     groups = [
         CircuitGroup(
             measurement=measuring.circuit,
@@ -225,4 +197,6 @@ def lower(
         )
         for measuring in measurings
     ]
+    if writer.infidelity is not None:
+        recipe = recipe.with_info(synthesis_error=writer.infidelity)
     return Workload(recipe, groups, pooled=len(measurings[0].settings) if isinstance(asked, Bell) else 1)

@@ -101,6 +101,11 @@ class Forecast(Displayed, Exportable):
             remarks.append(
                 "The first round's qubits: " + " ".join(str(list(tile)) for tile in costs[0].tiles)
             )
+        if errors := [cost.synthesis_error for cost in costs if cost.synthesis_error is not None]:
+            remarks.append(
+                "The state runs in its short form. With no noise, its infidelity to the exact circuit's state, the "
+                f"synthesis error, would be at most {max(*errors, 1e-15):.1g}."
+            )
         if self.qpu_seconds:
             remarks.append(
                 f"Estimated QPU time in all: {self.qpu_seconds:.1f} s, "

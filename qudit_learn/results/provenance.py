@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..estimators.mitigation.calibration import references_of
 from ..records.basis_record import BasisRecord
 from ..records.conditions import Conditions
 from ..records.decoder import Decoder
 from ..records.folder import Manifest, Origin, RunFolder
 from ..records.folder.usage import converted_from_units, reported_usage
-from ..records.recipe import CALIBRATION_ROLES
 from ..records.rounds import Round
 from .exports import Exportable, json_safe
 
@@ -128,7 +128,7 @@ class Provenance(Exportable):
         first = rounds[0].info if rounds else {}
         conditions = Conditions(
             origin=origin,
-            calibrated=bool(rounds) and CALIBRATION_ROLES[0] in rounds[0].records,
+            calibrated=bool(rounds and references_of(rounds[0])),
             partner=partner,
             shots=sum(measured.shots for measured in rounds),
             discarded=sum(measured.discarded for measured in rounds),
@@ -138,6 +138,7 @@ class Provenance(Exportable):
             twirl=first.get("twirl"),
             charged_gates=max((measured.info.get("charged_gates", 0) for measured in rounds), default=0),
             mismatch=max((measured.info.get("mismatch", 0) for measured in rounds), default=0),
+            synthesis_error=first.get("synthesis_error", 0),
             moved=next(filter(None, (measured.info.get("moved") for measured in reversed(rounds))), None),
             missed_leakage=any(map(_missed_leakage, rounds)),
         )

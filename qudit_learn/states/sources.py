@@ -117,6 +117,15 @@ class VectorSource(Source):
     def description(self) -> str:
         return "a vector"
 
+    @cached_property
+    def _short(self) -> ShortCircuit | None:
+        from ..circuits.synthesis.site_by_site import vector_site_by_site
+
+        return vector_site_by_site(self._vector, self.d, self.n)
+
+    def short_form(self) -> ShortCircuit | None:
+        return self._short
+
     def serialise(self) -> tuple[str, bytes]:
         return ".npy", npy_bytes(self._vector)
 
@@ -139,6 +148,17 @@ class MatrixSource(Source):
 
     def matrix(self) -> np.ndarray:
         return self._matrix.copy()
+
+    @cached_property
+    def _short(self) -> ShortCircuit | None:
+        from ..circuits.synthesis.site_by_site import mixture_site_by_site, vector_site_by_site
+
+        if self._factor.shape[1] == 1:
+            return vector_site_by_site(self._factor[:, 0], self.d, self.n)
+        return mixture_site_by_site(self._matrix, self.d, self.n)
+
+    def short_form(self) -> ShortCircuit | None:
+        return self._short
 
     def amplitudes(self, points: Points | None) -> np.ndarray:
         everywhere = amplitudes_from_density(self._matrix, self.d, self.n)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import os
 from collections.abc import Callable, Sequence
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
     from ..circuits.qudit_circuit import QuditCircuit
+    from ..circuits.synthesis.short_circuit import ShortCircuit
 
 
 class State:
@@ -47,6 +49,7 @@ class State:
         # `circuit` builds a shorter preparation than the source's general one.
         self._source, self._name, self._circuit = source, readable(name), circuit
         self._conjugate_of: State | None = None
+        self._short: Callable[[], ShortCircuit | None] = (lambda: None) if circuit else source.short_form
 
     @classmethod
     def from_circuit(
@@ -224,13 +227,26 @@ def stored_form(state: State, *, runs_circuits: bool) -> Source:
 
 
 def named(state: State, name: str) -> State:
-    return State(state._source, name, state._circuit)
+    return with_short_form(State(state._source, name, state._circuit), state._short)
+
+
+def short_form_of(state: State) -> ShortCircuit | None:
+    """What a noisy backend runs in place of `to_circuit`, if there is anything shorter. It may take a search."""
+    return state._short()
+
+
+def with_short_form(state: State, short: Callable[[], ShortCircuit | None]) -> State:
+    other = copy.copy(state)
+    other._short = short
+    return other
 
 
 def regrouped(state: State, d: int) -> State:
     """The same qubits read as qudits of this dimension. It is the state's own, or a power of two."""
     n = state.num_qubits // qubits_per_qudit(d)
-    return State(RegroupedSource(state._source, state.to_circuit, d, n), state._name)
+    return with_short_form(
+        State(RegroupedSource(state._source, state.to_circuit, d, n), state._name), state._short
+    )
 
 
 def check_vector_size(d: int, n: int) -> None:

@@ -24,6 +24,7 @@ from ...requests.circuit_group import CircuitGroup, Circuits
 from ...requests.lowering import lower
 from ...requests.preparations import Pair, Twin, data
 from ...requests.request import Bases, Bell, LocalBases, Request
+from ...requests.state_circuits import StateCircuits
 from ...states import maximally_mixed
 from ...states.sources import RegroupedSource
 from ...states.state import source_of
@@ -119,7 +120,8 @@ class _LatticeStages(Compilation):
         ways: Sequence[BellMeasurement | None] = [None]  # single copies have no Bell measurement
         if request.pair:
             ways = constructions(request.state.d, dynamic=dynamic, failure_probability=failure)
-        self.workloads = [lower(request, way, self.target.noisy) for way in ways]
+        writer = StateCircuits(self.target.noisy, short=True, fixed_wires=self.layout is not None)
+        self.workloads = [lower(request, way, writer) for way in ways]
 
     def simplify(self) -> None:
         self.copies = CopyCircuits(
