@@ -18,6 +18,7 @@ from scipy.linalg import expm
 from qudit_learn.circuits.synthesis.annealing import Annealing
 from qudit_learn.circuits.synthesis.fitting import Fit, Target
 from qudit_learn.circuits.synthesis.line_circuit import LineCircuit
+from qudit_learn.circuits.synthesis.search import try_warm_starts
 from qudit_learn.circuits.synthesis.warm_starts import SHIPPED
 
 TIMES = [0.003, 0.01, 0.025, 0.05, 0.1, *(round(0.2 * k, 1) for k in range(1, 17))]
@@ -70,10 +71,13 @@ def read_circuit(path: str) -> LineCircuit:
     return LineCircuit(4, tuple(bonds), np.array(gates, dtype=complex))
 
 
-def anneal(target: Target, steps: int, rng: np.random.Generator) -> LineCircuit | None:
-    search = Annealing(target, 40, rng)
-    search.offer(LineCircuit.random(4, (), rng))
-    search.run(steps, steps, lambda amount: None)
+def anneal(target: Target, steps: int, seed: int, fewer_than: int, *, warm: bool) -> LineCircuit | None:
+    search = Annealing(target, fewer_than, np.random.default_rng(seed), lambda amount: None)
+    search.offer(LineCircuit.random(4, (), search.rng))
+    if warm:
+        try_warm_starts(search)
+    if search.best is None:
+        search.shorten(steps, most_steps=steps)
     return None if search.best is None else search.best.circuit
 
 
@@ -102,10 +106,14 @@ def find(name: str, start: str | None, steps: int, seed: int) -> None:
         offer(float(time), LineCircuit.from_json(4, entry))
     if start:
         offer(FIRST_TIME, read_circuit(start))
-    if steps:
-        found = anneal(target_at(hamiltonian, FIRST_TIME), steps, np.random.default_rng(seed))
-        if found is not None:
-            offer(FIRST_TIME, found)
+    if steps and (found := anneal(target_at(hamiltonian, FIRST_TIME), steps, seed, 36, warm=False)):
+        offer(FIRST_TIME, found)
+    for time in times if FIRST_TIME in best and stored else ():
+        # Another time, or another family, may have a circuit that does better here.
+        if found := anneal(
+            target_at(hamiltonian, time), 6000, seed, len(best[FIRST_TIME].circuit) + 1, warm=True
+        ):
+            offer(time, found)
     for path in (times, times[::-1]):
         last = None
         for time in path:

@@ -66,15 +66,15 @@ class Target:
         slopes[-1] = 1j * self._identity
         return slopes.reshape(len(slopes), -1).view(float)
 
-    def fit(self, circuit: LineCircuit, *, stall: float = 0.8, goal: float = 0.0, most: int = 150) -> Fit:
-        """Stop at `goal`, or when four steps leave more than `stall` of the cost, or after `most` steps."""
+    def fit(self, circuit: LineCircuit, *, stall: float = 0.8, most: int = 150) -> Fit:
+        """Stop when four steps leave more than `stall` of the cost, or after `most` steps."""
         qubits, gates = circuit.qubits, circuit.gates
         after = np.maximum((np.arange(len(qubits)) - self.width) // 2 + 1, 0)
         rows = self._rows[qubits] + len(self.columns) * after[:, None, None]
         last = [len(qubits) - 1 - qubits[::-1].index(qubit) for qubit in range(self.width)]
         cost, products, residual = self._evaluate(circuit, gates)
         history, caution = [cost], 1.0
-        while cost > max(goal, EXACT) and len(history) <= most:
+        while cost > EXACT and len(history) <= most:
             if len(history) > 5 and cost > stall * history[-5]:
                 break
             slopes = self._slopes(products, rows)
@@ -96,9 +96,6 @@ class Target:
 
     def is_met(self, fit: Fit) -> bool:
         return fit.worst <= self.tolerance
-
-    def polish(self, fit: Fit) -> Fit:
-        return self.fit(fit.circuit, stall=0.97, most=200)
 
 
 def _turned(gates: np.ndarray, step: np.ndarray, last: list[int]) -> np.ndarray:

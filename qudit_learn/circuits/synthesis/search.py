@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit.quantum_info import Operator
 
-from qudit_learn._feedback import Advance, progress
+from qudit_learn._feedback import progress
 from qudit_learn.circuits.synthesis import search_cache, warm_starts
 from qudit_learn.circuits.synthesis.annealing import Annealing
 from qudit_learn.circuits.synthesis.fitting import Target
@@ -13,6 +13,7 @@ from qudit_learn.circuits.synthesis.line_circuit import LineCircuit
 from qudit_learn.circuits.synthesis.short_circuit import TOLERANCE, ShortCircuit
 
 SEED = 0
+CLOSE_ENOUGH = 1e-12  # an infidelity that no other start need improve on
 
 
 def on_a_line(columns: np.ndarray, inputs: Sequence[int], *, fewer_than: int) -> ShortCircuit | None:
@@ -30,12 +31,12 @@ def on_a_line(columns: np.ndarray, inputs: Sequence[int], *, fewer_than: int) ->
         return None
     if isinstance(known, LineCircuit) and (short := _checked(known, target)):
         search_cache.keep(key, known)
-        _start_others_from(known, target)
+        _start_others_from(key, known, target)
         return short if len(known) < fewer_than else None
     found = _search(target, fewer_than)
     if found is not None and (short := _checked(found, target)):
         search_cache.save(key, found)
-        _start_others_from(found, target)
+        _start_others_from(key, found, target)
         return short
     search_cache.save(key, fewer_than)
     return None
@@ -64,10 +65,10 @@ def _checked(found: LineCircuit, target: Target) -> ShortCircuit | None:
     return ShortCircuit(circuit, error) if error**2 <= TOLERANCE else None
 
 
-def _start_others_from(found: LineCircuit, target: Target) -> None:
+def _start_others_from(key: str, found: LineCircuit, target: Target) -> None:
     # A circuit that is long enough for any gate would fit the next one too, and hide a shorter one.
     if _is_large(target) and len(found) < 0.85 * _generic_count(target):
-        warm_starts.remember(found)
+        warm_starts.remember(key, found)
 
 
 def _is_large(target: Target) -> bool:
@@ -96,35 +97,52 @@ def _bricks(width: int, count: int) -> tuple[int, ...]:
 
 
 def _search(target: Target, fewer_than: int) -> LineCircuit | None:
-    search = Annealing(target, fewer_than, np.random.default_rng(SEED))
     with progress("Searching for a short gate") as advance:
+        search = Annealing(target, fewer_than, np.random.default_rng(SEED), advance)
         search.offer(LineCircuit.random(target.width, (), search.rng))
         if not _is_large(target):
             _fit_generic(search)
-            search.run(1500, 700, advance)
+            search.shorten(700, most_steps=2500)
         elif _has_structure(target):
-            _search_structured(search, advance)
+            _search_structured(search)
         else:
             _fit_generic(search)
-    return None if search.best is None else target.polish(search.best).circuit
+        return None if search.best is None else target.fit(search.best.circuit, stall=0.97).circuit
 
 
 def _fit_generic(search: Annealing) -> None:
     """With a few more angles than the gate has, a fit from a random start seldom fails."""
     target = search.target
-    least = _generic_count(target) + 2 * _is_large(target)
-    for count in range(least, least + 12):
-        if search.best is None and (count < search.limit or not _is_large(target)):
-            bonds = _bricks(target.width, min(count, search.limit - 1))
+    least = _generic_count(target)
+    for extra in (1, 2, 2, 3, 4, 4, 5, 6, 6, 6, 8, 12) if _is_large(target) else (0, 0, 0, 1, 1, 2, 3, 4):
+        if search.best is None and (least < search.limit or not _is_large(target)):
+            bonds = _bricks(target.width, min(least + extra, search.limit - 1))
             search.offer(LineCircuit.random(target.width, bonds, search.rng), stall=0.97)
 
 
-def _search_structured(search: Annealing, advance: Advance) -> None:
+def try_warm_starts(search: Annealing, steps: int = 2500) -> LineCircuit | None:
+    """Fit starts until one is exact and no shorter pattern is left to try. Give the one that did best."""
+    end, winner = search.target.steps + steps, None
+    for rank, start in warm_starts.nearest(search.target):
+        is_exact = search.best is not None and search.best.worst < CLOSE_ENOUGH
+        if search.target.steps > end or (rank > 1 and is_exact):
+            break
+        could_win = len(start) < search.limit + (search.best is not None and not is_exact)
+        if could_win and search.offer(start, stall=0.9) is search.best:
+            winner = start
+    return winner
+
+
+def _search_structured(search: Annealing) -> None:
     target = search.target
-    for _, start in warm_starts.nearest(target, 8):
-        if len(start) < search.limit:
-            search.offer(start, stall=0.95)
-    if search.best is not None:
+    if (start := try_warm_starts(search)) is not None:
+        if not warm_starts.is_same_family(start, target):
+            search.shorten(1500)
         return
-    search.run(12_000, 3000, advance, ceiling=32)
+    for ceiling in range(32, _generic_count(target), 8):
+        search.reach(ceiling, 3000)
+        if ceiling >= search.limit:
+            break
     _fit_generic(search)
+    if search.best is not None:
+        search.shorten(4000)

@@ -13,7 +13,7 @@ import numpy as np
 from qudit_learn.circuits.synthesis.fitting import Target
 from qudit_learn.circuits.synthesis.line_circuit import LineCircuit
 
-VERSION = 1  # raise it when the search or its starts improve, or users keep their longer circuits
+VERSION = 2  # raise it when the search or its starts improve, or users keep their longer circuits
 MOST_ENTRIES = 2000
 MOST_BYTES = 20_000  # of one entry
 
@@ -57,6 +57,12 @@ def _check(key: str, count: int) -> str:
     return hashlib.sha256(f"{key} {count!r}".encode()).hexdigest()[:16]
 
 
+def _entry(key: str, outcome: Outcome) -> dict:
+    if isinstance(outcome, LineCircuit):
+        return outcome.to_json()
+    return {"none_below": outcome, "check": _check(key, outcome)}
+
+
 def keep(key: str, outcome: Outcome) -> None:
     _memory[key] = outcome
     if len(_memory) > MOST_ENTRIES:
@@ -65,17 +71,13 @@ def keep(key: str, outcome: Outcome) -> None:
 
 def save(key: str, outcome: Outcome) -> None:
     keep(key, outcome)
-    if isinstance(outcome, LineCircuit):
-        entry = outcome.to_json()
-    else:
-        entry = {"none_below": outcome, "check": _check(key, outcome)}
     with suppress(OSError, RuntimeError, ValueError):
         place = folder()
         place.mkdir(parents=True, exist_ok=True)
         handle, name = tempfile.mkstemp(prefix=f"gate-{key}.json.", dir=place)
         try:
             with os.fdopen(handle, "w") as file:
-                json.dump(entry, file)
+                json.dump(_entry(key, outcome), file)
             os.replace(name, place / f"gate-{key}.json")
         finally:
             Path(name).unlink(missing_ok=True)
