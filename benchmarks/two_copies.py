@@ -15,12 +15,13 @@ from .lab_states import FAMILIES, NOISES, pure_state, with_noise
 PRECISION = 0.02
 
 
-def brickwork(n: int, layers: int, rng: np.random.Generator) -> QuantumCircuit:
-    circuit = QuantumCircuit(n)
-    for layer in range(layers + 1):
+def brickwork(n: int, layers: float, rng: np.random.Generator) -> QuantumCircuit:
+    """A layer has a CZ gate on every bond: the even ones and then the odd ones, with random turns around each half."""
+    circuit, halves = QuantumCircuit(n), round(2 * layers)
+    for half in range(halves + 1):
         for qubit in range(n):
             circuit.unitary(scipy.stats.unitary_group.rvs(2, random_state=rng), qubit)
-        for qubit in range(layer % 2, n - 1, 2) if layer < layers else ():
+        for qubit in range(half % 2, n - 1, 2) if half < halves else ():
             circuit.cz(qubit, qubit + 1)
     return circuit
 
@@ -108,7 +109,7 @@ def copies_for_the_purity() -> None:
     """The baseline gets its best number of shots for each unitary, or classical shadows if those could do better."""
     rng, shots = np.random.default_rng(0), np.geomspace(2, 1e6, 200)
     for n in (8, 12, 16):
-        vector = Statevector(brickwork(n, 4, rng)).data
+        vector = Statevector(brickwork(n, 2, rng)).data
         for purity in (0.8, 0.5):
             kept = ((purity - 2**-n) / (1 - 2**-n)) ** 0.5
             theirs = (shots * baseline_variance(vector, kept, shots, rng)).min() / PRECISION**2
@@ -119,7 +120,7 @@ def copies_for_the_purity() -> None:
                 f"for shadows: {min(theirs, shadows) / ours:,.0f}×",
                 flush=True,
             )
-    vector = Statevector(brickwork(8, 4, rng)).data
+    vector = Statevector(brickwork(8, 2, rng)).data
     state = ql.State.from_density_matrix(
         0.894 * np.outer(vector, vector.conj()) + 0.106 * np.eye(256) / 256, 2, 8
     )
@@ -139,7 +140,7 @@ def against_qurrium(n: int = 8, unitaries: int = 300, shots: int = 100) -> None:
         print("Qurrium is not installed, so the baseline is not checked against it.")
         return
     rng = np.random.default_rng(1)
-    vector = Statevector(brickwork(n, 4, rng)).data
+    vector = Statevector(brickwork(n, 2, rng)).data
     counts = [rng.multinomial(shots, _randomised(vector, 0.9, rng)) for _ in range(unitaries)]
     labelled = [{format(k, f"0{n}b"): int(each[k]) for k in np.flatnonzero(each)} for each in counts]
     by_index = randomized_entangled_entropy(shots, labelled, list(range(n)))["purity_cells"]
@@ -231,7 +232,7 @@ def generators(runs: int = 100) -> None:
     for seed in range(runs):
         rng = np.random.default_rng(seed)
         count = int(rng.integers(7))
-        state = doped(6, count) if seed % 4 else ql.State.from_circuit(brickwork(6, 3, rng), 2, 6)
+        state = doped(6, count) if seed % 4 else ql.State.from_circuit(brickwork(6, 1.5, rng), 2, 6)
         found = ql.characterize(state, shots=4000, backend="fake_boston", seed=seed).stabilizers()
         exact = [abs(ql.exact_amplitudes(state, points=[(each.q, each.p)])[0]) for each in found]
         false, total = false + sum(each < 0.999 for each in exact), total + len(found)

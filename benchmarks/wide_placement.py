@@ -9,17 +9,17 @@ import qudit_learn as ql
 
 from .timing import timed
 
-MAX_GATES, MAX_DEPTH = 360, 30  # for two layers on 40 qubits a copy, on fake_boston
+MAX_GATES, MAX_DEPTH = 440, 30  # for two layers on 40 qubits a copy, on fake_boston
 
 
-def brickwork(n: int, layers: int) -> ql.State:
-    """Layers of CZ gates between neighbouring qubits, with random turns around them."""
-    rng, circuit = np.random.default_rng(0), QuantumCircuit(n)
-    for layer in range(layers + 1):
-        for qubit in range(n):
-            circuit.u(*rng.uniform(0.3, 2.8, 3), qubit)
-        for qubit in range(layer % 2, n - 1, 2) if layer < layers else ():
-            circuit.cz(qubit, qubit + 1)
+def brickwork(n: int, layers: int, rng: np.random.Generator) -> ql.State:
+    """A layer has random turns, and then a CZ gate on every bond."""
+    circuit = QuantumCircuit(n)
+    for _ in range(layers):
+        for k in range(n):
+            circuit.u(*rng.uniform(0, 3, 3), k)
+        for k in [*range(0, n - 1, 2), *range(1, n - 1, 2)]:
+            circuit.cz(k, k + 1)
     return ql.State.from_circuit(circuit, 2, n)
 
 
@@ -41,9 +41,11 @@ def main() -> None:
     found = {}
     for backend, widths in (("fake_boston", (20, 40)), ("fake_nighthawk", (10, 20, 40))):
         for n in widths:
-            for layers in (2, 4):
-                name = f"{layers} brickwork layers on {n} qubits a copy"
-                found[backend, n, layers] = report(name, brickwork(n, layers), backend)
+            for layers in (1, 2):
+                name = f"{layers} brickwork layer{'s' * (layers > 1)} on {n} qubits a copy"
+                found[backend, n, layers] = report(
+                    name, brickwork(n, layers, np.random.default_rng(0)), backend
+                )
         report("GHZ on 20 qubits", ql.states.ghz_state(2, 20), backend)
         report("AKLT on 10 qutrits", ql.states.aklt_state(10), backend)
         report("a cluster of 6 qutrits", ql.states.cluster_state(3, 6), backend)

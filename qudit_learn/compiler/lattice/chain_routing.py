@@ -1,23 +1,26 @@
 """Routing two copies of a chain whose qubits each end beside their partners.
 
-A qubit and its partner make a rung. A bond between two rungs runs as it is where they form a square. Along a path,
-A B A' B', it runs once the middle two are exchanged, and they go back only when a neighbouring bond needs them.
+A qubit and its partner make a rung. A bond between two rungs runs as it is where they form a square. Along a path
+there are two ways. As a b a b, it runs once the middle two are exchanged. As a b b a a b, half of each copy's bonds
+join neighbours, and turning every rung round brings the other half together. Whole qudits can be seated so too.
 """
 
-from collections import deque
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import rustworkx as rx
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
-from qiskit.circuit.library import DCXGate, SwapGate
 
+from .chain_swaps import Backwards, is_coupling
 from .paths import path_order
+from .transpiling import two_qubit_gates
 
 Bond = tuple[int, int]  # two rungs, the lower first
 Exchanges = dict[Bond, tuple[int, int]]  # the wires that change places for a bond
+Block = tuple[
+    list[int], list[int]
+]  # some rungs that turn round as one: their wires in each copy, along the path
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Chain:
             circuit.qubits[wire]: (k, copy) for k, rung in enumerate(rungs) for copy, wire in enumerate(rung)
         }
         bonds = set()
-        for step in filter(_is_coupling, circuit.data):
+        for step in filter(is_coupling, circuit.data):
             (low, copy), (high, other), *more = sorted(place[qubit] for qubit in step.qubits)
             if more or copy != other or step.is_control_flow():
                 return None
@@ -59,6 +62,14 @@ class Chain:
         }
         return [site[wire] for wire in range(len(site))]
 
+    def alternating_sites(self, order: Sequence[int], m: int, size: int) -> list[int]:
+        """The site of each wire along a path, as a b b a a b, where a letter is m of the systems' qubits or an ancilla."""
+        line = []
+        blocks = itertools.groupby(order, lambda rung: rung // m if rung < size // 2 else rung)
+        for k, rungs in enumerate(list(rungs) for _, rungs in blocks):
+            line += [self.rungs[rung][copy] for copy in (k % 2, 1 - k % 2) for rung in rungs]
+        return sorted(range(len(line)), key=line.__getitem__)
+
     def ending_on(
         self, ends: Sequence[int], free: Sequence[int], graph: rx.PyGraph, m: int
     ) -> QuantumCircuit | None:
@@ -70,17 +81,48 @@ class Chain:
                     home[x], home[y] = home[y], home[x]
                 exchanges = self._exchanges(home, graph)
                 if exchanges is not None and exchanged.items() <= exchanges.items():
-                    return _Backwards(self, sites, graph, exchanges, set(exchanged)).route()
-        return None
+                    return _Exchanging(self, sites, graph, exchanges, set(exchanged)).route()
+        turned = (
+            _Turning(self, sites, graph, blocks).route()
+            for sites in self._with_ancillas(ends, free, alternating=True)
+            if (blocks := self._blocks(sites, graph))
+        )
+        return min(turned, key=two_qubit_gates, default=None)
 
-    def _with_ancillas(self, ends: Sequence[int], free: Sequence[int]) -> Iterator[list[int]]:
+    def _with_ancillas(
+        self, ends: Sequence[int], free: Sequence[int], *, alternating: bool = False
+    ) -> Iterator[list[int]]:
         if len(ends) == self.circuit.num_qubits:
             yield list(ends)
             return
         ancillas = [self.rungs[k] for k in self.order() or () if k >= len(ends) // 2]
         for rungs in (ancillas, ancillas[::-1]) if ancillas else ():
-            site = dict(zip((wire for rung in rungs for wire in rung), free, strict=False))
-            yield [*ends, *(site[wire] for wire in sorted(site))]
+            for turned in (0, 1) if alternating else (None,):
+                wires = (
+                    wire for k, rung in enumerate(rungs) for wire in rung[:: -1 if k % 2 == turned else 1]
+                )
+                site = dict(zip(wires, free, strict=False))
+                yield [*ends, *(site[wire] for wire in sorted(site))]
+
+    def _blocks(self, sites: Sequence[int], graph: rx.PyGraph) -> list[Block] | None:
+        """The blocks from end to end, if the sites make a path on which every bond joins rungs that follow each other."""
+        if len(sites) < self.circuit.num_qubits or not all(
+            itertools.starmap(graph.has_edge, itertools.pairwise(sorted(sites)))
+        ):
+            return None
+        place = {wire: (k, copy) for k, rung in enumerate(self.rungs) for copy, wire in enumerate(rung)}
+        line = [place[wire] for wire in sorted(place, key=sites.__getitem__)]
+        blocks, order = [], []
+        while line:
+            first, copy = line[0]
+            rungs = [rung for rung, _ in line[: line.index((first, 1 - copy))]]
+            if line[: 2 * len(rungs)] != [(rung, each) for each in (copy, 1 - copy) for rung in rungs]:
+                return None
+            blocks.append(([self.rungs[k][0] for k in rungs], [self.rungs[k][1] for k in rungs]))
+            line, order = line[2 * len(rungs) :], order + rungs
+        return (
+            blocks if self.bonds <= {(min(pair), max(pair)) for pair in itertools.pairwise(order)} else None
+        )
 
     def _endings(self, size: int, m: int) -> Iterator[Exchanges]:
         """The bonds that may stay exchanged. A qudit of two qubits is often measured best as A A' B B'."""
@@ -106,12 +148,8 @@ class Chain:
         return found
 
 
-def _is_coupling(step: CircuitInstruction) -> bool:
-    return len(step.qubits) > 1 and step.name != "barrier"
-
-
-class _Backwards:
-    """Routes from the last step to the first. All wires start in |0⟩, so no exchange has to be undone at the start."""
+class _Exchanging(Backwards):
+    """Exchanges the middle two wires of a bond. They go back only when a neighbouring bond needs them."""
 
     def __init__(
         self,
@@ -121,71 +159,46 @@ class _Backwards:
         exchanges: Exchanges,
         exchanged: set[Bond],
     ) -> None:
-        circuit = self._circuit = chain.circuit
-        self._graph, self._exchanges, self._exchanged = graph, exchanges, exchanged
-        self._site = dict(zip(circuit.qubits, sites, strict=True))
-        self._rung = {circuit.qubits[wire]: k for k, rung in enumerate(chain.rungs) for wire in rung}
-        self._steps = list(circuit.data)
-        self._out = QuantumCircuit(graph.num_nodes())
-        self._routed: list[CircuitInstruction] = []
-        self._left: dict[Any, list[int]] = {bit: [] for bit in (*circuit.qubits, *circuit.clbits)}
-        self._depths: list[int] = []
-        for index, step in enumerate(self._steps):
-            before = [self._depths[self._left[bit][-1]] for bit in self._bits(step) if self._left[bit]]
-            self._depths.append(max(before, default=0) + _is_coupling(step))
-            for bit in self._bits(step):
-                self._left[bit].append(index)
-
-    def _bits(self, step: CircuitInstruction) -> tuple[Any, ...]:
-        """The bits that a step depends on. Control flow gets all clbits, as its condition may read any."""
-        return *step.qubits, *(self._circuit.clbits if step.is_control_flow() else step.clbits)
-
-    def _emit(self, step: CircuitInstruction) -> None:
-        self._routed.append(step.replace(qubits=[self._out.qubits[self._site[bit]] for bit in step.qubits]))
-
-    def _run_all_that_can(self) -> list[int]:
-        """Route every step that needs no exchange, and return the gates that wait only for one."""
-        blocked, pending = set(), deque(self._left)
-        while pending:
-            if not (left := self._left[pending.popleft()]):
-                continue
-            index = left[-1]
-            step = self._steps[index]
-            if any(self._left[bit][-1] != index for bit in self._bits(step)):
-                continue
-            if _is_coupling(step) and not self._graph.has_edge(*(self._site[bit] for bit in step.qubits)):
-                blocked.add(index)
-                continue
-            self._emit(step)
-            for bit in self._bits(step):
-                self._left[bit].pop()
-                pending.append(bit)
-        return sorted(blocked, key=lambda index: (-self._depths[index], index))
+        super().__init__(chain.circuit, sites, graph)
+        self._exchanges, self._exchanged = exchanges, exchanged
+        self._rung = {wire: k for k, rung in enumerate(chain.rungs) for wire in rung}
 
     def _exchange(self, bond: Bond) -> None:
-        x, y = (self._circuit.qubits[wire] for wire in self._exchanges[bond])
-        self._site[x], self._site[y] = self._site[y], self._site[x]
         self._exchanged ^= {bond}
-        if self._left[x] and self._left[y]:
-            self._emit(CircuitInstruction(SwapGate(), (x, y)))
-        elif self._left[x] or self._left[y]:  # moving onto a qubit that is still in |0⟩ takes two gates
-            self._emit(CircuitInstruction(DCXGate(), (x, y) if self._left[x] else (y, x)))
+        self._swap(*self._exchanges[bond])
 
-    def route(self) -> QuantumCircuit:
-        while blocked := self._run_all_that_can():
-            busy: set[int] = set()
-            for index in blocked:
-                low, high = sorted(self._rung[qubit] for qubit in self._steps[index].qubits)
-                if not busy.isdisjoint(bond := (low, high)):
-                    continue
-                busy.update(bond)
-                for other in sorted(each for each in self._exchanged if low in each or high in each):
-                    self._exchange(other)
-                if bond in self._exchanges:
-                    self._exchange(bond)
-        self._out.add_bits(self._circuit.clbits)
-        for register in self._circuit.cregs:
-            self._out.add_register(register)
-        for step in reversed(self._routed):
-            self._out.append(step, copy=False)
-        return self._out
+    def _bring_together(self, pairs: list[list[int]]) -> None:
+        busy: set[int] = set()
+        for pair in pairs:
+            low, high = sorted(self._rung[wire] for wire in pair)
+            if not busy.isdisjoint(bond := (low, high)):
+                continue
+            busy.update(bond)
+            for other in sorted(each for each in self._exchanged if low in each or high in each):
+                self._exchange(other)
+            if bond in self._exchanges:
+                self._exchange(bond)
+
+
+class _Turning(Backwards):
+    """Has the two copies change places within a block, which serves the bonds on both of its sides."""
+
+    def __init__(self, chain: Chain, sites: Sequence[int], graph: rx.PyGraph, blocks: list[Block]) -> None:
+        super().__init__(chain.circuit, sites, graph)
+        self._blocks = blocks
+        self._place = {
+            wire: (k, copy) for k, block in enumerate(blocks) for copy in (0, 1) for wire in block[copy]
+        }
+
+    def _bring_together(self, pairs: list[list[int]]) -> None:
+        leading: dict[int, int] = {}  # for each block, the copy that has to come first on the path
+        for pair in pairs:
+            (low, copy), (high, _) = sorted(self._place[wire] for wire in pair)
+            wanted = {low: 1 - copy, high: copy}
+            if all(leading.get(k, each) == each for k, each in wanted.items()):
+                leading |= wanted
+        for k, copy in leading.items():
+            ours, theirs = self._blocks[k][copy], self._blocks[k][1 - copy]
+            if self._site[ours[0]] > self._site[theirs[0]]:
+                for x, y in itertools.product(ours, theirs[::-1]):
+                    self._swap(x, y)

@@ -279,8 +279,8 @@ class Router:
         return self._part.copies == 2 and self._part.qudits > 1
 
     @cached_property
-    def _chain_sites(self) -> list[int] | None:
-        """The site of each wire of the data, rung after rung, if each copy is a chain of qubits."""
+    def _chain(self) -> tuple[Chain, list[int]] | None:
+        """The data and the order of its rungs, if each copy is a chain of qubits."""
         size, half = self._part.size, self._part.size // 2
         if not self._is_entangled_pair or (chain := Chain.of(self._data, size)) is None:
             return None
@@ -288,7 +288,12 @@ class Router:
         further = (Chain.of(circuit, size) for role, circuit in self._others.items() if is_data(role))
         in_others = {bond for each in further if each for bond in each.bonds if bond[1] < half}
         order = chain.order(in_qudits | in_others, in_qudits)
-        return None if order is None else chain.sites(order)
+        return None if order is None else (chain, order)
+
+    @property
+    def _chain_sites(self) -> list[int] | None:
+        """The site of each wire of such a chain, rung after rung."""
+        return self._chain[0].sites(self._chain[1]) if self._chain else None
 
     @property
     def _fills_its_sites(self) -> bool:
@@ -372,9 +377,10 @@ class Router:
         return Shape(tuple(itertools.pairwise(range(width))), tuple(paths[0].tolist()))
 
     def _as_a_chain(self, shape: Shape, simplify: Simplify) -> Routed | None:
-        if (sites := self._chain_sites) is None:
+        if self._chain is None:
             return None
-        size, half = self._part.size, self._part.size // 2
+        (chain, order), size, half = self._chain, self._part.size, self._part.size // 2
+        sites = chain.sites(order)
         endings = [sites[:size]]
         if self._m == 2:  # or with each qudit's two qubits together
             endings.append(sites[:size])
@@ -383,6 +389,8 @@ class Router:
                 wires += [half + wire for wire in wires]
                 for wire, site in zip(wires, sorted(sites[wire] for wire in wires), strict=True):
                     endings[1][wire] = site
+        if shape.edges == tuple(itertools.pairwise(range(len(shape.home)))):
+            endings += [chain.alternating_sites(order, m, size)[:size] for m in sorted({1, self._m})]
         ancillas, pairs = list(range(len(sites), len(sites) + self._measurement.num_qubits - size)), []
         for ends in endings:
             routing = _route(self._measurement, shape, ends + ancillas, move=False)

@@ -24,13 +24,14 @@ def structure(circuit: QuantumCircuit) -> Hashable:
     """A key that is equal for equal flat circuits."""
     if circuit.num_vars:
         return object()
+    index = {bit: k for bits in (circuit.qubits, circuit.clbits) for k, bit in enumerate(bits)}
     return (
         circuit.num_qubits,
         circuit.num_clbits,
         tuple(
             (
                 step.name,
-                tuple(circuit.find_bit(bit).index for bit in (*step.qubits, *step.clbits)),
+                tuple(index[bit] for bit in (*step.qubits, *step.clbits)),
                 object() if step.is_control_flow() else tuple(map(_hashable, step.params)),
                 step.operation.unit if step.name == "delay" else None,
             )
@@ -92,6 +93,8 @@ def _numbered(part: Part) -> Part:
 
 
 def _in_order_of_use(circuit: QuantumCircuit) -> list[Parameter]:
+    if not circuit.num_parameters:
+        return []
     used = [
         each
         for step in circuit.data
@@ -103,9 +106,14 @@ def _in_order_of_use(circuit: QuantumCircuit) -> list[Parameter]:
     return [*used, *circuit.parameters]
 
 
+def _flat(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The user's circuits are flat already, and can be long."""
+    return circuit.copy() if all(step.is_standard_gate() for step in circuit.data) else flatten(circuit)
+
+
 def split_group(group: CircuitGroup, n: int, m: int, *, whole: bool = False) -> list[Part]:
     """Split a group on n qudits of m qubits each into parts that share no gate. With `whole`, keep it as one."""
-    preparations = {role: flatten(circuit) for role, circuit in group.preparations.items()}
+    preparations = {role: _flat(circuit) for role, circuit in group.preparations.items()}
     circuits = [flatten(group.measurement), *preparations.values()]
     nodes, total = [], n
     for circuit in circuits:  # a qudit is one node, in both copies, and so is each ancilla

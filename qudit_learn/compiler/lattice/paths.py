@@ -3,16 +3,18 @@
 import heapq
 import itertools
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import rustworkx as rx
 
 from .chip import Chip
+from .exact_path import cheapest_path
 
 LONG_PATH = 13  # qubits. Below this, a search through all places is quick and complete
-_GATES_PER_COUPLER, _WAIT_SECONDS = 4, 2e-6  # typical of a shallow circuit
+_GATES_PER_COUPLER = 4  # typical of a shallow circuit
 _BEAMS = (8, 80)  # paths kept for each last qubit. The wider beam is for lengths that the first misses
 _ENOUGH_PATHS = 50  # where the first beam ends with fewer, even its best may cross a bad coupler
 _TURN_GATES = 12  # that a bond costs more where two rungs make no square
@@ -33,37 +35,71 @@ def path_order(size: int, links: Collection[tuple[int, int]]) -> list[int] | Non
     return order
 
 
-def _qubit_costs(chip: Chip) -> np.ndarray:
-    return chip.readout + _GATES_PER_COUPLER * chip.single + _WAIT_SECONDS * chip.decay
+class Load(NamedTuple):
+    """What a chain asks of each coupler and qubit, on average. The defaults are typical of a shallow circuit."""
+
+    gates: float = _GATES_PER_COUPLER
+    pulses: float = _GATES_PER_COUPLER
+    wait_seconds: float = 2e-6
 
 
-@lru_cache(maxsize=32)
-def good_paths(chip: Chip, size: int) -> np.ndarray:
-    """Paths of this many qubits, with the least error first, by a beam search. There may be none."""
-    own = _qubit_costs(chip)
+SHALLOW = Load()
+
+
+def _qubit_costs(chip: Chip, load: Load = SHALLOW) -> np.ndarray:
+    return chip.readout + load.pulses * chip.single + load.wait_seconds * chip.decay
+
+
+def _beam_search(chip: Chip, size: int, load: Load, width: int) -> list[tuple[float, int, tuple[int, ...]]]:
+    """Paths with their costs, and their qubits as bits. At each length, `width` are kept for each last qubit."""
+    own = _qubit_costs(chip, load)
     steps = {
         qubit: [
-            (other, float(own[other] + _GATES_PER_COUPLER * chip.coupler[qubit, other]))
+            (other, float(own[other] + load.gates * chip.coupler[qubit, other]))
             for other in sorted(chip.graph.neighbors(qubit))
         ]
         for qubit in chip.graph.node_indices()
     }
+    beam: list[tuple[float, int, tuple[int, ...]]] = [
+        (float(own[qubit]), 1 << qubit, (qubit,)) for qubit in steps
+    ]
+    for _ in range(size - 1):
+        by_end = defaultdict(list)
+        for cost, visited, path in beam:
+            for other, more in steps[path[-1]]:
+                if not visited >> other & 1:
+                    by_end[other].append((cost + more, visited | 1 << other, (*path, other)))
+        beam = [each for paths in by_end.values() for each in heapq.nsmallest(width, paths)]
+    return beam
+
+
+def _exact(chip: Chip, size: int, load: Load) -> list[list[int]]:
+    """The best path in both directions, if it takes over half of the chip. There a beam runs into dead ends."""
+    if 2 * size <= chip.graph.num_nodes():
+        return []
+    path = cheapest_path(chip.graph, size, _qubit_costs(chip, load), load.gates * chip.coupler)
+    return [path, path[::-1]] if path else []
+
+
+@lru_cache(maxsize=32)
+def good_paths(chip: Chip, size: int) -> np.ndarray:
+    """Paths of this many qubits, with the least error in a shallow circuit first. There may be none."""
     found = set()
     for width in _BEAMS:
-        beam: list[tuple[float, int, tuple[int, ...]]] = [
-            (float(own[qubit]), 1 << qubit, (qubit,)) for qubit in steps
-        ]
-        for _ in range(size - 1):
-            by_end = defaultdict(list)
-            for cost, visited, path in beam:
-                for other, more in steps[path[-1]]:
-                    if not visited >> other & 1:
-                        by_end[other].append((cost + more, visited | 1 << other, (*path, other)))
-            beam = [each for paths in by_end.values() for each in heapq.nsmallest(width, paths)]
-        found.update(beam)
+        found.update(_beam_search(chip, size, SHALLOW, width))
         if len(found) >= _ENOUGH_PATHS:
             break
-    return np.array([path for *_, path in sorted(found)], dtype=int).reshape(-1, size)
+    paths = [path for *_, path in sorted(found)] or _exact(chip, size, SHALLOW)
+    return np.array(paths, dtype=int).reshape(-1, size)
+
+
+@lru_cache(maxsize=32)
+def paths_for(chip: Chip, size: int, load: Load) -> np.ndarray:
+    """Further paths, for a deep circuit. It minds a bad coupler far more than a bad readout."""
+    paths: list[Sequence[int]] = [path for *_, path in _beam_search(chip, size, load, _BEAMS[0])]
+    if len(paths) < 2 * _ENOUGH_PATHS:
+        paths += _exact(chip, size, load)
+    return np.array(paths, dtype=int).reshape(-1, size)
 
 
 @lru_cache(maxsize=32)

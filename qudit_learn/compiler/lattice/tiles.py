@@ -9,7 +9,8 @@ from qiskit import QuantumCircuit
 from .chip import Chip
 from .part_routing import NoRoom, Routed
 from .parts import Part
-from .shapes import embeddings
+from .paths import LONG_PATH, SHALLOW, Load, path_order, paths_for
+from .shapes import Shape, embeddings
 from .timing import idle_seconds
 from .transpiling import gate_counts
 
@@ -100,10 +101,28 @@ def _losses(routed: Routed, places: np.ndarray, chip: Chip) -> np.ndarray:
     )
 
 
+def _places_for_depth(circuit: QuantumCircuit, shape: Shape, chip: Chip) -> list[np.ndarray]:
+    """More places for a long path, chosen by the errors that a deep circuit meets on it."""
+    size = len(shape.home)
+    if size < LONG_PATH or len(shape.edges) != size - 1 or not (order := path_order(size, shape.edges)):
+        return []
+    counts = gate_counts(circuit).items()
+    gates, pulses = (
+        sum(count for key, count in counts if key[0] == kind) / size for kind in ("coupler", "single")
+    )
+    if gates <= SHALLOW.gates:
+        return []
+    wait = float(idle_seconds(circuit, chip, shape.home, fresh=True).mean())
+    unit = _LOSS["readout"]
+    load = Load(gates * _LOSS["coupler"] / unit, pulses * _LOSS["single"] / unit, wait / unit)
+    return [paths_for(chip, size, load)[:, np.argsort(order)]]
+
+
 class _Candidates:
     def __init__(self, routed: Routed, chip: Chip) -> None:
         shape = routed.shape
-        self.embeddings = np.vstack([shape.home, embeddings(chip, len(shape.home), shape.edges)])
+        for_depth = _places_for_depth(routed.preparations["data"], shape, chip)
+        self.embeddings = np.vstack([shape.home, embeddings(chip, len(shape.home), shape.edges), *for_depth])
         self.measuring, self.preparing, self.referencing = _losses(routed, self.embeddings, chip)
         self.total = self.measuring + self.preparing
 

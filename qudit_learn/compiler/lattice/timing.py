@@ -1,6 +1,7 @@
 """When each step of a compiled circuit runs, and how long its qubits wait."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,19 +27,22 @@ def _timeline(
 ) -> Iterator[tuple[CircuitInstruction, list[float], float, float]]:
     """Each step, run as early as it can be, with how long its qubits waited for it, its start and its end."""
     clock: dict[Any, float] = {}
+    seconds = cache(chip.seconds)
     for step in steps:
-        on = [physical[bit] for bit in step.qubits]
-        if step.is_control_flow():
+        qubits, name, is_control_flow = step.qubits, step.name, step.is_control_flow()
+        on, wires = tuple(map(physical.__getitem__, qubits)), qubits + step.clbits
+        if is_control_flow:
             length = FEED_FORWARD_SECONDS + max(duration(block, chip, on) for block in step.operation.blocks)
-        elif step.name == "delay":
+        elif name == "delay":
             length = delay_seconds(step, chip)
         else:
-            length = chip.seconds(step.name, tuple(on))
-        start = max((clock.get(wire, 0) for wire in (*step.qubits, *step.clbits)), default=0)
-        yield step, [start - clock.get(qubit, start) for qubit in step.qubits], start, start + length
-        clock.update(dict.fromkeys((*step.qubits, *step.clbits), start + length))
-        if step.is_control_flow():  # the qubits idle while the condition is on its way
-            clock.update(dict.fromkeys(step.qubits, start + length - FEED_FORWARD_SECONDS))
+            length = seconds(name, on)
+        start = max([clock.get(wire, 0) for wire in wires], default=0)
+        yield step, [start - clock.get(qubit, start) for qubit in qubits], start, start + length
+        for wire in wires:
+            clock[wire] = start + length
+        if is_control_flow:  # the qubits idle while the condition is on its way
+            clock.update(dict.fromkeys(qubits, start + length - FEED_FORWARD_SECONDS))
 
 
 def duration(circuit: QuantumCircuit, chip: Chip, qubits: Sequence[int]) -> float:
@@ -100,7 +104,7 @@ def idle_seconds(circuit: QuantumCircuit, chip: Chip, qubits: Sequence[int], *, 
     if fresh:  # a measurement ends a circuit anyway
         fenced.barrier()
     waits = np.zeros(circuit.num_qubits)
-    for step in with_idle_time(fenced, chip, qubits, fresh=fresh).data:
+    for step, *_ in scheduled(fenced, chip, qubits, fresh=fresh):
         if step.name == "delay":
             waits[circuit.find_bit(step.qubits[0]).index] += delay_seconds(step, chip)
     return waits

@@ -18,18 +18,22 @@ def gate_counts(circuit: QuantumCircuit, sites: Sequence[int] | None = None) -> 
     counts: Counter[tuple[Any, ...]] = Counter()
     position = dict(zip(circuit.qubits, sites or range(circuit.num_qubits), strict=True))
     for step in circuit.data:
+        if (name := step.name) in ("barrier", "delay", "rz"):
+            continue
         on = [position[bit] for bit in step.qubits]
         if step.is_control_flow():
             for block in step.operation.blocks:
                 counts += gate_counts(block, on)
-        elif step.name in ("measure", "reset"):
+        elif name in ("measure", "reset"):
             counts["readout", *on] += 1
-        elif on and step.name not in ("barrier", "delay", "rz"):
+        elif on:
             counts["single" if len(on) == 1 else "coupler", *on] += 1
     return counts
 
 
 def two_qubit_gates(circuit: QuantumCircuit) -> int:
+    if not circuit.has_control_flow_op():
+        return circuit.num_nonlocal_gates()
     return sum(count for key, count in gate_counts(circuit).items() if key[0] == "coupler")
 
 
