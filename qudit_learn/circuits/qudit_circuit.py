@@ -1,7 +1,7 @@
 """Circuits written in qudit terms."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from qiskit import QuantumCircuit, QuantumRegister
@@ -21,6 +21,8 @@ from ..errors import InputError
 from ..phase_space.stabiliser_group import StabiliserGroup
 from .flattening import check_gate_count
 from .qudit_gates import MAX_DENSE_QUBITS, QuditGate, from_level_zero, on_qubits
+from .synthesis.short_circuit import ShortCircuit
+from .synthesis.short_gates import short_gates
 
 _UNITARY_TOLERANCE = 1e-6
 _SYMBOLS = {"x": "X", "z": "Z", "fourier": "W", "controlled_shift": "X", "controlled_phase": "Z"}
@@ -155,13 +157,23 @@ class QuditCircuit:
             raise InputError(
                 f"The other circuit has {other.n} qudit(s), but qudits gives {len(places)}. Give one for each."
             )
-        moved = (
-            QuditGate(gate.name, tuple(places[k] for k in gate.qudits), gate.value) for gate in other._gates
-        )
-        return self._with([*self._gates, *moved])
+        return self._with([*self._gates, *(gate.on(places.__getitem__) for gate in other._gates)])
 
-    def to_qiskit(self) -> QuantumCircuit:
-        """The same unitary on n·m qubits, with qudit k on qubits km … km+m−1 from its lowest bit up."""
+    def to_qiskit(self, unused: Literal["keep", "free"] = "keep") -> QuantumCircuit:
+        """The same unitary on n·m qubits, with qudit k on qubits km … km+m−1 from its lowest bit up.
+
+        Args:
+            unused: "keep" is exact, and leaves the levels from d up alone. "free" is the short form that devices run.
+                It may do anything to those levels, and is right on the others up to a phase. A gate with no structure
+                takes a search for a circuit on a line, with an infidelity of at most 1e-5.
+
+        Raises:
+            InputError: `unused` is neither of these.
+        """
+        if not isinstance(unused, str) or unused not in ("keep", "free"):
+            raise InputError(f"unused must be 'keep' or 'free', not {unused!r:.60}.")
+        if unused == "free":
+            return shortened(self, from_zero=False).circuit
         return compiled(self, unused=None, exact=True)
 
     def _label(self, gate: QuditGate) -> str:
@@ -207,6 +219,11 @@ def compiled(circuit: QuditCircuit, *, unused: Iterable[int] | None, exact: bool
         whole.compose(part, [k * m + bit for k in gate.qudits for bit in range(m)], inplace=True)
         check_gate_count(len(whole.data))
     return whole
+
+
+def shortened(circuit: QuditCircuit, *, from_zero: bool) -> ShortCircuit:
+    """Its short form, which may take a search. `from_zero` says that every qudit starts in |0⟩."""
+    return short_gates(circuit._gates, circuit.d, circuit.n, from_zero=from_zero)
 
 
 def stabiliser_group(circuit: QuditCircuit) -> StabiliserGroup | None:

@@ -1,6 +1,7 @@
 """Qudit gates as circuits on the qubits that encode them."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -16,13 +17,16 @@ from .flattening import flatten
 from .fourier import fourier, qft
 from .mixtures import uniform_superposition
 
-MAX_DENSE_QUBITS, _MAX_DIAGONAL_QUBITS = 11, 18
+MAX_DENSE_QUBITS, MAX_DIAGONAL_QUBITS = 11, 18
 _MAX_CASCADE_QUBITS = 3  # past this, adding through the Fourier gate is shorter
 
 
 @dataclass(frozen=True, eq=False)
 class QuditGate:
-    """`value` is a power, (i, j, θ, φ) for a rotation, the angles of a phase, or a unitary's matrix."""
+    """`value` is a power, (i, j, θ, φ) for a rotation, the angles of a phase, or a unitary's matrix.
+
+    Synthesis also uses a phase on several qudits, a "swap", and a "circuit" on their qubits.
+    """
 
     name: str
     qudits: tuple[int, ...]
@@ -30,6 +34,9 @@ class QuditGate:
 
     def _with(self, value: Any) -> "QuditGate":
         return QuditGate(self.name, self.qudits, value)
+
+    def on(self, place: Callable[[int], int]) -> "QuditGate":
+        return QuditGate(self.name, tuple(map(place, self.qudits)), self.value)
 
     def inverse(self) -> "QuditGate":
         if self.name == "rotation":
@@ -54,21 +61,21 @@ def _check_width(width: int, most: int, d: int) -> None:
         )
 
 
-def _encoded_rows(d: int, count: int) -> np.ndarray:
+def encoded_rows(d: int, count: int) -> np.ndarray:
     return digits(np.arange(d**count), d, count) @ (1 << qubits_per_qudit(d) * np.arange(count))
 
 
 def _diagonal(entries: np.ndarray, d: int, count: int = 1) -> QuantumCircuit:
     circuit = QuantumCircuit(count * qubits_per_qudit(d))
     whole = np.ones(2**circuit.num_qubits, dtype=complex)
-    whole[_encoded_rows(d, count)] = entries
+    whole[encoded_rows(d, count)] = entries
     circuit.append(DiagonalGate(whole.tolist()), circuit.qubits)
     return flatten(circuit)
 
 
 def embedded(matrix: np.ndarray, d: int, count: int = 1) -> np.ndarray:
     """On the qubits, as the identity wherever a qudit is past its last level."""
-    whole, rows = np.eye(2 ** (count * qubits_per_qudit(d)), dtype=complex), _encoded_rows(d, count)
+    whole, rows = np.eye(2 ** (count * qubits_per_qudit(d)), dtype=complex), encoded_rows(d, count)
     whole[np.ix_(rows, rows)] = matrix
     return whole
 
@@ -89,7 +96,7 @@ def _phases_are_exact(d: int) -> bool:
 def _clock(d: int, power: int, order: list[int], exact: bool) -> QuantumCircuit:
     """Bit k of the level is on qubit `order[k]`."""
     if exact and not _phases_are_exact(d):
-        _check_width(len(order), _MAX_DIAGONAL_QUBITS, d)
+        _check_width(len(order), MAX_DIAGONAL_QUBITS, d)
         return _diagonal(half_turns(2 * power * np.arange(d), d), d)
     circuit = QuantumCircuit(len(order))
     for bit, qubit in enumerate(order):
@@ -102,7 +109,7 @@ def _controlled_phase(d: int, power: int, order: list[int], exact: bool) -> Quan
     """`order` is as for `_clock`, for the second qudit."""
     m = len(order)
     if exact and not _phases_are_exact(d):
-        _check_width(2 * m, _MAX_DIAGONAL_QUBITS, d)
+        _check_width(2 * m, MAX_DIAGONAL_QUBITS, d)
         return _diagonal(half_turns(2 * power * np.outer(np.arange(d), np.arange(d)).ravel(), d), d, 2)
     circuit = QuantumCircuit(2 * m)
     for i, k in itertools.product(range(m), repeat=2):
@@ -179,7 +186,7 @@ def on_qubits(gate: QuditGate, d: int, *, exact: bool) -> QuantumCircuit:
     if gate.name == "rotation":
         return _rotation(d, *gate.value)
     if gate.name == "phase":
-        _check_width(qubits_per_qudit(d), _MAX_DIAGONAL_QUBITS, d)
+        _check_width(qubits_per_qudit(d), MAX_DIAGONAL_QUBITS, d)
         return _diagonal(np.exp(1j * gate.value), d)
     if gate.name == "unitary":
         return _dense(gate.value, d, len(gate.qudits))

@@ -18,7 +18,7 @@ from ..circuits import conjugate
 from ..circuits.clifford_form import qubit_stabilisers
 from ..circuits.delays import check_fixed_delays, with_placeholders
 from ..circuits.flattening import DISSOLVED, flatten
-from ..circuits.qudit_circuit import QuditCircuit, compiled, stabiliser_group
+from ..circuits.qudit_circuit import QuditCircuit, compiled, shortened, stabiliser_group
 from ..circuits.synthesis.short_circuit import ShortCircuit
 from ..errors import InputError
 from ..phase_space.stabiliser_group import StabiliserGroup
@@ -138,7 +138,14 @@ def _from_qudit_circuit(
             "out, pass circuit.to_qiskit() with them."
         )
     gates = compiled(circuit, unused=range(circuit.n), exact=False)
-    return CircuitSource(circuit.d, circuit.n, flatten(gates), circuit.copy())
+    exact, written = flatten(gates), circuit.copy()
+
+    def short() -> ShortCircuit:
+        found = shortened(written, from_zero=True)
+        found.circuit.metadata = dict(exact.metadata)
+        return found
+
+    return CircuitSource(circuit.d, circuit.n, exact, written, short=short)
 
 
 def circuit_source(
