@@ -1,7 +1,7 @@
 """Putting swaps into a preparation from its last step to its first, with commuting gates in any order."""
 
+import heapq
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Sequence
 
 import rustworkx as rx
@@ -62,22 +62,24 @@ class Backwards(ABC):
 
     def _run_all_that_can(self) -> list[int]:
         """Route every step that needs no swap, and return the gates that wait only for one, the deepest first."""
-        blocked, pending = set(), deque(range(len(self._left)))
+        blocked = set()
+        # The latest step goes first. Any other order of commuting gates could turn a layer into a staircase.
+        pending = sorted({-index for left in self._left if left for index in left[-1]})
         while pending:
-            left = self._left[pending.popleft()]
-            for index in sorted(left[-1], reverse=True) if left else ():
-                step, wires = self._steps[index], self._wires[index]
-                if any(index not in self._left[wire][-1] for wire in wires):
-                    continue
-                if is_coupling(step) and not self._graph.has_edge(*(self._site[wire] for wire in wires)):
-                    blocked.add(index)
-                    continue
-                self._emit(step, wires[: len(step.qubits)])
-                for wire in wires:
-                    self._left[wire][-1].remove(index)
-                    if not self._left[wire][-1]:
-                        self._left[wire].pop()
-                        pending.append(wire)
+            index = -heapq.heappop(pending)
+            step, wires = self._steps[index], self._wires[index]
+            if not all(self._left[wire] and index in self._left[wire][-1] for wire in wires):
+                continue
+            if is_coupling(step) and not self._graph.has_edge(*(self._site[wire] for wire in wires)):
+                blocked.add(index)
+                continue
+            self._emit(step, wires[: len(step.qubits)])
+            for left in (self._left[wire] for wire in wires):
+                left[-1].remove(index)
+                if not left[-1]:
+                    left.pop()
+                    for earlier in left[-1] if left else ():
+                        heapq.heappush(pending, -earlier)
         return sorted(blocked, key=lambda index: (-self._depths[index], index))
 
     def route(self) -> QuantumCircuit:
