@@ -211,6 +211,7 @@ def matrix_terms(hamiltonian: np.ndarray, d: int, n: int, rows: np.ndarray) -> l
     diagonal = Term(partial(phases, potential), partial(phase_gates, potential))
     if uniform and np.abs(hopping.imag).max() <= tolerance:
         return [diagonal, Term(kinetic, kinetic_gates)]
-    if parts := local_parts(hamiltonian, d, n):
+    parts = local_parts(hamiltonian, d, n)
+    if parts and max(map(len, parts)) * qubits_per_qudit(d) <= MAX_DENSE_QUBITS:
         return _layered([*parts.items()], d, n)
     return [diagonal, Term(dense, lambda time: [QuditGate("unitary", tuple(range(n)), hop(time))])]

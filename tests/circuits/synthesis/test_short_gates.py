@@ -1,5 +1,6 @@
 import itertools
 from functools import reduce
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -351,9 +352,9 @@ def test_a_term_on_eight_qutrits(kind, rng):
 
 
 def test_a_qutip_hamiltonian_has_its_last_factor_on_qudit_0(rng, no_search, caplog):
-    qutip = pytest.importorskip("qutip")
     sx, sy, sz = ql.spin_matrices(3)
-    h = qutip.tensor(*map(qutip.Qobj, (np.eye(3), sy + sz, sx)))
+    matrix = np.kron(np.eye(3), np.kron(sy + sz, sx))
+    h = SimpleNamespace(full=lambda: matrix, dims=[[3] * 3] * 2, type="oper", shape=matrix.shape)
     errors, (_, short) = evolved(h, product(sx, sy + sz, np.eye(3)), 3, 3, rng, steps=1, order=1)
     assert max(errors) < 1e-7
     assert all((a < 4) == (b < 4) for a, b in pairs(short))
