@@ -112,7 +112,7 @@ class Chain:
             return None
         place = {wire: (k, copy) for k, rung in enumerate(self.rungs) for copy, wire in enumerate(rung)}
         line = [place[wire] for wire in sorted(place, key=sites.__getitem__)]
-        blocks, order = [], []
+        blocks, order = list[Block](), list[int]()
         while line:
             first, copy = line[0]
             rungs = [rung for rung, _ in line[: line.index((first, 1 - copy))]]

@@ -197,4 +197,4 @@ def test_forty_qubits_a_copy_take_few_gates(backend, most):
     )
     (cost,) = ql.bell_sample(state, shots=100, backend=backend, dry_run=True).rounds
     assert cost.two_qubit_gates <= most
-    assert cost.compiled()[0].depth(lambda step: len(step.qubits) == 2) <= 30
+    assert cost.compiled()[0].depth(lambda step: len(step.qubits) == 2) <= 16
