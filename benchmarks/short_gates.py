@@ -47,10 +47,12 @@ def routed(state: ql.State) -> int:
 
 
 def of_a_gate(matrix: np.ndarray) -> int:
-    """What one more such gate adds to a chain, so that no start in |0⟩ can make it shorter."""
+    """What one more such gate adds to a chain that three have entangled, so that no known input can make it shorter."""
     d, counts = round(len(matrix) ** 0.5), []
     for gates in (3, 4):
         circuit = ql.QuditCircuit(d, 3)
+        for k in range(3):
+            circuit.unitary(unitary_group.rvs(d, random_state=k), k)
         for k in range(gates):
             circuit.unitary(matrix, [k % 2, k % 2 + 1])
         counts.append(routed(ql.State.from_circuit(circuit)))
@@ -115,8 +117,14 @@ def structure() -> None:
         f"a Néel vector of six qutrits: {routed(ql.State.from_vector(reduce(np.kron, np.eye(3)[[2, 0] * 3]), 3, 6))}"
     )
     plaquette = ql.QuditOperator(3, 4, [(1, dict.fromkeys(range(4), each)) for each in (SHIFT, SHIFT.T)])
-    short = short_form_of(ql.states.time_evolved(plaquette, 0.3, steps=1, order=1)).circuit
-    gates = transpile(short, basis_gates=["cz", "u"], optimization_level=0).count_ops()["cz"]
+    start = ql.states.cluster_state(3, 4)
+    after, before = (
+        transpile(short_form_of(state).circuit, basis_gates=["cz", "u"], optimization_level=0).count_ops()[
+            "cz"
+        ]
+        for state in (ql.states.time_evolved(plaquette, 0.3, initial=start, steps=1, order=1), start)
+    )
+    gates = after - before
     print(f"the Z₃ plaquette, before routing: {gates}")
     vector = np.ones((1, 1))
     for k in range(6):

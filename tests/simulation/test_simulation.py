@@ -203,13 +203,13 @@ def test_drawn_signals_are_the_signal_in_both_copies_independently(d, q, p, back
     assert abs(single.values[0] - exact[*q, *p]) < reference.tolerance(shots)
 
 
-def ladder(n, layers, seed=0):
+def ladder(n, halves, seed=0):
     """n ququarts, with CZ gates between neighbouring qubits in a brick pattern."""
     rng, circuit = np.random.default_rng(seed), QuantumCircuit(2 * n)
-    for layer in range(layers + 1):
+    for half in range(halves + 1):
         for qubit in range(2 * n):
             circuit.u(*rng.uniform(0.3, 1.2, 3), qubit)
-        for qubit in range(layer % 2, 2 * n - 1, 2) if layer < layers else ():
+        for qubit in range(half % 2, 2 * n - 1, 2) if half < halves else ():
             circuit.cz(qubit, qubit + 1)
     return circuit
 
