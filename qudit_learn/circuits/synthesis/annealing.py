@@ -7,7 +7,7 @@ from qudit_learn.circuits.synthesis.fitting import Fit, Target
 from qudit_learn.circuits.synthesis.line_circuit import LineCircuit, random_gates
 
 WINDOW = 6  # how many counts, below the best, are worked on
-MOST_STEPS = 40_000  # a step multiplies out one circuit
+MOST_STEPS = 30_000  # a step multiplies out one circuit
 HEAT = 0.15  # by how much, typically, the logarithm of a chain's cost may rise
 
 
@@ -53,6 +53,13 @@ class Annealing:
             self._move(limit)
             if self.limit < limit:
                 end = self.target.steps + patience
+
+    def mend(self, circuit: LineCircuit) -> None:
+        """Add a pair of CZ gates, or two, to a circuit that nearly does."""
+        for _ in range(2):
+            if self.best is None and len(circuit) + 2 < self.limit:
+                fits = [self.offer(self._more(circuit, 2), stall=0.9) for _ in range(12)]
+                circuit = min(fits, key=lambda fit: fit.cost).circuit
 
     def _move(self, top: int) -> None:
         counts = sorted(self.chains, key=lambda count: abs(count - top + WINDOW / 2 - 0.25))[: WINDOW + 1]

@@ -139,6 +139,12 @@ def _search_structured(search: Annealing) -> None:
         if not warm_starts.is_same_family(start, target):
             search.shorten(1500)
         return
+    _, start = next(warm_starts.nearest(target))
+    if warm_starts.is_same_family(start, target):
+        search.mend(target.fit(start, stall=0.9).circuit)
+        if search.best is not None:
+            search.shorten(1000)
+            return
     for ceiling in range(32, _generic_count(target), 8):
         search.reach(ceiling, 3000)
         if ceiling >= search.limit:

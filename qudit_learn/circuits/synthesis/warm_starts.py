@@ -67,5 +67,5 @@ def is_same_family(start: LineCircuit, target: Target) -> bool:
         for block in (start.matrix()[:, target.inputs], target.columns)
     )
     return bool(
-        np.linalg.norm(one @ other - other @ one) < 1e-3 * np.linalg.norm(one) * np.linalg.norm(other)
+        np.linalg.norm(one @ other - other @ one) < 1e-2 * np.linalg.norm(one) * np.linalg.norm(other)
     )
