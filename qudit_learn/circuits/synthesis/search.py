@@ -136,7 +136,7 @@ def try_warm_starts(search: Annealing, steps: int = 2500) -> LineCircuit | None:
 def _search_structured(search: Annealing) -> None:
     target = search.target
     if (start := try_warm_starts(search)) is not None:
-        if not warm_starts.is_same_family(start, target):
+        if not (warm_starts.is_same_family(start, target) or warm_starts.has_met_family(target)):
             search.shorten(1500)
         return
     _, start = next(warm_starts.nearest(target))

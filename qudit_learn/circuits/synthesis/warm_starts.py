@@ -60,6 +60,10 @@ def nearest(target: Target) -> Iterator[tuple[int, LineCircuit]]:
         yield rank, circuit.conjugate() if place & 1 else circuit
 
 
+def has_met_family(target: Target) -> bool:
+    return any(is_same_family(circuit, target) for circuit, _ in list(_found.values()))
+
+
 def is_same_family(start: LineCircuit, target: Target) -> bool:
     """Whether the two commute, as one Hamiltonian's evolutions do. The start has been shortened then already."""
     one, other = (
