@@ -28,14 +28,16 @@ Local = np.ndarray | list[Piece]  # a term's matrix, or pieces of it that commut
 
 
 @dataclass(frozen=True)
-class Term:
+class TrotterTerm:
     """The exact evolution under one term for a time: on the qubits, and as gates from which to make its short form."""
 
     circuit: Callable[[float], QuantumCircuit]
     gates: Callable[[float], list[QuditGate]]
 
 
-def _schedule(terms: list[Term], time: float, steps: int, order: int) -> Iterator[tuple[Term, float]]:
+def _schedule(
+    terms: list[TrotterTerm], time: float, steps: int, order: int
+) -> Iterator[tuple[TrotterTerm, float]]:
     """Order 1 applies each term in turn. Order 2 goes there and back, with half steps."""
     if not terms:
         return
@@ -51,7 +53,9 @@ def _schedule(terms: list[Term], time: float, steps: int, order: int) -> Iterato
         yield first, length / 2
 
 
-def product_formula(terms: list[Term], width: int, time: float, steps: int, order: int) -> QuantumCircuit:
+def product_formula(
+    terms: list[TrotterTerm], width: int, time: float, steps: int, order: int
+) -> QuantumCircuit:
     circuit, part = QuantumCircuit(width), cache(lambda term, length: term.circuit(length))
     one_step = list(_schedule(terms, time / steps, 1, order))
     check_gate_count(steps * max(sum(len(part(*each)) for each in one_step[order - 1 :]), 1))
@@ -60,13 +64,13 @@ def product_formula(terms: list[Term], width: int, time: float, steps: int, orde
     return circuit
 
 
-def product_gates(terms: list[Term], time: float, steps: int, order: int) -> list[QuditGate]:
+def product_gates(terms: list[TrotterTerm], time: float, steps: int, order: int) -> list[QuditGate]:
     """The same formula, for its short form."""
     part = cache(lambda term, length: term.gates(length))
     return [gate for each in _schedule(terms, time, steps, order) for gate in part(*each)]
 
 
-def _layered(parts: list[tuple[Support, Local]], d: int, n: int) -> list[Term]:
+def _layered(parts: list[tuple[Support, Local]], d: int, n: int) -> list[TrotterTerm]:
     """Layers of terms on disjoint qudits."""
     layers: list[dict[Support, Local]] = []
     busy: list[set[int]] = []
@@ -101,7 +105,7 @@ def _layered(parts: list[tuple[Support, Local]], d: int, n: int) -> list[Term]:
                 dense.unitary(found[0].value, support)
         return dense.to_qiskit().compose(structured)
 
-    return [Term(partial(circuit, layer), partial(gates, layer)) for layer in layers]
+    return [TrotterTerm(partial(circuit, layer), partial(gates, layer)) for layer in layers]
 
 
 def _wide(products: Mapping[Product, complex], count: int, m: int) -> list[Local]:
@@ -125,7 +129,7 @@ def _wide(products: Mapping[Product, complex], count: int, m: int) -> list[Local
     return [local_matrix(products)] if fits else [[piece] for piece in pieces]
 
 
-def local_terms(hamiltonian: QuditOperator) -> list[Term]:
+def local_terms(hamiltonian: QuditOperator) -> list[TrotterTerm]:
     """Terms on the same qudits are one gate, which keeps their symmetries, unless that is too wide for a matrix."""
     d, n, m = hamiltonian.d, hamiltonian.n, qubits_per_qudit(hamiltonian.d)
     parts: list[tuple[Support, Local]] = []
@@ -146,7 +150,7 @@ def local_terms(hamiltonian: QuditOperator) -> list[Term]:
     return [*_layered(parts, d, n), *heavy]
 
 
-def pauli_terms(hamiltonian: SparsePauliOp) -> list[Term]:
+def pauli_terms(hamiltonian: SparsePauliOp) -> list[TrotterTerm]:
     """Their gates are on qubits."""
 
     def circuit(pauli: Pauli, weight: float, time: float) -> QuantumCircuit:
@@ -159,10 +163,10 @@ def pauli_terms(hamiltonian: SparsePauliOp) -> list[Term]:
         )
 
     pairs = zip(hamiltonian.paulis, hamiltonian.coeffs.real.tolist(), strict=True)
-    return [Term(partial(circuit, *pair), partial(gates, *pair)) for pair in pairs]
+    return [TrotterTerm(partial(circuit, *pair), partial(gates, *pair)) for pair in pairs]
 
 
-def matrix_terms(hamiltonian: np.ndarray, d: int, n: int, rows: np.ndarray) -> list[Term]:
+def matrix_terms(hamiltonian: np.ndarray, d: int, n: int, rows: np.ndarray) -> list[TrotterTerm]:
     """Its local terms, or else the diagonal and the rest. `rows` says where each level lies among the states of the qubits.
 
     The rest is a kinetic energy if it depends only on the distance between sites, and is then diagonal after W.
@@ -208,10 +212,10 @@ def matrix_terms(hamiltonian: np.ndarray, d: int, n: int, rows: np.ndarray) -> l
 
     tensor, tolerance = hopping.reshape((d,) * (2 * n)), 1e-12 * np.abs(hamiltonian).max()
     uniform = all(np.abs(np.roll(tensor, 1, (k, n + k)) - tensor).max() <= tolerance for k in range(n))
-    diagonal = Term(partial(phases, potential), partial(phase_gates, potential))
+    diagonal = TrotterTerm(partial(phases, potential), partial(phase_gates, potential))
     if uniform and np.abs(hopping.imag).max() <= tolerance:
-        return [diagonal, Term(kinetic, kinetic_gates)]
+        return [diagonal, TrotterTerm(kinetic, kinetic_gates)]
     parts = local_parts(hamiltonian, d, n)
     if parts and max(map(len, parts)) * qubits_per_qudit(d) <= MAX_DENSE_QUBITS:
         return _layered([*parts.items()], d, n)
-    return [diagonal, Term(dense, lambda time: [QuditGate("unitary", tuple(range(n)), hop(time))])]
+    return [diagonal, TrotterTerm(dense, lambda time: [QuditGate("unitary", tuple(range(n)), hop(time))])]

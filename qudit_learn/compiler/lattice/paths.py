@@ -35,7 +35,7 @@ def path_order(size: int, links: Collection[tuple[int, int]]) -> list[int] | Non
     return order
 
 
-class Load(NamedTuple):
+class PathLoad(NamedTuple):
     """What a chain asks of each coupler and qubit, on average. The defaults are typical of a shallow circuit."""
 
     gates: float = _GATES_PER_COUPLER
@@ -43,14 +43,16 @@ class Load(NamedTuple):
     wait_seconds: float = 2e-6
 
 
-SHALLOW = Load()
+SHALLOW = PathLoad()
 
 
-def _qubit_costs(chip: Chip, load: Load = SHALLOW) -> np.ndarray:
+def _qubit_costs(chip: Chip, load: PathLoad = SHALLOW) -> np.ndarray:
     return chip.readout + load.pulses * chip.single + load.wait_seconds * chip.decay
 
 
-def _beam_search(chip: Chip, size: int, load: Load, width: int) -> list[tuple[float, int, tuple[int, ...]]]:
+def _beam_search(
+    chip: Chip, size: int, load: PathLoad, width: int
+) -> list[tuple[float, int, tuple[int, ...]]]:
     """Paths with their costs, and their qubits as bits. At each length, `width` are kept for each last qubit."""
     own = _qubit_costs(chip, load)
     steps = {
@@ -73,7 +75,7 @@ def _beam_search(chip: Chip, size: int, load: Load, width: int) -> list[tuple[fl
     return beam
 
 
-def _exact(chip: Chip, size: int, load: Load) -> list[list[int]]:
+def _exact(chip: Chip, size: int, load: PathLoad) -> list[list[int]]:
     """The best path in both directions, if it takes over half of the chip. There a beam runs into dead ends."""
     if 2 * size <= chip.graph.num_nodes():
         return []
@@ -94,7 +96,7 @@ def good_paths(chip: Chip, size: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=32)
-def paths_for(chip: Chip, size: int, load: Load) -> np.ndarray:
+def paths_for(chip: Chip, size: int, load: PathLoad) -> np.ndarray:
     """Further paths, for a deep circuit. It minds a bad coupler far more than a bad readout."""
     paths: list[Sequence[int]] = [path for *_, path in _beam_search(chip, size, load, _BEAMS[0])]
     if len(paths) < 2 * _ENOUGH_PATHS:

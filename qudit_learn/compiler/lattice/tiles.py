@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from .chip import Chip
 from .part_routing import NoRoom, Routed
 from .parts import Part
-from .paths import LONG_PATH, SHALLOW, Load, path_order, paths_for
+from .paths import LONG_PATH, SHALLOW, PathLoad, path_order, paths_for
 from .shapes import Shape, embeddings
 from .timing import idle_seconds
 from .transpiling import gate_counts
@@ -114,7 +114,7 @@ def _places_for_depth(circuit: QuantumCircuit, shape: Shape, chip: Chip) -> list
         return []
     wait = float(idle_seconds(circuit, chip, shape.home, fresh=True).mean())
     unit = _LOSS["readout"]
-    load = Load(gates * _LOSS["coupler"] / unit, pulses * _LOSS["single"] / unit, wait / unit)
+    load = PathLoad(gates * _LOSS["coupler"] / unit, pulses * _LOSS["single"] / unit, wait / unit)
     return [paths_for(chip, size, load)[:, np.argsort(order)]]
 
 
