@@ -91,7 +91,8 @@ class _AllToAllStages(Compilation):
         for group, own, measurement in zip(
             self.workload.groups, self.preparations, self.measurements, strict=True
         ):
-            circuits = group.folded(own, self.target.translate)
+            circuits = group.with_folded_references(own, self.target.translate)
+            circuits = group.with_folded_data(circuits, self.target.noisy, self.target.translate, fenced=True)
             for role, preparation in circuits.items():
                 circuits[role] = prepare_and_measure(preparation, measurement, group.size)
                 if self.seats and self.target.may_be_noisy:

@@ -18,8 +18,9 @@ class Twirl(StrEnum):
 
     @classmethod
     def of(cls, request: Request, enabled: bool) -> "Twirl":
-        """Twirl the preparation too if the round needs ρ*: only then is the second copy's noise conjugated too."""
-        return cls.NOTHING if not enabled else cls.EVERYTHING if request.needs_conjugate else cls.MEASUREMENT
+        """Only a twirled preparation has noise that the second copy conjugates, and that folding scales evenly."""
+        whole = request.needs_conjugate or request.scales_noise
+        return cls.NOTHING if not enabled else cls.EVERYTHING if whole else cls.MEASUREMENT
 
     def for_role(self, role: str) -> "Twirl":
         """The twirl of one role. Only the user's preparations are ever spared, so ours are twirled whole."""

@@ -5,12 +5,15 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .._limits import check_map
+from .._limits import check_map, check_real
+from .._switches import check_switch
+from ..errors import InputError
 from ..phase_space.points import Points
 from ..states.state import State, check_state
 
 T = TypeVar("T")
 DEFAULT_SHOTS = 10_000
+_NOISE_FACTORS, _MAX_NOISE_FACTOR, _MOST_NOISE_FACTORS = (1, 2, 3), 25, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,3 +56,28 @@ def stored_points(points: object, d: int, n: int) -> list[list[list[int]]] | Non
         return None
     parsed = Points.parse(points, d, n)
     return np.stack([parsed.q, parsed.p], axis=1).tolist()
+
+
+def checked_noise_factors(extrapolate: Any) -> list[float]:
+    """From the argument `extrapolate`, in rising order. False gives none."""
+    if not isinstance(extrapolate, list | tuple | range | np.ndarray) or np.ndim(extrapolate) == 0:
+        try:
+            return list[float](_NOISE_FACTORS) * bool(check_switch("extrapolate", extrapolate))
+        except InputError:
+            raise InputError(
+                f"extrapolate must be True, False or a list of noise factors such as [1, 2, 3], not {extrapolate!r:.40}."
+            ) from None
+    if not 2 <= len(extrapolate) <= _MOST_NOISE_FACTORS:
+        raise InputError(
+            f"extrapolate needs from 2 to {_MOST_NOISE_FACTORS} noise factors, such as [1, 2, 3], not {len(extrapolate)}."
+        )
+    factors = sorted(check_real("A noise factor", each) for each in extrapolate)
+    if factors[0] < 1 or factors[-1] > _MAX_NOISE_FACTOR:
+        raise InputError(
+            f"Folding can only add noise, so each noise factor must be from 1 to {_MAX_NOISE_FACTOR}, unlike {factors}."
+        )
+    if len(set(factors)) < len(factors):
+        raise InputError(
+            f"The noise factors {factors} repeat one. Give each once, and more shots if you want them."
+        )
+    return [int(each) if each % 1 == 0 else each for each in factors]

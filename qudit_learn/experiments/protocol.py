@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from ..backends.base import Backend
+from ..records.conditions import MIN_SURVIVAL, survival_warning
 from ..records.rounds import Rounds
 from ..requests.cost import RoundCost
 from ..requests.preparations import Pair, StandIn, Twin
@@ -93,6 +94,10 @@ class Protocol(BaseModel):
     def precision(self, costs: Sequence[RoundCost]) -> str:
         """What to expect of a run with these costs, to follow the word "Expect"."""
         return f"a standard error of about {self.size()[self.size_argument] ** -0.5:.2g} in a mean over the shots"
+
+    def on_survival(self, survival: float) -> list[str]:
+        """What to tell the user beforehand, if this share of the state is expected to survive its preparation."""
+        return [survival_warning(survival)] * (survival < MIN_SURVIVAL)
 
     @abstractmethod
     def result(self, rounds: Rounds, provenance: Provenance) -> Any:

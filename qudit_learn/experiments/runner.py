@@ -18,7 +18,6 @@ from .._switches import check_switch
 from ..backends.base import Backend, PaidBackend, Prepared, Turn, Unfinished
 from ..errors import BackendError, InputError
 from ..files.text import PathLike
-from ..records.conditions import MIN_SURVIVAL, survival_warning
 from ..records.folder import Manifest, RunFolder, check_unused, new_run_id
 from ..records.folder.ledger import all_attempts
 from ..records.rounds import Round
@@ -102,8 +101,8 @@ class Run:
     def _forecast(self, prepared: Prepared, costs: tuple[RoundCost, ...]) -> Forecast:
         backend, paid = self.backend, self._paid
         caveats = paid.caveats(sum(cost.reserved_seconds or 0 for cost in costs)) if paid else []
-        if costs and costs[0].survival is not None and costs[0].survival < MIN_SURVIVAL and not self.rounds:
-            caveats.append(survival_warning(costs[0].survival))
+        if costs and costs[0].survival is not None and not self.rounds:
+            caveats += self.protocol.on_survival(costs[0].survival)
         if prepared.lost:
             caveats.append(f"{prepared.lost} Going on sends it again, and may pay for it twice.")
         return Forecast(

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Concatenate, Literal, ParamSpec, TypeVar, overload
 from typing import Protocol as Interface
 
+from .._feedback import notice
 from .._limits import Seed
 from .._switches import checks_switches
 from ..backends.base import Backend
@@ -14,6 +15,7 @@ from ..backends.resolve import resolve_backend
 from ..files.text import PathLike
 from ..results.forecast import Confirm, Forecast
 from ..results.pending import Pending
+from .arguments import checked_noise_factors
 from .protocol import Protocol, States
 from .runner import run
 
@@ -70,10 +72,21 @@ class Setup:
     def backend(self) -> Backend:
         return resolve_backend(self._backend, self._options)
 
-    def calibrates(self, mitigate: bool | None) -> bool:
+    def noise_factors(self, extrapolate: Any) -> list[float]:
+        """In rising order. There are none if nothing is to be extrapolated, or if there is no noise to scale."""
+        factors = checked_noise_factors(extrapolate)
+        if factors and not self.backend.may_be_noisy:
+            notice(
+                f"{self.backend.origin.name} has no noise to extrapolate away, so the values are the ordinary ones."
+            )
+            return []
+        return factors
+
+    def calibrates(self, mitigate: bool | None, extrapolating: bool = False) -> bool:
+        """A value with no noise needs it even where the noise is not known."""
         if not self.backend.runs_circuits:  # there is no noise to measure
             return False
-        return self.backend.is_noisy if mitigate is None else mitigate
+        return (self.backend.is_noisy or extrapolating) if mitigate is None else mitigate
 
     def run(self, protocol: Protocol, states: States, free: Collection[str] = ()) -> Any:
         """`free` names the sizes that the user left out, and that a budget may therefore choose."""

@@ -52,6 +52,8 @@ class Conditions:
     charged_gates: int = 0  # two-qubit gates of our own routing that lie inside the preparations
     mismatch: float = 0.0  # by how much the survivals of the two copies differ
     synthesis_error: float = 0.0  # at most the infidelity of the short circuit that ran
+    extrapolated: bool = False
+    noise_factor: float | None = None  # that of these shots, if they are part of an extrapolation
     moved: str | None = None
     missed_leakage: bool = False  # the Bell measurement read leaked pairs as valid outcomes
     bit_order_hint: str | None = None  # the counts fit only if their bitstrings are read the other way
@@ -72,6 +74,7 @@ class Conditions:
         applies = {
             "simulated": self.origin.simulated,
             "calibrated": self.calibrated,
+            "extrapolated": self.extrapolated,
             "uncalibrated": not (self.calibrated or self.origin.noiseless),
             "twirled": self.twirl == "everything",
             "untwirled": self.twirl == "nothing" and not self.origin.noiseless,
@@ -87,7 +90,11 @@ class Conditions:
     def on_bounds(self) -> list[str]:
         """What error bounds and intervals leave out."""
         notes = []
-        if self.calibrated:
+        if self.calibrated and self.extrapolated:
+            notes.append(
+                "The bounds do not cover the part of the measurement's noise that calibration fails to remove."
+            )
+        elif self.calibrated:
             notes.append(
                 "The bounds cover neither noise in the state's own preparation nor calibration's model "
                 "error. That error is the part of the measurement's noise that calibration fails to "
@@ -118,7 +125,11 @@ class Conditions:
     def on_outcomes(self) -> list[str]:
         """What holds of the outcomes, whatever is made of them."""
         notes = [self.bit_order_hint] if self.bit_order_hint else []
-        if self.survival is not None and self.survival < MIN_SURVIVAL:
+        if (self.noise_factor or 1) > 1:
+            notes.append(
+                f"The preparation was folded, to make its noise {self.noise_factor:g} times as strong."
+            )
+        if self.survival is not None and self.survival < MIN_SURVIVAL and not self.extrapolated:
             notes.append(survival_warning(self.survival))
         elif self.survival is not None:
             notes.append(
@@ -126,7 +137,12 @@ class Conditions:
                 "preparation. That is the chance, from its published error rates, that your circuit runs "
                 "with no error."
             )
-        if self.twirl == "everything":
+        if self.twirl == "everything" and (self.extrapolated or self.noise_factor):
+            notes.append(
+                "The preparation was twirled, which means wrapped in random Pauli gates that cancel. That makes each "
+                "gate's error a random Pauli error, which folding scales evenly."
+            )
+        elif self.twirl == "everything":
             notes.append(
                 "The preparation was twirled, so that the second copy is the conjugate of the first. The "
                 "result describes that twirled state, in which each gate's error is a random Pauli error. "

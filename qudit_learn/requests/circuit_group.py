@@ -1,13 +1,15 @@
 """A request's circuits on logical qubits, before any target is known."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from ..circuits.assembly import side_by_side
+from ..circuits.folding import Translate, by_layers, whole_circuit
+from ..circuits.noisy_gates import NoisyGates
 from ..records.recipe import Recipe
+from ..records.rounds import is_data
 from .bindings import Bindings, Column
 from .draws import Draws
 
@@ -21,7 +23,7 @@ class CircuitGroup:
     Attributes:
         size: The number of system qubits. They come first in every preparation, and in the measurement.
         copies: The one or two circuits that make up the "data" preparation.
-        folds: For each role with a noise factor: the role whose circuit it repeats, and that factor.
+        folds: For each role with a noise factor: the role whose circuit it repeats, that factor, and which folding it is.
         shots: The shots of each setting, or None if all have the same.
         draws: For each role, the classical draws that give every shot parameter values of its own.
     """
@@ -31,13 +33,14 @@ class CircuitGroup:
     size: int
     settings: list[dict[str, float]]
     copies: list[QuantumCircuit]
-    folds: dict[str, tuple[str, int]]
+    folds: dict[str, tuple[str, float, int]]
     shots: list[int] | None = None
     draws: dict[str, list[Draws]] = field(default_factory=dict)
 
     @property
     def roles(self) -> list[str]:
-        return list(self.preparations | self.folds)
+        """The user's states come first."""
+        return sorted(self.preparations | self.folds, key=lambda role: not is_data(role))
 
     @property
     def is_drawn(self) -> bool:
@@ -52,15 +55,23 @@ class CircuitGroup:
         """The group with its "data" prepared by these circuits, which make the same state."""
         return replace(self.with_role("data", *copies), copies=list(copies))
 
-    def folded(self, compiled: Circuits, translate: Callable[[QuantumCircuit], QuantumCircuit]) -> Circuits:
-        """The `compiled` preparations, and G(G†G)^k for a noise factor of 2k + 1. Barriers keep that from cancelling."""
-        circuits = dict(compiled)
-        for role, (base, factor) in self.folds.items():
-            circuits[role] = compiled[base].copy()
-            for part in (translate(compiled[base].inverse()), compiled[base]) * (factor // 2):
-                circuits[role].barrier()
-                circuits[role].compose(part, inplace=True)
-        return circuits
+    def with_folded_references(self, compiled: Circuits, translate: Translate) -> Circuits:
+        """The `compiled` preparations, and those of our own that have a noise factor."""
+        folds = {role: fold for role, fold in self.folds.items() if not is_data(role)}
+        return compiled | {
+            role: whole_circuit(compiled[base], factor, translate)
+            for role, (base, factor, _) in folds.items()
+        }
+
+    def with_folded_data(
+        self, compiled: Circuits, noisy: NoisyGates, translate: Translate, *, fenced: bool
+    ) -> Circuits:
+        """The same for the user's. No compiler pass may follow, or it would cancel the folds."""
+        return compiled | {
+            role: by_layers(compiled[base], factor, draw, noisy, translate, fenced=fenced)
+            for role, (base, factor, draw) in self.folds.items()
+            if is_data(role)
+        }
 
     def bindings(self, role: str, counts: np.ndarray, rng: np.random.Generator) -> Bindings:
         """A role's parameter values in every shot: `counts[k]` shots of setting k, one setting after another."""

@@ -11,6 +11,7 @@ from .._limits import qubits_per_qudit
 from ..circuits.assembly import on_each_pair, prepare_and_measure, side_by_side, with_all_bits_named
 from ..circuits.basis_rotations import basis_rotation, with_measurements
 from ..circuits.bell import BellMeasurement, plain_measurement
+from ..circuits.folding import check_foldable
 from ..circuits.local_rotations import local_rotations
 from ..circuits.mixtures import entangled_pair
 from ..circuits.reference import bell_reference, framed_reference, frames, with_frame
@@ -18,6 +19,7 @@ from ..circuits.reflection import reflected_measurement, reflected_reference, re
 from ..phase_space.bases import with_equal_forms
 from ..records import Decoder
 from ..records.recipe import Recipe
+from ..records.rounds import is_data
 from ..states import State, maximally_mixed
 from ..states.state import drawn_signal
 from .circuit_group import CircuitGroup, Workload
@@ -160,7 +162,7 @@ def lower(
     for each in request.preparations:
         first_role.setdefault(each.source, each.role)
     folds = {
-        each.role: (first_role[each.source], each.noise_factor)
+        each.role: (first_role[each.source], each.noise_factor, each.draw)
         for each in request.preparations
         if each.noise_factor > 1
     }
@@ -176,6 +178,8 @@ def lower(
         role: side_by_side(each[0], each[1], state.num_qubits) if len(each) > 1 else each[0]
         for role, each in circuits.items()
     }
+    for base in {base for role, (base, *_) in folds.items() if is_data(role)}:
+        check_foldable(states[base])
     calibrated, shots_each = Known.REFERENCE in first_role, None
     if isinstance(asked, Bell):
         only, recipe = _bell(request, asked, built or plain_measurement(state.d), calibrated)

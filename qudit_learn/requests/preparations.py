@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any
 
+from ..records.noise_factors import draws_for
 from ..records.rounds import data_role
 from ..states.state import State, is_conjugate_of
 
@@ -84,20 +86,16 @@ class Preparation:
 
     Attributes:
         role: The name of its record. Roles that begin with "data" are the user's states, whose noise is not ours to remove.
-        noise_factor: How many times its gates run, forwards and backwards in turn. It is odd, so the state is the same.
+        noise_factor: How many times its gates run on average, forwards and backwards in turn. The state is the same.
+        draw: Which of the foldings it is, where the factor leaves a choice.
         bindings: Values for the parameters of the state's circuit, by name. Each row is measured in every setting.
     """
 
     role: str
     source: Source
-    noise_factor: int = 1
+    noise_factor: float = 1
     bindings: Sequence[Mapping[str, float]] = ()
-
-    def __post_init__(self) -> None:
-        if self.noise_factor < 1 or self.noise_factor % 2 != 1:
-            raise ValueError(
-                f"The noise factor of {self.role!r} must be odd and positive, not {self.noise_factor}."
-            )
+    draw: int = 0
 
     @property
     def variants(self) -> int:
@@ -121,3 +119,20 @@ CALIBRATION = (
 def data(*sources: Source) -> tuple[Preparation, ...]:
     """The user's states or pairs, as the roles "data", "data1", "data2" and so on."""
     return tuple(Preparation(data_role(index), source) for index, source in enumerate(sources))
+
+
+def data_at(factors: Sequence[float], *sources: Source) -> tuple[tuple[Preparation, ...], dict[str, Any]]:
+    """`data` at each noise factor and folding, and the info that `records.noise_factors` reads. No factors mean `data`."""
+    if not factors:
+        return data(*sources), {}
+    each = [
+        (k, factor, draw)
+        for factor in factors
+        for draw in range(draws_for(factor))
+        for k in range(len(sources))
+    ]
+    preparations = (
+        Preparation(data_role(index), sources[k], factor, draw=draw)
+        for index, (k, factor, draw) in enumerate(each)
+    )
+    return tuple(preparations), {"noise_factors": [[k, factor] for k, factor, _ in each]}

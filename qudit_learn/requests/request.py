@@ -122,6 +122,10 @@ class Request:
         own = any(isinstance(each.source, Pair) and each.source.needs_conjugate for each in self.preparations)
         return own or bool(self.beside and self.beside.needs_conjugate)
 
+    @property
+    def scales_noise(self) -> bool:
+        return any(each.noise_factor > 1 and is_data(each.role) for each in self.preparations)
+
     def copies(self, shots: int) -> int:
         """The copies of ρ or ρ* consumed, if each setting is measured this often."""
         each_shot = sum(each.copies for each in self.preparations if is_data(each.role))

@@ -139,6 +139,8 @@ class Provenance(Exportable):
             charged_gates=max((measured.info.get("charged_gates", 0) for measured in rounds), default=0),
             mismatch=max((measured.info.get("mismatch", 0) for measured in rounds), default=0),
             synthesis_error=first.get("synthesis_error", 0),
+            extrapolated="noise_factors" in first,
+            noise_factor=first.get("noise_factor"),
             moved=next(filter(None, (measured.info.get("moved") for measured in reversed(rounds))), None),
             missed_leakage=any(map(_missed_leakage, rounds)),
         )
@@ -188,6 +190,7 @@ class Provenance(Exportable):
             each=each,
             calibrated=any(own.calibrated for own in each),
             partner=each[0].partner,
+            extrapolated=each[0].extrapolated,
             shots=sum(own.shots for own in each),
             discarded=sum(own.discarded for own in each),
             mismatch=max(own.mismatch for own in each),

@@ -28,7 +28,13 @@ class CopyCircuits:
         self.request, self.written, self.compiler = request, written, compiler
         pair = None if drawn_signal(request.state) else request.pair  # each draw has parameters of its own
         self.mirrors, self.alike = bool(pair and pair.is_conjugate), bool(pair and pair.is_alike)
-        roles = {each.role: each.source for each in request.preparations if is_data(each.role)}
+        roles = {
+            each.role: each.source
+            for each in request.preparations
+            if is_data(each.role)
+            and each.noise_factor == request.preparations[0].noise_factor
+            and not each.draw
+        }
         twice = (
             role
             for role, source in list(roles.items())[1:]
@@ -36,7 +42,7 @@ class CopyCircuits:
         )
         self.control = next(twice, None)
         later = request.beside and request.beside.pair and request.beside.pair.is_alike
-        self.twin_role = self.control or (data_role(len(roles)) if later else None)
+        self.twin_role = self.control or (data_role(len(request.preparations)) if later else None)
         first = compiler.flat(written[0])
         if self.mirrors or self.alike:
             self.flat = [first, compiler.conjugate(first) if self.mirrors else first]

@@ -62,6 +62,9 @@ class CopyCompiler:
         gates = set(self.chip.target.operation_names) & get_standard_gate_name_mapping().keys()
         return tuple(sorted(gates - {"measure", "reset", "delay"})) or tuple(BASIS)
 
+    def native(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        return translate(circuit, 1, self._native)
+
     def simplify(self, circuit: QuantumCircuit) -> QuantumCircuit:
         basis = () if self.optimize and not self.noisy else self._native
         return translate_keeping(

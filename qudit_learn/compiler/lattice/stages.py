@@ -156,7 +156,8 @@ class _LatticeStages(Compilation):
         target, noisy, sites = self.target, self.target.noisy, placement.sites[:count]
         distinct = {each for tile in placement.routed[:count] for each in tile}
         folded = {
-            each: group.folded(each.preparations, lambda inverse: translate(inverse, 1)) for each in distinct
+            each: group.with_folded_references(each.preparations, lambda inverse: translate(inverse, 1))
+            for each in distinct
         }
         built: dict[Routed, Circuits] = {}
 
@@ -170,6 +171,10 @@ class _LatticeStages(Compilation):
                     role: (target.copy_compiler.retarget if is_data(role) else retarget)(piece, own)
                     for role, piece in pieces.items()
                 }
+            # IBM's service runs a circuit as it is, and barriers would only add layers to its twirl.
+            pieces = group.with_folded_data(
+                pieces, noisy, target.copy_compiler.native, fenced=not target.suppression
+            )
             built[routed] = {
                 role: prepare_and_measure(pieces[role], pieces[""], len(qubits)) for role in group.roles
             }
