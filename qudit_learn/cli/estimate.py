@@ -90,6 +90,7 @@ def estimate(
             "By default their width decides."
         ),
     ] = None,
+    extrapolating: groups.Extrapolating,
     run: groups.RunFlags,
     output: groups.Output,
     csv: groups.Csv = None,
@@ -112,6 +113,7 @@ def estimate(
         delta=delta,
         mitigate=mitigate,
         laid_out=laid_out,
+        extrapolate=extrapolating.extrapolate,
         **run.keywords(),
     )
     own_axis = places is not None and isinstance(result, ql.Expectations)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from .consent import consent
-from .parsing import parse_integers, parse_layout
+from .parsing import parse_integers, parse_layout, parse_reals
 
 Dimension = Annotated[
     int | None, Option("-d", help="The dimension of a qudit. By default, from the state's size.")
@@ -152,6 +152,20 @@ class RunFlags:
     def keywords(self) -> dict[str, Any]:
         own = {"backend": self.backend, "dry_run": self.dry_run, "seed": self.seed, "out": self.out}
         return own | self.options.keywords() | self.sending.keywords()
+
+
+@dataclass(kw_only=True)
+class Extrapolating:
+    noiseless: Annotated[
+        bool,
+        Option("--extrapolate", help="Give the values with no noise, from the noise factors 1, 2 and 3."),
+    ] = False
+    noise_factors: Annotated[str | None, Option(help="Extrapolate from these noise factors, as 1,3.")] = None
+
+    @property
+    def extrapolate(self) -> bool | list[float]:
+        factors = self.noise_factors
+        return self.noiseless if factors is None else parse_reals("--noise-factors", factors)
 
 
 @dataclass(kw_only=True)

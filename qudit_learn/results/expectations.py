@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from .._limits import check_array
 from ..errors import InputError
 from ..estimators.estimate import DISTRUST, Estimate
 from ..files.text import PathLike, as_cell
+from .exports import json_safe
+from .noise_scan import NoiseScan
 from .provenance import Provenance
 from .run_result import RunResult
 
@@ -41,6 +44,7 @@ class Expectations(RunResult):
     _notes: tuple[str, ...]
     _scatter: np.ndarray  # the parts of the errors and of the bounds that more runs would average down
     _findings: tuple[str, ...] = ()
+    _scan: NoiseScan | None = None
 
     def __post_init__(self) -> None:
         self._numbers.flags.writeable = self._leaked.flags.writeable = False
@@ -64,7 +68,7 @@ class Expectations(RunResult):
 
     @property
     def leaked(self) -> Any:
-        """For each state, the shots that were discarded because a qudit was read at a level from d up."""
+        """For each state, the shots in which a qudit was read at a level from d up. A caveat says what became of them."""
         return self._shaped(self._leaked)
 
     @property
@@ -80,12 +84,41 @@ class Expectations(RunResult):
     @property
     def caveats(self) -> tuple[str, ...]:
         notes = [*self._findings, *self._notes]
-        if leaked := self.provenance.discarded:
+        if self._scan:
+            notes += self._scan.fit.notes(self._flat_names())
+            if leaked := int(self._leaked.sum()):
+                notes.append(
+                    f"{leaked:,} shots ({leaked / self.shots:.1%}) leaked to a level from d up on some qudit. They were "
+                    "kept, with a leaked qudit's factors read as 0. Leakage is taken to be noise, so a circuit that "
+                    "leaks by design is not renormalised."
+                )
+        elif leaked := self.provenance.discarded:
             notes.append(
                 f"{leaked:,} shots ({leaked / self.shots:.1%}) leaked to a level from d up on some qudit, and were "
                 "discarded. The values describe the part of the state that stayed within the qudits' levels."
             )
         return (*notes, *self.provenance.conditions.on_bounds(), *self.provenance._caveats())
+
+    @property
+    def noise_factors(self) -> tuple[float, ...]:
+        """The factors by which the preparation's noise was scaled. An ordinary run has 1 alone."""
+        return self._scan.points.factors if self._scan else (self.provenance.conditions.noise_factor or 1,)
+
+    def at_noise(self, factor: float) -> Expectations:
+        """The ordinary result from the shots at one of the `noise_factors`, with nothing extrapolated.
+
+        Raises:
+            InputError: nothing was measured at this factor.
+        """
+        if not isinstance(factor, Real) or factor not in self.noise_factors:
+            known = ", ".join(f"{each:g}" for each in self.noise_factors)
+            raise InputError(f"Nothing was measured at the noise factor {factor!r}. This result has {known}.")
+        return self._scan.at(factor) if self._scan else self
+
+    def _flat_names(self) -> list[str]:
+        return [
+            name + f" of state {k}" * self._axes[0] for k in range(len(self._leaked)) for name in self.names
+        ]
 
     def __getitem__(self, index: Any) -> Estimate:
         value, error, bound = (
@@ -119,7 +152,19 @@ class Expectations(RunResult):
         facts = self._named("d", "n", "delta", "protocol")
         facts |= {"observables": list(self.names), "consistent": self.consistent}
         arrays = self._named("values", "std_errors", "error_bound", "leaked")
-        return facts | {name: array.tolist() for name, array in arrays.items()} | self._run_facts()
+        facts |= {name: json_safe(array.tolist()) for name, array in arrays.items()}
+        if self._scan:
+            points = self._scan.points
+            facts["noise_factors"] = list(points.factors)
+            facts["extrapolated_from"] = [
+                {
+                    "noise_factor": factor,
+                    "values": self._shaped(values).tolist(),
+                    "std_errors": self._shaped(errors).tolist(),
+                }
+                for factor, values, errors in zip(points.factors, points.values, points.errors, strict=True)
+            ]
+        return facts | self._run_facts()
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Return one CSV row for each state and observable, and write them to `path` if one is given.
@@ -132,15 +177,17 @@ class Expectations(RunResult):
     def _summary(self) -> Summary:
         rows, table = self._rows(), [["state", "observable", "value", "standard error", "bound"]]
         for k, name, value, error, bound, _ in rows[:_SHOWN_ROWS]:
-            digits = error_digits(error or bound)
+            digits = error_digits(error or bound) if np.isfinite(error) else 0
             numbers = value, error, np.ceil(bound * 10**digits) / 10**digits
             table.append([str(k), name, *(f"{each:z.{digits}f}" for each in numbers)])
         if not self.consistent:  # a row may be copied without the lines above it
             table = [[*row, "no" if index else "consistent"] for index, row in enumerate(table)]
         lines = [
             f"d = {self.d}, n = {self.n}, {self.provenance.origin}",
-            f"{self.shots:,} shots, {self.copies:,} copies, {self.provenance.discarded:,} shots leaked",
-            f"Protocol: {self.protocol}",
+            f"{self.shots:,} shots, {self.copies:,} copies, {self._leaked.sum():,} shots leaked",
+            f"Protocol: {self.protocol}"
+            + f", extrapolated to no noise from the factors {', '.join(f'{each:g}' for each in self.noise_factors)}"
+            * bool(self._scan),
             self.provenance._promise("The bounds", self.delta)
             if self.consistent
             else "The data contradict the model, so these values and their errors are not to be trusted",
@@ -171,9 +218,34 @@ class Expectations(RunResult):
             curves=self.names if scan else (),
             ticks=self.names if x is None and not scan else (),
             xlabel=(noun if x is None else "") if xlabel is None else xlabel,
-            title=f"d = {self.d}, n = {self.n}\n{self.provenance.origin}"
-            + f"\n{DISTRUST}" * (not self.consistent),
+            title=self._title(),
             ax=ax,
+        )
+
+    def plot_extrapolation(self, ax: Any = None) -> Figure:
+        """Draw each value against the noise factor, with the curve that leads to no noise and its band.
+
+        The points keep the leaked shots, so where qudits leak they differ from the values of `at_noise`.
+
+        Raises:
+            InputError: nothing was extrapolated.
+        """
+        from ..plots.extrapolation import plot_extrapolation
+
+        if self._scan is None:
+            raise InputError(
+                "Nothing was extrapolated. Run estimate with extrapolate=True, on a backend with noise."
+            )
+        names, fit = self._flat_names(), self._scan.fit
+        if len(set(names)) < len(names):
+            names = [f"{name} ({k})" for k, name in enumerate(names)]
+        curves = {name: fit[index] for name, index in zip(names, np.ndindex(fit.values.shape), strict=True)}
+        return plot_extrapolation(curves, ylabel="value", title=self._title(), ax=ax)
+
+    def _title(self) -> str:
+        extrapolated = ", extrapolated to no noise" * bool(self._scan)
+        return f"d = {self.d}, n = {self.n}{extrapolated}\n{self.provenance.origin}" + f"\n{DISTRUST}" * (
+            not self.consistent
         )
 
     def __repr__(self) -> str:

@@ -86,7 +86,16 @@ class Confusion:
     draws: int
 
     @classmethod
-    def of(cls, once: BasisRecord, folded: BasisRecord, d: int, data: Sequence[BasisRecord]) -> "Confusion":
+    def of(
+        cls,
+        once: BasisRecord,
+        folded: BasisRecord,
+        d: int,
+        data: Sequence[BasisRecord],
+        *,
+        all_levels: bool = False,
+    ) -> "Confusion":
+        """With `all_levels`, `inverse` has columns for the levels from d up however little the `data` leak."""
         keys, cell = np.unique(once.bases[..., 1] * once.n + np.arange(once.n), return_inverse=True)
         cell, rng = cell.reshape(-1, once.n), np.random.default_rng(0)
         tallies = [_tallies(record, cell, len(keys), d) for record in (once, folded)]
@@ -106,7 +115,7 @@ class Confusion:
         matrices = matrix_damping(*(each[..., :d].swapaxes(-1, -2) for each in chances))  # M[read, prepared]
         lost = np.linalg.svd(matrices[0], compute_uv=False)[:, -1] < _LEAST_SIGNAL
         lost |= (tallies[0].sum(axis=2) == 0).any(axis=1)
-        if _returns_matter(data, once, d):
+        if once.d > d and (all_levels or _returns_matter(data, once, d)):
             matrices = _with_leaked_levels(matrices, *chances)
         matrices[:, lost] = np.eye(matrices.shape[-1])
         return cls(keys, np.linalg.pinv(matrices)[..., :d, :], lost, draws)

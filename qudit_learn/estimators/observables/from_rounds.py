@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from ..._limits import qubits_per_qudit
 from ...records import BellRecord
 from ...records.batches import halves
-from ...records.rounds import Round, Rounds
+from ...records.noise_factors import at_factor, factors_of
+from ...records.rounds import Round, Rounds, data_role, is_data
 from ..bounds import log_failures
 from ..drift_and_range import drift_finding
 from ..mitigation.calibration import references_of
 from ..mitigation.confusion import Confusion
+from ..mitigation.extrapolation import expected_rate
 from .correlated_errors import correlated_shares
 from .error_budget import ErrorBudget, ObservableEstimates
 from .grouping import Grouping
-from .term_means import ObservableMeans, observable_means
+from .noise_points import NoisePoints
+from .term_means import Leaks, ObservableMeans, observable_means
 from .term_squares import term_squares
 from .term_table import TermTable
 
@@ -41,7 +45,9 @@ def estimate_observables(
     budget = ErrorBudget(np.tile(table.offsets, (len(rounds[0].of_each_state), 1)))
     pairs, unread = isinstance(rounds[0].data, BellRecord), np.ones(len(table), dtype=bool)
     if grouping is not None:
-        _add_singles(budget, table, rounds[-1], grouping, unsampled, delta / 2 if pairs else delta)
+        _add_singles(
+            budget, table, rounds[-1], grouping, unsampled, delta / 2 if pairs else delta, Leaks.ANYWHERE
+        )
         unread = grouping.home < 0
     if pairs:
         _add_pairs(budget, table, rounds[0], unread, delta)
@@ -50,19 +56,46 @@ def estimate_observables(
     return budget.totals(ranges)
 
 
-def _means(table: TermTable, measured: Round[Any], grouping: Grouping) -> list[ObservableMeans]:
+def noise_points(
+    measured: Round[Any], table: TermTable, grouping: Grouping, unsampled: Sequence[float]
+) -> tuple[NoisePoints, ErrorBudget]:
+    """From a round at several noise factors. The budget has the caveats, and the shots that leaked."""
+    factors, read = factors_of(measured), grouping.home >= 0
+    rounds = [at_factor(measured, factor) for factor in factors]
+    # One round of all factors and states, so that calibration is worked out once.
+    records = [record for each in rounds for record in each.of_each_state]
+    others = {role: record for role, record in measured.records.items() if not is_data(role)}
+    whole = Round({data_role(k): record for k, record in enumerate(records)} | others, rounds[0].info)
+    budget = ErrorBudget(np.tile(table.offsets, (len(records), 1)))
+    found = _add_singles(budget, table, whole, grouping, unsampled, 0.5, Leaks.KEPT)
+    if not read.all():
+        _add_left_out(budget, table, ~read)
+    drawn = np.sqrt([_sampling_variance(table, means, unsampled) for means in found])
+    shared = np.array([means.calibration_variance for means in found])
+    own = np.sqrt(np.maximum([means.variance for means in found] - shared, 0))
+    values, own, shared, systematic, bias = np.reshape(
+        [budget.values, own, np.sqrt(shared), np.hypot(budget.correlated, drawn), budget.bias],
+        (5, len(factors), -1, len(table.offsets)),
+    )
+    budget.leaked = budget.leaked.reshape(len(factors), -1).sum(axis=0)
+    offset = table.offsets + (table.weights @ (table.on_mixed_qubits * read)).real
+    expected = expected_rate(measured.info.get("survival"), table.n * qubits_per_qudit(table.d), table.widths)
+    return NoisePoints(factors, values, own, shared, systematic, bias.max(axis=0), offset, expected), budget
+
+
+def _means(table: TermTable, measured: Round[Any], grouping: Grouping, leaks: Leaks) -> list[ObservableMeans]:
     confusion, records = None, measured.of_each_state
     if references := references_of(measured):
         once, folded = references
-        confusion = Confusion.of(once, folded, table.d, records)
-    return observable_means(table, grouping, records, confusion)
+        confusion = Confusion.of(once, folded, table.d, records, all_levels=leaks is not Leaks.ANYWHERE)
+    return observable_means(table, grouping, records, confusion, leaks)
 
 
-def _drift(table: TermTable, measured: Round[Any], grouping: Grouping) -> tuple[str, ...]:
+def _drift(table: TermTable, measured: Round[Any], grouping: Grouping, leaks: Leaks) -> tuple[str, ...]:
     """A caveat if the round's halves disagree. Each is calibrated alone, so a drift that calibration follows is none."""
     if (both := halves(measured)) is None:
         return ()
-    found = [_means(table, half, grouping) for half in both]
+    found = [_means(table, half, grouping, leaks) for half in both]
     early, late = np.array([[means.values for means in half] for half in found])
     variances = np.array([[means.variance + means.unknown**2 for means in half] for half in found])
     return drift_finding(early, late, np.sqrt(variances.sum(axis=0)))
@@ -95,9 +128,10 @@ def _add_singles(
     grouping: Grouping,
     unsampled: Sequence[float],
     delta: float,
-) -> None:
+    leaks: Leaks,
+) -> list[ObservableMeans]:
     """The values and errors of the terms that single copies read."""
-    found = _means(table, measured, grouping)
+    found = _means(table, measured, grouping, leaks)
     count, heaviest = budget.values.size, abs(table.weights).max(axis=1).toarray() if len(table) else 0
     drawn = np.where(unsampled, 2 * heaviest, 0)
     for row, means in enumerate(found):
@@ -119,7 +153,8 @@ def _add_singles(
             f"remove. Judged by those shots, they can move a value by up to about {budget.correlated.max():.2g}. "
             "The standard errors and the bounds are wider by each value's own share of that."
         )
-    budget.findings += _drift(table, measured, grouping)
+    budget.findings += _drift(table, measured, grouping, leaks)
+    return found
 
 
 def _add_pairs(

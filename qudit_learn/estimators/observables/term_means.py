@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._limits import CHUNK
+from ..._limits import CHUNK, qubits_per_qudit
 from ...records.basis_record import BasisRecord
 from ..batch_scatter import batch_deviations
 from ..mitigation.confusion import Confusion
@@ -19,11 +20,23 @@ _RANGE_FACTOR = 1.5  # on Bernstein's term for outcomes too rare to have been se
 _UNSEEN_SHOTS = 1.2  # an outcome that is due in 4 times this many shots is missed in under 1% of runs
 
 
+class Leaks(Enum):
+    """What becomes of a shot in which a qudit is read at a level from d up."""
+
+    ANYWHERE = "it is discarded"
+    KEPT = "that qudit's factors read 0"
+
+
 class SettingReader:
     """The terms of one setting, as functions of an outcome. Only the observables in `rows` have any of them."""
 
     def __init__(
-        self, table: TermTable, grouping: Grouping, setting: int, confusion: Confusion | None = None
+        self,
+        table: TermTable,
+        grouping: Grouping,
+        setting: int,
+        confusion: Confusion | None = None,
+        leaks: Leaks = Leaks.ANYWHERE,
     ) -> None:
         self.terms, bases = grouping.members[setting], grouping.settings[setting]
         weights = table.weights[:, self.terms].tocsr()
@@ -42,14 +55,22 @@ class SettingReader:
         # By (draw of the calibration, slot, outcome), and the weight of each (draw, qudit, outcome).
         self._values, self._kept = values[None], np.ones((1, table.n, table.d))
         self.lost = np.zeros(len(self.terms), dtype=bool)
+        inverse = np.broadcast_to(
+            np.eye(table.d, size := 2 ** qubits_per_qudit(table.d)), (1, table.n, table.d, size)
+        )
         if confusion is not None:
             cells = confusion.cells(bases)
             inverse = confusion.inverse[:, cells]
+            self.lost = (confusion.lost[cells[qudit]] & (factor > 0))[self._slots].any(axis=1)
+        if leaks is Leaks.KEPT:
+            self._kept = np.ones((len(inverse), table.n, size))
+            self._values = np.einsum("sj,bsji->bsi", values, inverse[:, qudit])
+            self._values[:, factor == 0] = 1
+        elif confusion is not None:
             kept = inverse.sum(axis=2)
             valid = np.arange(kept.shape[2]) < table.d
             self._kept = np.where(valid, np.maximum(kept, 1e-3), np.minimum(kept, -1e-9))
             self._values = np.einsum("sj,bsji->bsi", values, inverse[:, qudit]) / self._kept[:, qudit]
-            self.lost = (confusion.lost[cells[qudit]] & (factor > 0))[self._slots].any(axis=1)
 
     @cached_property
     def _peaks(self) -> np.ndarray:
@@ -171,14 +192,21 @@ def _with_batches(variance: np.ndarray, parts: list[tuple[np.ndarray, np.ndarray
 
 
 def observable_means(
-    table: TermTable, grouping: Grouping, records: list[BasisRecord], confusion: Confusion | None
+    table: TermTable,
+    grouping: Grouping,
+    records: list[BasisRecord],
+    confusion: Confusion | None,
+    leaks: Leaks = Leaks.ANYWHERE,
 ) -> list[ObservableMeans]:
-    """The means of each record. A shot in which any qudit left the levels below d does not count."""
+    """The means of each record."""
     count, draws = len(table.offsets), 0 if confusion is None else len(confusion.inverse) - 1
     number = {setting.tobytes(): index for index, setting in enumerate(grouping.settings.astype(np.int64))}
     rows = np.array([number[row.tobytes()] for row in records[0].bases[..., 1]])
-    readers = [SettingReader(table, grouping, index, confusion) for index in range(len(grouping.settings))]
+    readers = [
+        SettingReader(table, grouping, index, confusion, leaks) for index in range(len(grouping.settings))
+    ]
     found, levels = [], table.d if confusion is None else confusion.inverse.shape[-1]
+    levels = levels if leaks is Leaks.ANYWHERE else records[0].d
     for record in records:
         inside = np.asarray((record.outcomes < table.d).all(axis=1))
         used = (record.outcomes < levels).all(axis=1)
@@ -189,7 +217,7 @@ def observable_means(
         (variance, reach, step, unknown, calibration), by_batch = np.zeros((5, count)), []
         for reader, own in zip(readers, grouping.settings.astype(np.int64), strict=True):
             kept, norms = shots[number[own.tobytes()]], table.norms[reader.terms]
-            valid = np.count_nonzero(inside[kept])
+            valid = np.count_nonzero(inside[kept]) if leaks is Leaks.ANYWHERE else len(kept)
             unusable = reader.lost | (valid < 2)
             unknown[reader.rows] += reader.sizes @ (2 * norms * unusable)
             if valid < 2 or not len(reader.terms):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array
 
+from ..._limits import qubits_per_qudit
 from ...phase_space import displacement
 from ...phase_space.operator_forms import Shifts
 from ...phase_space.points import Points
@@ -111,6 +112,18 @@ class TermTable:
         """By (observable, term): the term's mean square in the maximally mixed state."""
         squares = ((np.abs(self.factors) ** 2).sum(axis=(1, 2)) / self.d)[self.which].prod(axis=1)
         return csc_array(abs(self.weights).power(2) * squares)
+
+    @cached_property
+    def on_mixed_qubits(self) -> np.ndarray:
+        """Each term on the maximally mixed state of the qubits, if its factors are 0 on the unused levels."""
+        means = np.trace(self.factors, axis1=1, axis2=2) / 2 ** qubits_per_qudit(self.d)
+        return np.where(self.which > 0, means[self.which], 1).prod(axis=1)
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """For each observable, the qubits that a term acts on, in a mean by the terms' sizes."""
+        sizes, qubits = abs(self.weights), (self.which > 0).sum(axis=1) * qubits_per_qudit(self.d)
+        return sizes @ (self.norms * qubits) / np.maximum(sizes @ self.norms, 1e-300)
 
     def to_json(self) -> dict[str, Any]:
         entries = self.weights.tocoo()

@@ -15,10 +15,11 @@ from ...estimators.observables.term_squares import unseen_size
 from ...estimators.observables.term_table import TermTable
 from ...files.text import readable
 from ...phase_space.operator_forms import shifts_of
+from ...records.noise_factors import circuits_for
 from ...requests.request import conjugate_pairs
 from ...results.expectations import Expectations
 from ...states.state import State, check_state, regrouped
-from ..arguments import DEFAULT_SHOTS, free_arguments, value_of
+from ..arguments import DEFAULT_SHOTS, checked_noise_factors, free_arguments, value_of
 from ..task import RunOptions, Setup, task_of_two
 from .observable_inputs import Observables, listed
 from .protocol import Estimating, state_role
@@ -64,10 +65,14 @@ def _plan(
     shots: int,
     calibrated: bool,
     backend: Backend,
+    circuits: int,
 ) -> tuple[TermTable, dict[str, Any] | None]:
-    """The terms, and how to measure them with single copies, or None for pairs."""
+    """The terms, and how to measure them with single copies, or None for pairs. Several `circuits` rule out pairs."""
     table, designs = TermTable.of_operators(observables.operators), list[Design]()
-    most, scales = min(MAX_SETTINGS, shots // (2 * table.d if calibrated else 2)), scales_of(table)
+    most, scales = (
+        min(MAX_SETTINGS, shots // circuits // (2 * table.d if calibrated else 2)),
+        scales_of(table),
+    )
     factors = [] if protocol == "conjugate" else example_factors(states)
 
     def tried(terms: TermTable) -> Iterator[Design]:
@@ -87,7 +92,7 @@ def _plan(
         heaviest = Grouper(expanded).without_lightest(most)
         designs += [Design.of(expanded, heaviest, factors, noisy=backend.may_be_noisy)] if heaviest else []
     if not designs:
-        if expanded is not None and protocol != "single_copy":
+        if expanded is not None and protocol != "single_copy" and circuits == 1:
             return expanded, None
         if protocol == "conjugate":
             raise InputError(
@@ -103,6 +108,7 @@ def _plan(
     errors = _worst_error(best, shares, shots)
     if (
         protocol == "auto"
+        and circuits == 1
         and expanded is not None
         and _pairs_win(expanded, np.hypot(errors, _left_out(best)), states[0], shots, backend)
     ):
@@ -134,6 +140,7 @@ def estimate(
     delta: float = 0.05,
     mitigate: bool | None = None,
     laid_out: bool | None = None,
+    extrapolate: bool | Sequence[float] = False,
     **options: Unpack[RunOptions],
 ) -> Expectations:
     """Measure Tr(Oρ) with an error bar, for one state or a list, and one observable or a list.
@@ -152,6 +159,8 @@ def estimate(
         laid_out: For a transpiled circuit. True if the observables are on its physical qubits, as after
             `apply_layout`, and False if on the original ones. By default their width decides. If both fit, they are
             on the original ones, and a caveat says so wherever that matters.
+        extrapolate: Give the values with no noise, from single copies whose preparation's noise is scaled by each of
+            these factors. True means 1, 2 and 3. The factors share the `shots`.
 
     Raises:
         InputError: an observable is not Hermitian or does not fit the state, or a limit would be passed.
@@ -187,8 +196,13 @@ def estimate(
     options["seed"] = seed = resolve_seed(options.get("seed"))
     parsed = Observables.of(given, states, laid_out, shots, np.random.default_rng(seed))
     setup = Setup(**options)
-    backend, calibrated = setup.backend, setup.calibrates(mitigate)
-    table, plan = _plan(parsed, states, protocol, shots, calibrated, backend)
+    if checked_noise_factors(extrapolate) and protocol == "conjugate":
+        raise InputError(
+            "extrapolate needs single copies, since pairs take the small terms as 0. Leave out protocol='conjugate'."
+        )
+    factors = setup.noise_factors(extrapolate)
+    backend, calibrated = setup.backend, setup.calibrates(mitigate, bool(factors))
+    table, plan = _plan(parsed, states, protocol, shots, calibrated, backend, circuits_for(factors))
     leader = max(range(len(states)), key=lambda k: _demand(states[k])) if backend.is_device else 0
     chosen = Estimating(
         d=first.d,
@@ -206,5 +220,6 @@ def estimate(
             "notes": parsed.notes,
         },
         plan=plan,
+        noise_factors=tuple(factors),
     )
     return setup.run(chosen, {state_role(index): each for index, each in enumerate(states)}, free)
