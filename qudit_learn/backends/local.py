@@ -31,7 +31,7 @@ from ..simulation.sampler_facts import (
     noisy_gates_of,
 )
 from .base import Backend, Prepared, Turn
-from .ibm.job_program import JobProgram, in_jobs, lattice_of
+from .ibm.job_program import JobProgram, in_jobs, jobs_to_try, lattice_of
 from .ideal import own_dimension
 from .profile import Profile
 from .seat_memory import SeatMemory
@@ -112,7 +112,7 @@ class LocalBackend(Backend):
             elif self._stands_for_ibm:
                 from .ibm.payload import Payload
 
-                Payload(program, program.jobs)
+                Payload(program, jobs_to_try(program))
 
         return Prepared(run, program.cost, check, load)
 

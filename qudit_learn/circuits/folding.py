@@ -43,12 +43,17 @@ def whole_circuit(circuit: QuantumCircuit, factor: float, translate: Translate) 
 
 
 def _layers(circuit: QuantumCircuit) -> list[int]:
-    """For each step, how many gates on several qubits lie before it on the longest path."""
+    """For a gate on several qubits, how many lie before it on the longest path. Others join the next such gate."""
     depth, layers = Counter[Qubit](), []
     for step in circuit.data:
         layers.append(layer := max((depth[qubit] for qubit in step.qubits), default=0))
         for qubit in step.qubits if len(step.qubits) > 1 else ():
             depth[qubit] = layer + (step.name != "barrier")
+    following: dict[Qubit, int] = {}
+    for index, step in reversed(list(enumerate(circuit.data))):
+        if len(step.qubits) == 1:
+            layers[index] = following.get(step.qubits[0], layers[index])
+        following.update(dict.fromkeys(step.qubits, layers[index]))
     return layers
 
 

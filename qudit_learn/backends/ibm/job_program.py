@@ -11,9 +11,12 @@ from ...compiler.lattice.stages import Lattice
 from ...compiler.lattice.timing import duration
 from ...compiler.twirl import Twirl
 from ...records.folder.ledger import Edition, JobPlan
+from ...records.rounds import is_data
 from ..profile import Profile
 from .job_limits import count_broadcasts, count_instructions, error_suppression, tile_limit
 from .job_sizes import Splitter, Unit, allowance
+
+_QUICK_TO_ENCODE = 1_000  # two-qubit gates
 
 
 def lattice_of(chip: Chip, options: Profile, noisy: NoisyGates, *, for_ibm: bool) -> Lattice:
@@ -49,6 +52,19 @@ def job_costs(jobs: list[JobPlan]) -> dict[str, Any]:
         "reserved_seconds": sum(map(allowance, jobs)),
         "pilot": jobs[0].pilot,
     }
+
+
+def jobs_to_try(program: JobProgram) -> list[JobPlan]:
+    """What a rehearsal's dry run encodes. Long circuits take minutes, so the first then stands for the user's others."""
+    states = sum(map(is_data, program.groups[0].group.roles))
+    if states * program.figures["two_qubit_gates"] <= _QUICK_TO_ENCODE:
+        return program.jobs
+    return [
+        job.model_copy(
+            update={"pubs": [pub for pub in job.pubs if pub.role == "data" or not is_data(pub.role)]}
+        )
+        for job in program.jobs
+    ]
 
 
 def _unit(index: int, compiled: TiledGroup, twirling: bool, decoupling: bool) -> Unit:
