@@ -1,10 +1,10 @@
 """A static circuit as matrices with Pauli errors, fused into blocks on a few qubits."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -19,9 +19,12 @@ Noise = Callable[[CircuitInstruction, tuple[int, ...]], np.ndarray | None]
 
 STATIC_ZZ = "static_zz"
 IDLE = ("delay", STATIC_ZZ)  # steps that do nothing but carry noise
+_NOTHING = {width: np.eye(2**width, dtype=complex) for width in (1, 2)}
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, 1], [-1, 0]]])
+_FEW_SITES = 80  # noisy gates in a block, up to which each draws its own errors
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Gate:
     """A constant `matrix` in Qiskit's order of qubits, or else rz by a symbolic `angle`."""
 
@@ -83,23 +86,27 @@ class GateList:
         """Convert a circuit whose gates act on one or two qubits."""
         position = {qubit: index for index, qubit in enumerate(circuit.qubits)}
         segments: list[list[Gate]] = [[]]
-        readouts = {}
+        readouts, matrices = {}, dict[tuple[Any, ...], np.ndarray]()
         for step in circuit.data:
-            on = tuple(position[qubit] for qubit in step.qubits)
-            if step.name == "barrier":
+            name, on = step.name, tuple(map(position.__getitem__, step.qubits))
+            if name == "barrier":
                 segments.append([])
                 continue
             errors = noise(step, on) if noise else None
-            if step.name == "measure":
+            if name == "measure":
                 readouts[step.clbits[0]] = on[0], np.zeros(2) if errors is None else errors
-            elif step.name in IDLE:
-                segments[-1].append(Gate(on, np.eye(2 ** len(on)), errors=errors))
+            elif name in IDLE:
+                segments[-1].append(Gate(on, _NOTHING[len(on)], errors=errors))
+            elif step.is_standard_gate() and not step.is_parameterized():
+                if (key := (name, *step.params)) not in matrices:  # a deep circuit repeats a few
+                    matrices[key] = step.matrix
+                segments[-1].append(Gate(on, matrices[key], errors=errors))
             else:
                 *gates, last = factors(step, on)
                 if last.matrix is not None and last.qubits == on:
                     segments[-1] += [*gates, replace(last, errors=errors)]
                 else:
-                    carrier = [] if errors is None else [Gate(on, np.eye(2 ** len(on)), errors=errors)]
+                    carrier = [] if errors is None else [Gate(on, _NOTHING[len(on)], errors=errors)]
                     segments[-1] += [*gates, last, *carrier]
         measured, flips = zip(*(readouts[bit] for bit in circuit.clbits[:num_bits]), strict=True)
         names = [parameter.name for parameter in circuit.parameters]
@@ -135,23 +142,73 @@ def draw_paulis(errors: np.ndarray, shots: int, rng: np.random.Generator) -> tup
     return struck, 1 + np.searchsorted(cumulative, rng.random(count) * cumulative[-1])
 
 
+def _draw_together(errors: Sequence[np.ndarray], shots: int, rng: np.random.Generator) -> Errors:
+    """Many gates' errors in one draw. Events fall at the rate −ln(1 − p), so that at least one does with the chance p."""
+    chances = np.zeros((len(errors), 16))
+    for row, own in zip(chances, errors, strict=True):
+        row[: len(own)] = own
+    cumulative = np.cumsum(chances[:, 1:], axis=1)
+    rates = -np.log1p(-np.clip(cumulative[:, -1], 0, 1 - 1e-12))
+    sites = np.repeat(np.arange(len(errors)), rng.poisson(shots * rates))
+    events = np.sort(sites * shots + rng.integers(shots, size=len(sites)))
+    sites, struck = np.divmod(events[np.diff(events, prepend=-1) > 0], shots)
+    targets = rng.random(len(sites)) * cumulative[sites, -1]
+    return Errors(struck, sites, 1 + (cumulative[sites, :-1] <= targets[:, None]).sum(axis=1))
+
+
+class _Products(NamedTuple):
+    """A block's `matrix`, and for each noisy gate the block up to there, as `turns[site]` after `prefixes[stages[site]]`.
+
+    A prefix ends with a gate on two qubits. The turn is what the site's own qubit has had since, as the gates on
+    other qubits commute with its error. `masks[site]` has the bits of its first and its last qubit.
+    """
+
+    matrix: np.ndarray
+    prefixes: np.ndarray
+    stages: np.ndarray
+    turns: np.ndarray
+    masks: np.ndarray
+
+
 class Block:
     """The product of some gates. `qubits[0]` is the highest bit of the matrix's index."""
 
     def __init__(self, qubits: Sequence[int], gates: Sequence[Gate]) -> None:
-        self.qubits, size = list(qubits), 2 ** len(qubits)
-        self.gates, self.matrix = gates, np.eye(size, dtype=complex)
-        prefixes, masks, self._errors = [], [], []
-        for gate in gates:
-            axes = [self.qubits.index(qubit) for qubit in gate.qubits]
-            self.matrix = _applied(gate.matrix, axes, self.matrix)
+        self.qubits, self.gates = list(qubits), gates
+        self._errors = [gate.errors for gate in gates if gate.errors is not None]
+
+    @cached_property
+    def _products(self) -> _Products:
+        size = 2 ** len(self.qubits)
+        mask = {qubit: size >> 1 + axis for axis, qubit in enumerate(self.qubits)}
+        prefixes, since = [np.eye(size, dtype=complex)], dict.fromkeys(self.qubits, _NOTHING[1])
+        stages, turns, masks = [], [], []
+        for gate in self.gates:
+            low, high = gate.qubits[0], gate.qubits[-1]
+            assert gate.matrix is not None
+            if low != high:
+                turned = (since[high][:, None, :, None] * since[low][:, None]).reshape(4, 4)
+                prefixes.append(_applied(gate.matrix.dot(turned), (mask[high], mask[low]), prefixes[-1]))
+                since[low] = since[high] = _NOTHING[1]
+            elif gate.matrix is not _NOTHING[1]:
+                since[low] = gate.matrix.dot(since[low])
             if gate.errors is not None:
-                prefixes.append(self.matrix)
-                masks.append([size >> 1 + axes[0], size >> 1 + axes[-1]])
-                self._errors.append(gate.errors)
-        self._prefixes, self._masks = np.array(prefixes), np.array(masks)
+                stages.append(len(prefixes) - 1)
+                turns.append(since[low])
+                masks.append((mask[low], mask[high]))
+        matrix = prefixes[-1]
+        for qubit, turn in since.items():
+            matrix = matrix if turn is _NOTHING[1] else _applied(turn, (mask[qubit],), matrix)
+        kept = np.array(prefixes if stages else [], dtype=complex)
+        return _Products(matrix, kept, np.array(stages), np.array(turns), np.array(masks))
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return self._products.matrix
 
     def draw_errors(self, shots: int, rng: np.random.Generator) -> Errors:
+        if len(self._errors) > _FEW_SITES:
+            return _draw_together(self._errors, shots, rng)
         struck, sites, codes = ([np.zeros(0, dtype=np.int64)] for _ in range(3))
         for site, errors in enumerate(self._errors):
             if len((drawn := draw_paulis(errors, shots, rng))[0]):
@@ -162,55 +219,79 @@ class Block:
 
     def moved_to_front(self, sites: np.ndarray, codes: np.ndarray, dtype: type) -> np.ndarray:
         """V†PV, where V is the block up to the site: applied before the block, it is the error P inside it."""
-        masks, before = self._masks[sites], self._prefixes[sites].astype(dtype)
-        x, z = ((codes >> k & 1) * masks[:, 0] ^ (codes >> 2 + k & 1) * masks[:, 1] for k in (0, 1))
-        index = np.arange(len(self.matrix))
-        struck = np.take_along_axis(before, (index ^ x[:, None])[..., None], axis=1)
-        struck[np.bitwise_count(index & z[:, None]) % 2 == 1] *= -1
-        return before.conj().swapaxes(1, 2) @ struck
+        _, prefixes, stages, turns, masks = self._products
+        used, which = np.unique(stages[sites], return_inverse=True)
+        prefixes, turns, (low, high) = prefixes[used].astype(dtype), turns[sites], masks[sites].T[..., None]
+        index, each, code = np.arange(prefixes.shape[1]), np.arange(len(sites))[:, None], codes[:, None]
+        # The error is a matrix on the first qubit, which keeps or flips its bit, and a Pauli on the last.
+        first = (turns.conj().swapaxes(1, 2) @ _PAULIS[codes & 3] @ turns).astype(dtype)
+        bit, source = np.sign(index & low), index ^ (code >> 2 & 1) * high
+        sign = (1 - 2 * (code >> 3 & np.sign(index & high))).astype(dtype)
+        struck = prefixes[which[:, None], source] * (sign * first[each, bit, bit])[..., None]
+        struck += prefixes[which[:, None], source ^ low] * (sign * first[each, bit, 1 - bit])[..., None]
+        return prefixes.conj().swapaxes(1, 2)[which] @ struck
 
 
-def _applied(gate: Any, axes: list[int], matrix: np.ndarray) -> np.ndarray:
-    size = len(matrix)
-    if len(axes) == 1:
-        return (gate @ matrix.reshape(2 ** axes[0], 2, -1)).reshape(size, size)
-    tensor = np.moveaxis(matrix.reshape((2,) * (size.bit_length() - 1) + (size,)), axes[::-1], (0, 1))
-    tensor = (gate @ tensor.reshape(4, -1)).reshape(tensor.shape)
-    return np.moveaxis(tensor, (0, 1), axes[::-1]).reshape(size, size)
+def release(steps: Iterable[Block | Gate]) -> None:
+    """Free the blocks' products until they are next needed. A run holds all its circuits, and samples one at a time."""
+    for step in steps:
+        if isinstance(step, Block):
+            vars(step).pop("_products", None)
+
+
+@cache
+def _rows(size: int, masks: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The order of rows in which these bits lead, and the order that undoes it."""
+    order = np.lexsort([np.arange(size) & mask for mask in masks[::-1]])
+    return order, np.argsort(order)
+
+
+def _applied(gate: np.ndarray, masks: tuple[int, ...], matrix: np.ndarray) -> np.ndarray:
+    order, back = _rows(len(matrix), masks)
+    return gate.dot(matrix.take(order, 0).reshape(len(gate), -1)).reshape(matrix.shape).take(back, 0)
 
 
 def fuse(gates: Sequence[Gate], most: int) -> Iterator[Block | Gate]:
     """Blocks on at most `most` qubits, grown greedily, and the symbolic gates between them."""
-    queues: dict[int, list[int]] = defaultdict(list)
+    # Each qubit's gates, in runs. A run is a constant gate on two qubits, a symbolic one, or all that lies between.
+    queues: dict[int, list[list[int]]] = defaultdict(list)
+    partners: dict[int, list[int | None]] = defaultdict(list)  # the other qubit, the qubit itself, or None
     for position, gate in enumerate(gates):
-        for qubit in gate.qubits:
-            queues[qubit].append(position)
+        for qubit, other in zip(gate.qubits, gate.qubits[::-1], strict=True):
+            partner = None if gate.matrix is None else other
+            if partner == qubit and partners[qubit][-1:] == [qubit]:
+                queues[qubit][-1].append(position)
+            else:
+                queues[qubit].append([position])
+                partners[qubit].append(partner)
+    for own in partners.values():
+        own.append(None)
     heads = dict.fromkeys(queues, 0)
 
     def waiting(qubit: int, at: dict[int, int]) -> int | None:
-        return queues[qubit][at[qubit]] if at[qubit] < len(queues[qubit]) else None
+        return queues[qubit][at[qubit]][0] if at[qubit] < len(queues[qubit]) else None
 
-    def absorb(qubits: list[int]) -> tuple[list[int], dict[int, int]]:
-        """The constant gates that can run next within these qubits, and where each qubit then stands."""
-        at, taken, moved = {qubit: heads[qubit] for qubit in qubits}, [], True
-        while moved:
-            moved = False
+    def absorb(qubits: list[int]) -> tuple[list[int], dict[int, int], int]:
+        """The constant gates that can run next within these qubits, where each then stands, and how many link two."""
+        at, taken, links, before = {qubit: heads[qubit] for qubit in qubits}, list[int](), 0, -1
+        while len(taken) > before:
+            before = len(taken)
             for qubit in qubits:
-                while (index := waiting(qubit, at)) is not None and gates[index].matrix is not None:
-                    if not all(other in at and waiting(other, at) == index for other in gates[index].qubits):
-                        break
-                    at.update({other: at[other] + 1 for other in gates[index].qubits})
-                    taken.append(index)
-                    moved = True
-        return taken, at
+                while (other := partners[qubit][at[qubit]]) in at and partners[other][at[other]] == qubit:
+                    taken += queues[qubit][at[qubit]]
+                    at[qubit] += 1
+                    if other != qubit:
+                        at[other] += 1
+                        links += 1
+        return taken, at, links
 
     def grown(qubits: list[int]) -> list[int]:
         while len(qubits) < most:
-            taken, at = absorb(qubits)
+            _, at, links = absorb(qubits)
             stuck = [index for qubit in qubits if (index := waiting(qubit, at)) is not None]
             options = sorted({other for index in stuck for other in gates[index].qubits} - set(qubits))
-            gains = [sum(len(gates[k].qubits) - 1 for k in absorb([*qubits, other])[0]) for other in options]
-            if max(gains, default=0) <= sum(len(gates[k].qubits) - 1 for k in taken):
+            gains = [absorb([*qubits, other])[2] for other in options]
+            if max(gains, default=0) <= links:
                 break
             qubits = [*qubits, options[gains.index(max(gains))]]
         return qubits
@@ -219,7 +300,7 @@ def fuse(gates: Sequence[Gate], most: int) -> Iterator[Block | Gate]:
     while True:
         for qubit in fresh:  # symbolic gates go as early as they can, while the state is still small
             while True:
-                taken, at = absorb([qubit])
+                taken, at, _ = absorb([qubit])
                 if (index := waiting(qubit, at)) is None or gates[index].matrix is not None:
                     break
                 if taken:
@@ -232,6 +313,6 @@ def fuse(gates: Sequence[Gate], most: int) -> Iterator[Block | Gate]:
         # Start at the earliest gate on two qubits, since each takes in the single-qubit gates around it.
         ahead = [index for qubit in queues if (index := waiting(qubit, absorb([qubit])[1])) is not None]
         fresh = grown(list(gates[min(ahead or starts)].qubits))
-        taken, at = absorb(fresh)
+        taken, at, _ = absorb(fresh)
         heads.update(at)
         yield Block(fresh, [gates[k] for k in taken])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._feedback import Advance
 from ...requests.bindings import Bindings
-from .fused_gates import Block, Errors, Gate, GateList, fuse
+from .fused_gates import Block, Errors, Gate, GateList, fuse, release
 from .method import Load, Method, members_of
 from .shot_cluster import CODES, ZERO, Cluster, joined
 from .sweep_order import GateOrder
@@ -63,6 +63,7 @@ class Trajectories(Method):
                 own = errors if len(shots) == len(some) else _among(errors, shots, len(some))
                 bits[:, start + shots] = self._run(some[shots], phases, own, rng)
                 advance(len(shots))
+        release(self._steps)
         return self._gates.read_out(bits, rng)
 
     def _batches(self, group: np.ndarray, errors: list[Errors]) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._feedback import Advance
 from ...circuits.components import label_parts
 from ...requests.bindings import Bindings
-from .fused_gates import Block, Errors, Gate, GateList, draw_paulis, fuse
+from .fused_gates import Block, Errors, Gate, GateList, draw_paulis, fuse, release
 from .method import MAX_SECONDS, Load, Method, members_of
 from .pair_outcomes import CopyVectors, draw_pairs
 from .shot_cluster import ZERO, Cluster, joined
@@ -144,6 +144,7 @@ class TwoVectors(Method):
                     bits[pair.qubits, start + low : start + low + len(outcome)] = outcome >> places & 1
             advance(len(some))
         self._fixed.clear()
+        release(step for piece in (*self._copies, *self._pairs) for step in piece.steps)
         return self._gates.read_out(bits, rng)
 
     def _draw_errors(self, shots: int, rng: np.random.Generator) -> dict[Block, Errors]:
