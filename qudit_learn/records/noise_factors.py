@@ -13,7 +13,8 @@ DRAWS = 2  # foldings for a factor that is not odd. They fold complementary laye
 
 
 def draws_for(factor: float) -> int:
-    return 1 if factor % 2 == 1 else DRAWS
+    """Each gets equal shots. The unfolded circuit runs twice, as the intercept leans on it most."""
+    return 1 if factor % 2 == 1 and factor > 1 else DRAWS
 
 
 def circuits_for(factors: Sequence[float]) -> int:

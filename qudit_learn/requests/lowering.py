@@ -164,7 +164,7 @@ def lower(
     folds = {
         each.role: (first_role[each.source], each.noise_factor, each.draw)
         for each in request.preparations
-        if each.noise_factor > 1
+        if each.noise_factor > 1 or each.draw
     }
     built_here = [each for each in request.preparations if folds.get(each.role, [each.role])[0] == each.role]
     copies = {

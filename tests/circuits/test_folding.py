@@ -71,7 +71,7 @@ def test_waits_grow_too():
     (pieces,), (qubits,) = program.groups[0].pieces[0], program.groups[0].sites[0]
     bare = [each.remove_final_measurements(inplace=False) for each in pieces.values()]
     for measure in (duration, lambda *given: idle_seconds(*given, fresh=True).sum()):
-        first, *halves, last = (measure(each, program.chip, qubits) for each in bare)
+        first, _, *halves, last = (measure(each, program.chip, qubits) for each in bare)
         assert np.mean(halves) / first == pytest.approx(2, abs=0.25)
         assert last / first == pytest.approx(3, abs=0.3)
 
@@ -80,10 +80,10 @@ def test_waits_grow_too():
 def test_the_folds_survive_ibms_encoding(ibm, twirling):
     ibm.hold, state = True, ql.State.from_circuit(chain(3, 4), 2, 3)
     options = {"twirling": twirling, "dynamical_decoupling": False, "wait": False}
-    ql.estimate(state, "ZZZ", shots=1024, extrapolate=True, backend="ibm_fez", **options)
+    ql.estimate(state, "ZZZ", shots=1280, extrapolate=True, backend="ibm_fez", **options)
     (job,) = ibm.jobs
     sent = {item.circuit.name: item.circuit for item in decode_program(job).items}
-    first, *halves, last = list(sent.values())[:4]
+    first, _, *halves, last = list(sent.values())[:5]
     assert [
         first.count_ops()["cz"],
         sum(each.count_ops()["cz"] for each in halves),
