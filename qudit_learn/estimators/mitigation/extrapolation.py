@@ -14,6 +14,8 @@ import numpy as np
 _RATES = np.linspace(0, 1.5, 301)  # the γ that are allowed
 MAX_RATE = 1.0  # from here on, a value is too far gone
 _MODEL_SHARE = 0.1  # of the correction, which is taken as its own uncertainty
+# Parts of a value that decay unequally can cancel in the points. This is of half its range, for each unit of expected γ.
+_HIDDEN_SHARE = 0.025
 _RESOLVED = 5  # standard errors from o
 _ALLOWED = 3  # standard errors by which an allowed decay may miss the points
 _REACH = 2  # qubits beside an observable's own whose errors reach it
@@ -42,7 +44,7 @@ def on_depth(rate: float) -> str:
     """Whether a circuit is too deep, from the `expected_rate` of the value that should decay fastest."""
     loss = f"By the device's record, the preparation's noise may shrink a value by about {1 - math.exp(-rate):.0%}"
     if rate >= MAX_RATE:
-        return f"Warning: the circuit is too deep to extrapolate. {loss}, and from 63% on it will be NaN."
+        return f"Warning: the circuit is too deep to extrapolate. {loss}, and from 63% on a value can be NaN."
     return f"{loss}, so the circuit is {'nearly too deep' if rate > MAX_RATE / 2 else 'shallow enough'} to extrapolate."
 
 
@@ -134,17 +136,27 @@ def extrapolate(
     sizes = np.sqrt((scale / sigma) ** 2 @ (decays**2).T)  # by rate
     explained = (pulls * scale / sigma) @ decays.T / sizes  # a over its standard error
     rate = _RATES[np.abs(explained).argmax(axis=-1)]
+    misfit = (explained**2).max(axis=-1, keepdims=True) - explained**2  # χ² above its least
 
     growth = np.exp(rate[..., None] * x)
     line = _weights(x, sigma * growth, 1)[..., 0, :] * growth
     intercept, common = (line * z).sum(axis=-1), np.abs((line * together).sum(axis=-1))
-    variance = ((line * sigma) ** 2).sum(axis=-1) + (_MODEL_SHARE * (intercept - z[..., 0])) ** 2
+    # Shot noise that lowers γ lowers the value and its error together, so the error is taken at a γ one error higher.
+    faster = np.exp(np.minimum(np.where(misfit <= 1, _RATES, 0).max(axis=-1), rate + 0.2)[..., None] * x)
+    variance = ((_weights(x, sigma * faster, 1)[..., 0, :] * faster * sigma) ** 2).sum(axis=-1)
+    width = np.subtract(ranges[1], ranges[0])
+    hidden = (
+        _HIDDEN_SHARE
+        * np.minimum(expected, MAX_RATE)
+        * np.where(np.isfinite(width), width / 2, np.abs(intercept))
+    )
+    variance += (_MODEL_SHARE * (intercept - z[..., 0])) ** 2 + hidden**2
     if len(x) > 2:
         bend = _weights(x, sigma * growth, 2)[..., 0, :] * growth - line
         variance += np.maximum((bend * z).sum(axis=-1) ** 2 - ((bend * sigma) ** 2).sum(axis=-1), 0)
 
     # With no decay fixed, the interval holds the line's, and that of every exponential that the points allow.
-    room = _ALLOWED**2 - ((explained**2).max(axis=-1, keepdims=True) - explained**2)
+    room = _ALLOWED**2 - misfit
     ends = (explained + np.multiply.outer([-1, 1], np.sqrt(np.maximum(room, 0)))) * scale / sizes
     low = np.minimum(np.where(room >= 0, ends[0], np.inf).min(axis=-1), intercept - np.sqrt(variance))
     high = np.maximum(np.where(room >= 0, ends[1], -np.inf).max(axis=-1), intercept + np.sqrt(variance))
@@ -153,9 +165,14 @@ def extrapolate(
     gone = ~fixed & (
         ((rate >= MAX_RATE) & (room[..., _RATES < MAX_RATE / 2] < 0).all(axis=-1)) | (expected >= MAX_RATE)
     )
-    value = offset + np.where(fixed, intercept, (low + high) / 2)
-    error = np.hypot(np.where(fixed, np.sqrt(variance), (high - low) / 4), common) * ~exact
-    gone |= ~fixed & (4 * error >= np.subtract(ranges[1], ranges[0]))
+    # The likeliest value is then that of the allowed decay that is nearest to a modest one.
+    modest = np.minimum(rate, np.where(np.asarray(expected) > 0, expected, MAX_RATE / 2))
+    nearest = np.where(misfit <= 1, np.abs(_RATES - modest[..., None]), np.inf).argmin(axis=-1)[..., None]
+    likeliest = np.take_along_axis(explained * scale / sizes, nearest, axis=-1)[..., 0]
+    reach = np.maximum(high - likeliest, likeliest - low)
+    value = offset + np.where(fixed, intercept, likeliest)
+    error = np.hypot(np.where(fixed, np.sqrt(variance), reach / 2), common) * ~exact
+    gone |= ~fixed & (high - low >= width)
     value, error = np.where(gone, np.nan, value), np.where(gone, np.inf, error)
     return Extrapolation(
         x, points, errors * ~exact + exact * 1e-300, np.array(offset), value, error, rate, fixed
