@@ -16,7 +16,10 @@ from .weighted_draws import draw
 
 _RESET = np.outer([1, 0, 0, 0], [1, 0, 0, 1])
 _IDENTITY = np.eye(4)
-_SECONDS_PER_ENTRY = 1e-8
+# From a qubit's (ket, bra) index to the means of I, X, Y and Z, and from those of I and Z to its outcomes.
+_TO_PAULIS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1j, -1j, 0], [1, 0, 0, -1]])
+_TO_OUTCOMES = np.array([[1, 1], [1, -1]]) / 2
+_SECONDS_PER_ENTRY = 4e-9
 
 
 def _superoperator(matrix: np.ndarray) -> np.ndarray:
@@ -29,6 +32,14 @@ def _superoperator(matrix: np.ndarray) -> np.ndarray:
 def _product(high: np.ndarray, low: np.ndarray) -> np.ndarray:
     """np.kron, at a fifth of its cost."""
     return (high[:, None, :, None] * low[:, None]).reshape(16, 16)
+
+
+def _on_paulis(step: Gate) -> Gate:
+    """The channel as a real matrix, which takes a quarter of the arithmetic."""
+    if step.matrix is None:
+        return step
+    basis = _TO_PAULIS if len(step.qubits) == 1 else _product(_TO_PAULIS, _TO_PAULIS)
+    return Gate(step.qubits, (basis @ step.matrix @ basis.conj().T).real / 2 ** len(step.qubits))
 
 
 class _Fusion:
@@ -99,33 +110,50 @@ class DensityMatrix(Method):
                         fusion.add(gate.qubits, _superoperator(gate.matrix))
             if channel is not None:
                 fusion.add(on, channel)
-        self._steps = fusion.finish()
+        # Every setting shares the steps that no parameter comes before, which is most of a deep preparation.
+        self._common, self._own, varied = list[Gate](), list[Gate](), set[int]()
+        for gate in map(_on_paulis, fusion.finish()):
+            if gate.matrix is None or not varied.isdisjoint(gate.qubits):
+                varied.update(gate.qubits)
+                self._own.append(gate)
+            else:
+                self._common.append(gate)
         measured, flips = zip(*(readouts[bit] for bit in circuit.clbits[:num_bits]), strict=True)
         self._measured, self._flips = np.array(measured), np.array(flips)
-        self.seconds = load.groups * len(self._steps) * 4**self._width * _SECONDS_PER_ENTRY
+        own = len(self._own) + 1
+        self.seconds = (len(self._common) + load.groups * own) * 4**self._width * _SECONDS_PER_ENTRY
 
-    def _probabilities(self, phases: dict[Gate, complex]) -> np.ndarray:
-        """The chance of each outcome, indexed with qubit 0 as the highest bit."""
-        rho = np.zeros((4,) * self._width, dtype=complex)
-        rho.flat[0] = 1
-        for step in self._steps:
+    def _evolved(self, rho: np.ndarray, steps: Sequence[Gate], phases: dict[Gate, complex]) -> np.ndarray:
+        """`rho` is held as its real coefficients of I, X, Y and Z, with an axis for each qubit."""
+        for step in steps:
             matrix = step.matrix
             if matrix is None:
-                matrix = np.diag([1, np.conj(phases[step]), phases[step], 1])
+                cos, sin = phases[step].real, phases[step].imag
+                matrix = np.array([[1, 0, 0, 0], [0, cos, -sin, 0], [0, sin, cos, 0], [0, 0, 0, 1]])
             order = [*step.qubits, *(qubit for qubit in range(self._width) if qubit not in step.qubits)]
             rho = (matrix @ rho.transpose(order).reshape(len(matrix), -1)).reshape(rho.shape)
             rho = rho.transpose(np.argsort(order))
-        return np.maximum(rho[(slice(None, None, 3),) * self._width].real.ravel(), 0)
+        return rho
+
+    def _probabilities(self, rho: np.ndarray) -> np.ndarray:
+        """The chance of each outcome, indexed with qubit 0 as the highest bit."""
+        chances = rho[(slice(None, None, 3),) * self._width]
+        for _ in range(self._width):  # each takes the leading axis, and leaves it at the end
+            chances = chances.reshape(2, -1).T @ _TO_OUTCOMES
+        return np.maximum(chances.ravel(), 0)
 
     def sample(self, bindings: Bindings, rng: np.random.Generator, advance: Advance) -> np.ndarray:
         group, values = bindings.grouped(self._names)
         phases = {
-            step: np.exp(1j * step.angles(self._names, values)) for step in self._steps if step.matrix is None
+            step: np.exp(1j * step.angles(self._names, values)) for step in self._own if step.matrix is None
         }
         bits = np.zeros((bindings.shots, len(self._measured)), dtype=bool)
+        start = np.zeros((4,) * self._width)
+        start[(slice(None, None, 3),) * self._width] = 1
+        common = self._evolved(start, self._common, {})
         for index, shots in enumerate(members_of(group)):
-            probabilities = self._probabilities({step: each[index] for step, each in phases.items()})
-            outcomes = draw(np.cumsum(probabilities), len(shots), rng)
+            rho = self._evolved(common, self._own, {step: each[index] for step, each in phases.items()})
+            outcomes = draw(np.cumsum(self._probabilities(rho)), len(shots), rng)
             bits[shots] = outcomes[:, None] >> self._width - 1 - self._measured & 1
             advance(len(shots))
         return misread(bits.T, self._flips, rng).T

@@ -206,8 +206,16 @@ class Block:
     def matrix(self) -> np.ndarray:
         return self._products.matrix
 
+    @property
+    def is_deep(self) -> bool:
+        return len(self._errors) > _FEW_SITES
+
+    @property
+    def errors_per_shot(self) -> float:
+        return float(sum(1 - errors[0] for errors in self._errors))
+
     def draw_errors(self, shots: int, rng: np.random.Generator) -> Errors:
-        if len(self._errors) > _FEW_SITES:
+        if self.is_deep:
             return _draw_together(self._errors, shots, rng)
         struck, sites, codes = ([np.zeros(0, dtype=np.int64)] for _ in range(3))
         for site, errors in enumerate(self._errors):

@@ -19,6 +19,23 @@ _NEVER_SWEPT = 10
 _AMPLITUDES_AT_ONCE = 2**21
 _SHOTS_AT_ONCE = 2**16
 _SECONDS_PER_AMPLITUDE = 2.5e-9  # for each block
+_SECONDS_PER_ERROR, _SECONDS_PER_STRUCK_AMPLITUDE = 8e-6, 8e-9  # they count only in deep blocks
+
+
+def _links(steps: list[Block | Gate]) -> int:
+    return sum(len(step.qubits) > 1 for step in steps)
+
+
+def _deep(steps: list[Block | Gate]) -> list[Block]:
+    return [step for step in steps if isinstance(step, Block) and step.is_deep]
+
+
+def _fused(segments: list[list[Gate]]) -> list[Block | Gate]:
+    """A deep circuit gets blocks of a qubit less if it needs no more of them. An error's matrix then costs an eighth."""
+    steps = [step for segment in segments for step in fuse(segment, _BLOCK_QUBITS)]
+    if not _deep(steps):
+        return steps
+    return min([step for each in segments for step in fuse(each, _BLOCK_QUBITS - 1)], steps, key=_links)
 
 
 class Trajectories(Method):
@@ -38,12 +55,13 @@ class Trajectories(Method):
         if self._width > MAX_QUBITS:
             self.seconds = np.inf
             return
-        self._steps = [step for segment in segments for step in fuse(segment, _BLOCK_QUBITS)]
+        self._steps = _fused(segments)
         self._last = dict.fromkeys(range(gates.width), -1)
         for index, step in enumerate(self._steps):
             self._last.update(dict.fromkeys(step.qubits, index))
-        blocks = sum(len(step.qubits) > 1 for step in self._steps)
-        self.seconds = histories * 2**self._width * blocks * _SECONDS_PER_AMPLITUDE
+        self.seconds = histories * 2**self._width * _links(self._steps) * _SECONDS_PER_AMPLITUDE
+        errors = load.shots * sum(block.errors_per_shot for block in _deep(self._steps))
+        self.seconds += errors * (_SECONDS_PER_ERROR + 2**self._width * _SECONDS_PER_STRUCK_AMPLITUDE)
 
     def sample(self, bindings: Bindings, rng: np.random.Generator, advance: Advance) -> np.ndarray:
         names = self._gates.names
