@@ -103,13 +103,13 @@ def test_false_alarms_on_a_fake_device(kind, protocol):
     settings = {"d": 3, "n": 1, "alpha": alpha, "shots": 40_000, "protocol": protocol, "adaptive": False}
     backend = ReplayBackend(resolve_backend("fake_sherbrooke"), 500_000)
 
-    def alarms(against_mixed):
-        search = kind(against_mixed=against_mixed, **settings)
+    def alarms(against_mixed, **changes):
+        search = kind(against_mixed=against_mixed, **settings | changes)
         return sum(run(search, {"state": state}, backend, seed, None).signal for seed in range(runs))
 
     assert alarms(True) <= most_alarms(runs, alpha)
     if kind is PairSearch:
-        assert alarms(False) > most_alarms(runs, alpha)
+        assert alarms(False, shots=300_000) > most_alarms(runs, alpha)  # the bias is under 0.01
 
 
 @pytest.mark.parametrize("options", [{"pairs_per_shot": 2}, SINGLE | {"adaptive": True}])
