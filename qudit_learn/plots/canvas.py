@@ -9,6 +9,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
+from ..records.conditions import MIN_SURVIVAL, Conditions
 
 # The Okabe–Ito colours, which stay distinct with every common kind of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, GREY = (
@@ -58,6 +59,19 @@ def new_axes(ax: Any, panels: int = 1, size: tuple[float, float] = (5.2, 4.2)) -
 def plain(text: str) -> str:
     """Keep a user's text from being read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def on_preparation(conditions: Conditions) -> str:
+    """Further lines for a title, since a plot travels without its caveats. A well prepared state needs none."""
+    lines, survival = [], conditions.survival
+    if survival is not None and survival < MIN_SURVIVAL:
+        share = f"Only {survival:.0%}" if survival >= 0.01 else "Under 1%"
+        lines.append(f"{share} of the state survives its preparation")
+    if conditions.extrapolated:
+        lines.append("Extrapolated to no noise")
+    elif (conditions.noise_factor or 1) > 1:
+        lines.append(f"With {conditions.noise_factor:g} times the preparation's noise")
+    return "".join(f"\n{line}" for line in lines)
 
 
 def lowest_index(tensor: np.ndarray, centred: bool) -> int:

@@ -21,13 +21,13 @@ def plot_entanglement(
     title: str,
     ax: Any,
 ) -> Figure:
-    """An entropy of NaN is drawn as its lower bound."""
+    """An entropy of NaN is drawn as its lower bound. If that is NaN too, it was too far gone to extrapolate."""
     figure, (cuts, *others) = new_axes(ax, panels=1 + (len(entropies) > 1))
-    sizes, unresolved = np.arange(1, len(entropies) + 1), np.isnan(entropies)
+    sizes, unresolved = np.arange(1, len(entropies) + 1), ~np.isnan(lower_bounds)
     cuts.errorbar(
         sizes,
         entropies,
-        errors,
+        np.where(np.isnan(entropies), np.nan, errors),
         fmt="o-",
         color=BLUE,
         ms=4,
@@ -37,6 +37,9 @@ def plot_entanglement(
     )
     if unresolved.any():
         cuts.plot(sizes[unresolved], lower_bounds[unresolved], "^", color=ORANGE, label="lower bound")
+    for index, size in enumerate(sizes[np.isnan(entropies) & ~unresolved]):
+        label = None if index else "too far gone"
+        cuts.axvspan(size - 0.5, size + 0.5, color=GREY, alpha=0.25, lw=0, label=label)
     cuts.axhline(0, color=GREY, lw=0.8, zorder=0)
     cuts.set_ylim(top=max(cuts.get_ylim()[1], _LEAST_RANGE))
     cuts.set(xlabel="k", ylabel="Rényi-2 entropy of the first k qudits (bits)")

@@ -14,7 +14,7 @@ from ..estimators.squares import histogram
 from ..phase_space.transforms import check_full_map
 from ..phase_space.wigner import mode_wigner
 from ..records import BellRecord
-from .canvas import GREY, as_grid, lowest_index, new_axes, plain, show_grid
+from .canvas import GREY, as_grid, lowest_index, new_axes, on_preparation, plain, show_grid
 
 _MAX_PLAIN_SIDE = 48  # past it, a single cell is hard to spot
 
@@ -43,6 +43,8 @@ def plot_bell_outcomes(
         )
     check_map(record.d, record.n)
     counts = np.moveaxis(histogram(record), range(record.n), range(record.n, 2 * record.n))
+    if record.conditions:
+        title = (title + on_preparation(record.conditions)).lstrip("\n")
     return _draw(counts, ("a", "b"), "shots", centred, title, ax, cmap="cividis", vmin=0, average=True)[0]
 
 

@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from html import escape
 from typing import Any
@@ -39,12 +40,18 @@ def figures(result: Any, first: Any, provenance: Provenance, state: State | None
     elif isinstance(result, Expectations):
         whole = False
         yield _figure("The values, with their standard errors.", result.plot)
+        if len(result.noise_factors) > 1:
+            yield _figure(
+                "The values at each noise factor, and the curves to no noise.", result.plot_extrapolation
+            )
     elif isinstance(result, Properties):
         whole = False
         with suppress(InputError):  # an unfinished run may have no purities yet
             yield _figure(
                 "The entropy of each cut, and the mutual information.", result.plot, panels=1 + (result.n > 1)
             )
+            if len(result.noise_factors) > 1:
+                yield _figure("Purities against the noise factor.", result.plot_extrapolation)
     elif isinstance(result, StateFit):
         yield _figure("The fitted density matrix, and its spectrum.", result.plot, panels=3)
     elif isinstance(result, Amplitudes):
@@ -59,16 +66,17 @@ def figures(result: Any, first: Any, provenance: Provenance, state: State | None
         if full and result.damping is not None:
             yield _figure("The damping that calibration found, and divided out.", result.plot_damping)
     elif whole and isinstance(first, BellRecord):
-        yield _figure(
-            "The raw means, with no calibration.", partial(plots.plot_squares, bell_means(first, None))
-        )
+        draw = partial(plots.plot_squares, bell_means(first, None), title=provenance._caption)
+        yield _figure("The raw means, with no calibration.", draw)
     elif whole:
-        draw = partial(plots.plot_amplitudes, basis_means(first, None)[0])
+        draw = partial(plots.plot_amplitudes, basis_means(first, None)[0], title=provenance._caption)
         yield _figure(
             "The raw means of the first round, with no calibration and no threshold.", draw, panels=2
         )
     if whole and isinstance(first, BellRecord):
-        yield _figure("Bell outcomes of the first round.", partial(plots.plot_bell_outcomes, first))
+        bare = replace(first, conditions=None)  # the title has them
+        draw = partial(plots.plot_bell_outcomes, bare, title=provenance._caption)
+        yield _figure("Bell outcomes of the first round.", draw)
     if provenance.tiles:
         yield _figure("The qubits of the first round.", provenance.plot_tiles, height=5.4)
 

@@ -74,8 +74,10 @@ def _body(run: RunFolder, manifest: Manifest) -> Iterator[str]:
         False: f"Run on the real device {origin.name}.",
         None: f"Run on {origin.name}, which does not say whether it is a simulator or a real device.",
     }[origin.simulated]
-    yield f'<div class="origin{" real" * (origin.simulated is False)}">{element("span", where)}</div>'
     provenance = Provenance.of_run(rounds, manifest, run) if rounds else None
+    if provenance:
+        where += "".join(f" {line}." for line in provenance._caption.splitlines()[1:])
+    yield f'<div class="origin{" real" * (origin.simulated is False)}">{element("span", where)}</div>'
     if provenance:
         result = stored_result(run, for_analysis(manifest))
         provenance = result.provenance
@@ -109,7 +111,7 @@ def _listed(values: dict[str, Any]) -> str:
     return ", ".join(
         f"{name} = {value}"
         for name, value in values.items()
-        if value is not None and not isinstance(value, dict)
+        if value not in (None, []) and not isinstance(value, dict)
     )
 
 

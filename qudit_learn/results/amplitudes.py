@@ -298,7 +298,7 @@ class Amplitudes(RunResult):
     @property
     def _title(self) -> str:
         size = f"d = {self.d}" if self.n == 1 else f"d = {self.d}, n = {self.n}"
-        title = f"{size}, ε = {self.epsilon:.2g}\n{self.provenance.origin}"
+        title = f"{size}, ε = {self.epsilon:.2g}\n{self.provenance._caption}"
         return title if self.consistent else f"{title}\nThe data contradict the model"
 
     def plot(self, *, centred: bool = True, ax: Any = None) -> Figure:

@@ -104,9 +104,10 @@ class Challenge(Displayed, Exportable):
         """Draw the copies needed beside the floor and, given a second axes or none, the share found."""
         from ..plots.challenge import plot_challenge
 
-        title = f"Finding a hidden signal: d = {self.d}, ε = {self.epsilon:g}, {self.provenance.origin}"
+        title = f"Finding a hidden signal: d = {self.d}, ε = {self.epsilon:g}, "
         if self.provenance.noise_scale != 1:
-            title += f", errors × {self.provenance.noise_scale:g}"
+            title += f"errors × {self.provenance.noise_scale:g}, "
+        title += self.provenance._caption
         return plot_challenge(self.rows, power=self.power, title=title, ax=ax)
 
     __repr__ = Displayed.__str__

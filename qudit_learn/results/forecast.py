@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._display import Displayed, Summary
 from ..backends.base import Payer
-from ..records.conditions import Origin
+from ..records.conditions import Conditions, Origin
 from ..requests.cost import RoundCost
 from .exports import Exportable
 from .provenance import tiles_figure
@@ -77,7 +77,9 @@ class Forecast(Displayed, Exportable):
         Raises:
             InputError: the backend is not a device.
         """
-        return tiles_figure(self.rounds[0].tiles, self.rounds[0].lattice, self.origin, ax)
+        first = self.rounds[0]
+        conditions = Conditions(origin=self.origin, survival=first.survival)
+        return tiles_figure(first.tiles, first.lattice, conditions, ax)
 
     def _summary(self) -> Summary:
         costs = self.rounds

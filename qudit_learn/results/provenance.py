@@ -21,12 +21,14 @@ if TYPE_CHECKING:
 RUNS_DISAGREE = "The runs disagree, so the bounds do not hold"
 
 
-def tiles_figure(tiles: Any, lattice: dict[str, Any] | None, origin: Origin, ax: Any) -> "Figure":
+def tiles_figure(tiles: Any, lattice: dict[str, Any] | None, conditions: Conditions, ax: Any) -> "Figure":
+    from ..plots.canvas import on_preparation
     from ..plots.tiles import plot_tiles
 
+    origin = conditions.origin
     if not lattice:
         raise InputError(f"{origin.name} has no lattice to draw tiles on. Use a device, such as fake_fez.")
-    return plot_tiles(tiles, lattice, title=str(origin), ax=ax)
+    return plot_tiles(tiles, lattice, title=f"{origin}{on_preparation(conditions)}", ax=ax)
 
 
 def _listed(qubits: Sequence[int]) -> str:
@@ -191,6 +193,7 @@ class Provenance(Exportable):
             calibrated=any(own.calibrated for own in each),
             partner=each[0].partner,
             extrapolated=each[0].extrapolated,
+            noise_factor=each[0].noise_factor,
             shots=sum(own.shots for own in each),
             discarded=sum(own.discarded for own in each),
             mismatch=max(own.mismatch for own in each),
@@ -222,6 +225,13 @@ class Provenance(Exportable):
     def _names(self) -> list[str]:
         return [str(run.folder) for run in self.runs]
 
+    @property
+    def _caption(self) -> str:
+        """For the title of every plot: the origin, and then any lines on the preparation's noise."""
+        from ..plots.canvas import on_preparation
+
+        return f"{self.origin}{on_preparation(self.conditions)}"
+
     def with_leaked(self, count: int) -> "Provenance":
         """Count these shots as discarded, with no caveat: the result that discarded them words its own."""
         return replace(self, discarded=count, conditions=replace(self.conditions, discarded=0))
@@ -234,7 +244,7 @@ class Provenance(Exportable):
         """
         if self.runs:
             raise InputError("Each pooled run has its own tiles. Use provenance.runs[0].plot_tiles().")
-        return tiles_figure(self.tiles, self.lattice, self.origin, ax)
+        return tiles_figure(self.tiles, self.lattice, self.conditions, ax)
 
     def _device_lines(self) -> list[str]:
         lines = [f"Pooled from {len(self.runs)} runs: {', '.join(self._names)}"] if self.runs else []

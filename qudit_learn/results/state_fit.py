@@ -215,7 +215,7 @@ class StateFit(RunResult):
 
     def _title(self, separator: str) -> str:
         title = (
-            f"Fitted state: d = {self.d}, n = {self.n}, rank {self.rank}{separator}{self.provenance.origin}"
+            f"Fitted state: d = {self.d}, n = {self.n}, rank {self.rank}{separator}{self.provenance._caption}"
         )
         title += "" if self.consistent else "\nThe data contradict the model"
         return f"{title}\nThe data cannot identify the state" if self._fitted.unidentified else title

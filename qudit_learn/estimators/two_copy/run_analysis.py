@@ -27,6 +27,14 @@ def spread_cuts(n: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(1, n, most).round().astype(int))
 
 
+def subsystem_name(qudits: Sequence[int]) -> str:
+    first, *rest = sorted(qudits)
+    if not rest:
+        return f"qudit {first}"
+    in_a_row = rest[-1] - first == len(rest)
+    return f"qudits {first} to {rest[-1]}" if in_a_row else f"qudits {', '.join(map(str, [first, *rest]))}"
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RunAnalysis:
     """One run's values. An interval has `sigmas` standard errors. Only a calibrated run can have a `survival`."""
@@ -49,7 +57,8 @@ class RunAnalysis:
     def _conjugate_pairs(self) -> Pairs:
         if self.conjugate is None:
             raise InputError(
-                "This needs conjugate pairs, and the run has none. Run characterize with magic=True."
+                "This needs conjugate pairs, and the run has none. Run characterize with magic=True. In an "
+                "extrapolation, only the lowest noise factor has them."
             )
         return self.conjugate
 

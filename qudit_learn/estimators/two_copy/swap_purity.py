@@ -19,6 +19,7 @@ _CHARACTERS = np.array([[1, 1, 1], [-1, 1, -1], [1, -1, -1], [-1, -1, 1]], dtype
 _TERMS = _CHARACTERS * np.array([0.5, 0.5, -0.5])
 _SIGNS = 0.5 + _TERMS.sum(axis=1)
 _LEAST_DAMPING, _SIGMAS = 0.2, 3
+SWAPS = "swaps"  # the name of the noise of the data's own shots
 
 
 def _codes(record: BellRecord) -> np.ndarray:
@@ -83,7 +84,7 @@ class SwapPurity:
                     (4 * place + codes).ravel(), np.repeat(own, len(on)), len(by_outcome)
                 )
         largest = float(np.abs(values).max())
-        found = Linearised.mean("swaps", values, self._batches, 2 * largest)
+        found = Linearised.mean(SWAPS, values, self._batches, 2 * largest)
         if logs is not None:
             slopes = np.einsum("kx,kxu->ku", by_outcome.reshape(-1, 4) / signs, terms)
             moved = np.einsum("bku,ku->b", logs[1:, on], slopes)
