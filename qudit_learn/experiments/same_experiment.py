@@ -94,6 +94,11 @@ def _difference(first: StoredRun, second: StoredRun) -> str | None:
     for name in ("d", "n", "magic"):
         if mine.get(name) != theirs.get(name):
             return f"{name} ({mine.get(name)} and {theirs.get(name)})"
+    factors = [
+        ", ".join(f"{each:g}" for each in own.get("noise_factors", ())) or "none" for own in (mine, theirs)
+    ]
+    if factors[0] != factors[1]:
+        return f"the noise factors to extrapolate from ({factors[0]}, against {factors[1]})"
     if found := _state_difference(first, second):
         return found
     if getattr(first.protocol, "points", None) != getattr(second.protocol, "points", None):

@@ -32,7 +32,7 @@ def plot_expectations(
         axes.errorbar(
             x,
             row,
-            error,
+            np.where(np.isnan(row), 0, error),
             fmt=marker + line,
             color=colour,
             ms=4,
@@ -50,5 +50,10 @@ def plot_expectations(
         axes.legend(fontsize="small")
     named = plain(curves[0]) if len(curves) == 1 and not curves[0].startswith("observable") else "value"
     axes.set(xlabel=plain(xlabel), ylabel=f"{named} ± standard error")
-    axes.set_title(plain(title), fontsize="medium", wrap=True)
+    gone = np.count_nonzero(np.isnan(values))
+    axes.set_title(
+        plain(title) + f"\nNot drawn: {gone:,} too far gone to extrapolate" * bool(gone),
+        fontsize="medium",
+        wrap=True,
+    )
     return figure

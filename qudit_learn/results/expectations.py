@@ -12,6 +12,7 @@ from .._display import Summary, error_digits
 from .._limits import check_array
 from ..errors import InputError
 from ..estimators.estimate import DISTRUST, Estimate
+from ..estimators.observables.setting_readers import Leaks
 from ..files.text import PathLike, as_cell
 from .exports import json_safe
 from .noise_scan import NoiseScan
@@ -23,6 +24,16 @@ if TYPE_CHECKING:
 
 _SHOWN_ROWS = 40
 _COLUMNS = ["state", "observable", "value", "std_error", "error_bound", "leaked"]
+_FATE_OF_LEAKS = {
+    Leaks.ALL_TERMS: (
+        ", and were discarded. The values describe the part of the state that stayed within the qudits' levels."
+    ),
+    Leaks.OWN_TERMS: ".",
+    Leaks.NO_TERMS: (
+        ". They were kept, with a leaked qudit's factors read as 0. Leakage is taken to be noise, so the values of a "
+        "circuit that leaks by design are not renormalised."
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,6 +55,7 @@ class Expectations(RunResult):
     _notes: tuple[str, ...]
     _scatter: np.ndarray  # the parts of the errors and of the bounds that more runs would average down
     _findings: tuple[str, ...] = ()
+    _leaks: Leaks = Leaks.ALL_TERMS
     _scan: NoiseScan | None = None
 
     def __post_init__(self) -> None:
@@ -63,7 +75,10 @@ class Expectations(RunResult):
 
     @property
     def error_bound(self) -> Any:
-        """Bounds on the errors, which should all hold together with probability 1 − `delta`."""
+        """Bounds on the errors, which should all hold together with probability 1 − `delta`.
+
+        For extrapolated values they are normal intervals from the `std_errors`.
+        """
         return self._shaped(self._numbers[2])
 
     @property
@@ -86,16 +101,10 @@ class Expectations(RunResult):
         notes = [*self._findings, *self._notes]
         if self._scan:
             notes += self._scan.fit.notes(self._flat_names())
-            if leaked := int(self._leaked.sum()):
-                notes.append(
-                    f"{leaked:,} shots ({leaked / self.shots:.1%}) leaked to a level from d up on some qudit. They were "
-                    "kept, with a leaked qudit's factors read as 0. Leakage is taken to be noise, so a circuit that "
-                    "leaks by design is not renormalised."
-                )
-        elif leaked := self.provenance.discarded:
+        if leaked := int(self._leaked.sum()):
             notes.append(
-                f"{leaked:,} shots ({leaked / self.shots:.1%}) leaked to a level from d up on some qudit, and were "
-                "discarded. The values describe the part of the state that stayed within the qudits' levels."
+                f"{leaked:,} shots ({leaked / self.shots:.1%}) leaked to a level from d up on some qudit"
+                + _FATE_OF_LEAKS[self._leaks]
             )
         return (*notes, *self.provenance.conditions.on_bounds(), *self.provenance._caveats())
 
@@ -169,9 +178,10 @@ class Expectations(RunResult):
     def to_csv(self, path: PathLike | None = None) -> str:
         """Return one CSV row for each state and observable, and write them to `path` if one is given.
 
-        Each row ends with its `conditions` in a few words, and the first with the `caveats` in full.
+        Each row ends with its `conditions` in a few words, and the first with the `caveats` in full. A value that is
+        too far gone to extrapolate has empty cells.
         """
-        rows = ([k, as_cell(name), *rest] for k, name, *rest in self._rows())
+        rows = ([k, as_cell(name), *json_safe(rest)] for k, name, *rest in self._rows())
         return self._csv(_COLUMNS, rows, path, self.consistent)
 
     def _summary(self) -> Summary:
@@ -244,7 +254,7 @@ class Expectations(RunResult):
 
     def _title(self) -> str:
         extrapolated = ", extrapolated to no noise" * bool(self._scan)
-        return f"d = {self.d}, n = {self.n}{extrapolated}\n{self.provenance.origin}" + f"\n{DISTRUST}" * (
+        return f"d = {self.d}, n = {self.n}{extrapolated}\n{self.provenance._caption}" + f"\n{DISTRUST}" * (
             not self.consistent
         )
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..estimators.mitigation.extrapolation import Extrapolation
 from ..estimators.observables.noise_points import NoisePoints, numbers_of, outside_range
+from ..estimators.observables.setting_readers import Leaks
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class NoiseScan:
         numbers = numbers_of(self.fit, delta)
         return {
             "_scan": self,
+            "_leaks": Leaks.NO_TERMS,
             "_numbers": numbers,
             "_scatter": np.zeros_like(numbers[1:]),
             "_findings": (*self.findings, *outside_range(self.fit, self.ranges)),

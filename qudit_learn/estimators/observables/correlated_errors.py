@@ -51,8 +51,11 @@ def _lost_with_leaks(record: BasisRecord, wrong: np.ndarray, d: int) -> np.ndarr
     return np.abs(seen - expected) / np.maximum(record.counts @ stay, 1)
 
 
-def correlated_shares(table: TermTable, reference: BasisRecord) -> np.ndarray:
-    """The share of its size by which each term may be off. It is 0 unless the reference clearly shows a correlation."""
+def correlated_shares(table: TermTable, reference: BasisRecord, *, discarding: bool) -> np.ndarray:
+    """The share of its size by which each term may be off. It is 0 unless the reference clearly shows a correlation.
+
+    `discarding` means that a leak on any qudit discards the shot for every term.
+    """
     if table.n == 1 or not len(table):
         return np.zeros(len(table))
     sets, own = np.unique(np.where(table.which > 0, table.qudits, -1), axis=0, return_inverse=True)
@@ -65,5 +68,7 @@ def correlated_shares(table: TermTable, reference: BasisRecord) -> np.ndarray:
     gaps, sigmas = np.abs(clean - expected), -scipy.special.ndtri(_FALSE_ALARM / 2 / len(clean))
     if not (gaps > sigmas * np.sqrt(variance) + sigmas**2 / 3).any():
         return np.zeros(len(table))
-    excess = gaps / np.maximum(expected, 1) + supports @ _lost_with_leaks(reference, wrong, table.d)
+    excess = gaps / np.maximum(expected, 1)
+    if discarding:
+        excess += supports @ _lost_with_leaks(reference, wrong, table.d)
     return ((1 + excess) ** 4 - 1)[own.ravel()]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..drift_and_range import range_finding
+from .setting_readers import Leaks
 
 
 class ObservableEstimates(NamedTuple):
@@ -15,6 +16,7 @@ class ObservableEstimates(NamedTuple):
     leaked: np.ndarray  # shots, for each state
     notes: tuple[str, ...]
     findings: tuple[str, ...]  # ways in which the data contradict the model
+    leaks: Leaks
 
 
 class ErrorBudget:
@@ -29,6 +31,7 @@ class ErrorBudget:
     def __init__(self, values: np.ndarray) -> None:
         self.values, self.leaked = values, np.zeros(len(values), dtype=int)
         self.noise, self.spread, self.bounds, self.bias, self.correlated = np.zeros((5, *values.shape))
+        self.leaks = Leaks.ALL_TERMS
         self.notes: list[str] = []
         self.findings: list[str] = []
 
@@ -44,4 +47,5 @@ class ErrorBudget:
             self.leaked,
             tuple(self.notes),
             (*outside, *self.findings),
+            self.leaks,
         )

@@ -21,7 +21,8 @@ from .correlated_errors import correlated_shares
 from .error_budget import ErrorBudget, ObservableEstimates
 from .grouping import Grouping
 from .noise_points import NoisePoints
-from .term_means import Leaks, ObservableMeans, observable_means
+from .setting_readers import Leaks
+from .term_means import ObservableMeans, observable_means
 from .term_squares import term_squares
 from .term_table import TermTable
 
@@ -45,8 +46,9 @@ def estimate_observables(
     budget = ErrorBudget(np.tile(table.offsets, (len(rounds[0].of_each_state), 1)))
     pairs, unread = isinstance(rounds[0].data, BellRecord), np.ones(len(table), dtype=bool)
     if grouping is not None:
+        budget.leaks = _leak_rule(table, rounds[-1])
         _add_singles(
-            budget, table, rounds[-1], grouping, unsampled, delta / 2 if pairs else delta, Leaks.ANYWHERE
+            budget, table, rounds[-1], grouping, unsampled, delta / 2 if pairs else delta, budget.leaks
         )
         unread = grouping.home < 0
     if pairs:
@@ -67,7 +69,7 @@ def noise_points(
     others = {role: record for role, record in measured.records.items() if not is_data(role)}
     whole = Round({data_role(k): record for k, record in enumerate(records)} | others, rounds[0].info)
     budget = ErrorBudget(np.tile(table.offsets, (len(records), 1)))
-    found = _add_singles(budget, table, whole, grouping, unsampled, 0.5, Leaks.KEPT)
+    found = _add_singles(budget, table, whole, grouping, unsampled, 0.5, Leaks.NO_TERMS)
     if not read.all():
         _add_left_out(budget, table, ~read)
     drawn = np.sqrt([_sampling_variance(table, means, unsampled) for means in found])
@@ -83,11 +85,20 @@ def noise_points(
     return NoisePoints(factors, values, own, shared, systematic, bias.max(axis=0), offset, expected), budget
 
 
+def _leak_rule(table: TermTable, measured: Round[Any]) -> Leaks:
+    """One rule for all of the states, so that a scan does not change its meaning on the way."""
+    local = ((table.which > 0).sum(axis=1) < table.n).any()
+    shares = (
+        (each.outcomes >= table.d).any(axis=1).sum() / max(each.shots, 1) for each in measured.of_each_state
+    )
+    return Leaks.OWN_TERMS if local and max(shares) > 0.5 else Leaks.ALL_TERMS
+
+
 def _means(table: TermTable, measured: Round[Any], grouping: Grouping, leaks: Leaks) -> list[ObservableMeans]:
     confusion, records = None, measured.of_each_state
     if references := references_of(measured):
         once, folded = references
-        confusion = Confusion.of(once, folded, table.d, records, all_levels=leaks is not Leaks.ANYWHERE)
+        confusion = Confusion.of(once, folded, table.d, records, all_levels=leaks is not Leaks.ALL_TERMS)
     return observable_means(table, grouping, records, confusion, leaks)
 
 
@@ -101,10 +112,16 @@ def _drift(table: TermTable, measured: Round[Any], grouping: Grouping, leaks: Le
     return drift_finding(early, late, np.sqrt(variances.sum(axis=0)))
 
 
-def _correlated(table: TermTable, measured: Round[Any], found: list[ObservableMeans]) -> np.ndarray:
+def _correlated(
+    table: TermTable, measured: Round[Any], found: list[ObservableMeans], leaks: Leaks
+) -> np.ndarray:
     """How far errors that strike several qudits together may move each (state, observable)."""
     references = references_of(measured)
-    shares = correlated_shares(table, references[0]) if references else np.zeros(len(table))
+    shares = (
+        correlated_shares(table, references[0], discarding=leaks is Leaks.ALL_TERMS)
+        if references
+        else np.zeros(len(table))
+    )
     # Twirled errors only scale a Pauli string. Any other term can be moved away from 0.
     scaled = table.is_pauli & (measured.info.get("twirl") in ("measurement", "everything"))
     sizes = abs(table.weights)
@@ -141,12 +158,18 @@ def _add_singles(
         budget.noise[row], budget.bias[row] = np.sqrt(means.variance), means.unknown / 2
         budget.bounds[row] = means.error_bound(count, delta)
         budget.spread[row] = np.sqrt(2 * log_failures(count, delta) * (variance + means.calibration_variance))
+    if leaks is Leaks.OWN_TERMS:
+        budget.notes.append(
+            "Discarding every shot that leaked anywhere would lose most of a state's shots. So each term discards only "
+            "those that leaked on its own qudits, and describes the part of the state in which those qudits stayed "
+            "within their levels. Errors that show as a leak on another qudit remain in it."
+        )
     if budget.bias.any():
         budget.notes.append(
             "Some terms have no usable shots: too many leaked, or their readout is too noisy to calibrate. The errors "
             "cover their whole range. Take more shots, or use fewer or better qubits."
         )
-    budget.correlated = _correlated(table, measured, found)
+    budget.correlated = _correlated(table, measured, found, leaks)
     if budget.correlated.any():
         budget.notes.append(
             "The calibration shots show errors that strike several qudits together, which calibration does not "

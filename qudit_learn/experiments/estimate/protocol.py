@@ -216,4 +216,5 @@ class Estimating(Protocol):
             _leaked=found.leaked[place],
             _notes=(*self.observables.get("notes", ()), *found.notes),
             _findings=found.findings,
+            _leaks=found.leaks,
         )

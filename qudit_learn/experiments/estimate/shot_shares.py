@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from ...estimators.observables.grouping import Grouping
-from ...estimators.observables.term_means import SettingReader
+from ...estimators.observables.setting_readers import SettingReader
 from ...estimators.observables.term_table import TermTable
 from ...phase_space.local_bases import probabilities_after
 from ...phase_space.points import digits
