@@ -137,6 +137,10 @@ class Expectations(RunResult):
             raise InputError(
                 f"Give an index for each axis of the shape {np.shape(self.values)}, or use values."
             )
+        if self._scan and np.isnan(value):  # all that is known of it is its range
+            bound = self._shaped(np.broadcast_to(np.ptp(self._scan.ranges, axis=0), self._numbers[0].shape))[
+                index
+            ]
         return Estimate(
             float(value), float(bound), self.caveats, std_error=float(error), consistent=self.consistent
         )
@@ -253,8 +257,7 @@ class Expectations(RunResult):
         return plot_extrapolation(curves, ylabel="value", title=self._title(), ax=ax)
 
     def _title(self) -> str:
-        extrapolated = ", extrapolated to no noise" * bool(self._scan)
-        return f"d = {self.d}, n = {self.n}{extrapolated}\n{self.provenance._caption}" + f"\n{DISTRUST}" * (
+        return f"d = {self.d}, n = {self.n}\n{self.provenance._caption}" + f"\n{DISTRUST}" * (
             not self.consistent
         )
 
