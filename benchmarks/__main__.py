@@ -8,6 +8,7 @@ NAMES = [
     "gate_counts",
     "short_gates",
     "noiseless_values",
+    "extrapolation_peer",
     "devices",
     "sign_cost",
     "state_fit",
@@ -27,6 +28,7 @@ NAMES = [
     "large_qudit",
     "chip",
     "wide_rehearsal",
+    "deep_rehearsal",
     "loading",
 ]
 

@@ -10,6 +10,24 @@ from .fused_gates import Block, Errors, Gate
 
 CODES = 16  # of Pauli errors on two qubits
 ZERO = np.array([1, 0])
+_AMPLITUDES_IN_CACHE, _FEWEST_ROWS = 2**16, 32
+
+
+def _as_matrices(block: Block, errors: Errors) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The struck shots, which matrix each has, and the matrices. Each holds all of a shot's errors, before the block."""
+    faults, fault = np.unique(errors.sites * CODES + errors.codes, return_inverse=True)
+    matrices = block.moved_to_front(*np.divmod(faults, CODES), np.complex64)
+    order = np.argsort(errors.shots, kind="stable")  # a shot's earliest error first
+    shots, starts, counts = np.unique(errors.shots[order], return_index=True, return_counts=True)
+    which, found, latest, offset = fault[order[starts]], [matrices], matrices, 0
+    for rank in range(1, counts.max()):
+        more = np.flatnonzero(counts > rank)
+        keys = (which[more] - offset) * len(faults) + fault[order[starts[more] + rank]]
+        keys, slot = np.unique(keys, return_inverse=True)
+        offset += len(latest)
+        latest, which[more] = matrices[keys % len(faults)] @ latest[keys // len(faults)], offset + slot
+        found.append(latest)
+    return shots, which, np.concatenate(found)
 
 
 @dataclass(eq=False)
@@ -75,24 +93,47 @@ class Cluster:
         view[:, 1] *= phases[self.group]
 
     def apply(self, block: Block, errors: Errors) -> None:
-        tensor, left = self.in_front(block.qubits), np.arange(len(errors.shots))
-        while len(left):  # a shot's earliest error first
-            first = np.unique(errors.shots[left], return_index=True)[1]
-            now, left = left[first], np.delete(left, first)
-            tensor = self._strike(
-                tensor, block, errors.shots[now], errors.sites[now] * CODES + errors.codes[now]
-            )
-        product = block.matrix.astype(np.complex64) @ tensor.reshape(len(tensor), -1)
-        self.states = product.reshape(-1, tensor.shape[-1])
+        tensor, matrix = self.in_front(block.qubits), block.matrix.astype(np.complex64)
+        if not len(errors.shots):
+            states = matrix @ tensor.reshape(len(tensor), -1)
+        elif block.is_deep:
+            states = self._sorted_apart(tensor, matrix, *_as_matrices(block, errors))
+        else:
+            tensor = self._strike(tensor, *_as_matrices(block, errors))
+            states = matrix @ tensor.reshape(len(tensor), -1)
+        self.states = states.reshape(len(self.states), -1)
 
-    def _strike(self, tensor: np.ndarray, block: Block, shots: np.ndarray, faults: np.ndarray) -> np.ndarray:
+    def _sorted_apart(
+        self, tensor: np.ndarray, matrix: np.ndarray, shots: np.ndarray, which: np.ndarray, fronts: np.ndarray
+    ) -> np.ndarray:
+        """Where errors are common, their columns go last, and each gets the block and its errors as one matrix."""
+        keys = np.zeros(len(self.column), dtype=np.int64)
+        keys[shots] = which + 1
+        count = tensor.shape[-1]
+        distinct, self.column = relabel(keys * count + self.column, (len(fronts) + 1) * count)
+        kinds, parents = np.divmod(distinct, count)
+        if self.group is not None:
+            self.group = self.group[parents]
+        clean, matrices = np.count_nonzero(kinds == 0), (matrix @ fronts)[kinds[kinds > 0] - 1]
+        out = np.empty((*tensor.shape[:2], len(parents)), dtype=np.complex64)
+        rows = max(_FEWEST_ROWS, _AMPLITUDES_IN_CACHE // (len(tensor) * count))
+        for start in range(0, tensor.shape[1], rows):
+            part, into = tensor[:, start : start + rows], out[:, start : start + rows]
+            spared = part.take(parents[:clean], 2)
+            into[..., :clean] = (matrix @ spared.reshape(len(part), -1)).reshape(spared.shape)
+            struck = np.ascontiguousarray(part.take(parents[clean:], 2).transpose(2, 0, 1))
+            into[..., clean:] = (matrices @ struck).transpose(1, 2, 0)
+        return out
+
+    def _strike(
+        self, tensor: np.ndarray, shots: np.ndarray, which: np.ndarray, matrices: np.ndarray
+    ) -> np.ndarray:
+        """Where errors are rare, they act before the block, and in place if a column has no other shot."""
         count = tensor.shape[-1]
         keys, slot, sizes = np.unique(
-            faults * count + self.column[shots], return_inverse=True, return_counts=True
+            which * count + self.column[shots], return_inverse=True, return_counts=True
         )
-        faults, parents = np.divmod(keys, count)
-        faults, which = np.unique(faults, return_inverse=True)
-        matrices = block.moved_to_front(*np.divmod(faults, CODES), np.complex64)
+        which, parents = np.divmod(keys, count)
         struck = matrices[which] @ np.ascontiguousarray(np.moveaxis(tensor.take(parents, 2), 2, 0))
         struck = np.moveaxis(struck, 0, 2)
         alone = np.bincount(self.column, minlength=count)[parents] == sizes
