@@ -89,6 +89,7 @@ def fake_device(name: str) -> Any:
 def _wrapped(backend: Any, profile: Profile) -> Backend:
     from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
     from qiskit.providers import BackendV2
+    from qiskit_aer.backends.aerbackend import AerBackend
 
     from ..simulation.sampler_facts import backend_of, is_simulator
     from .local import LocalBackend
@@ -104,7 +105,7 @@ def _wrapped(backend: Any, profile: Profile) -> Backend:
 
         return IBMDevice(profile, device, getattr(sampler, "mode", None))
     # Aer's own simulators carry a noise model of their own, which their target does not describe.
-    described = is_simulator(device) and not type(device).__module__.startswith("qiskit_aer")
+    described = is_simulator(device) and not isinstance(device, AerBackend)
     if isinstance(device, BackendV2) and device.target.build_coupling_map() is not None:
         return LocalBackend(
             profile, device, sampler or (None if described else BackendSamplerV2(backend=device))

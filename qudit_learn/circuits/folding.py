@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction, Gate, Qubit
-from qiskit.circuit.library import XGate
+from qiskit.circuit.library import UnitaryGate, XGate
 
 from ..errors import InputError
 from ..records.noise_factors import DRAWS
@@ -70,7 +70,12 @@ def _inverse(step: CircuitInstruction, noisy: NoisyGates, translate: Translate) 
     if step.name in _OWN_INVERSE:
         return [step]
     if noisy.keeps(step):
-        return [step.replace(operation=labelled(step.operation.inverse(), noise_key(step)))]
+        inverse = step.operation.inverse()
+        if (
+            inverse.name != step.name and not step.is_parameterized()
+        ):  # some of Aer's methods lack sxdg and its like
+            inverse = UnitaryGate(inverse.to_matrix())
+        return [CircuitInstruction(labelled(inverse, noise_key(step)), step.qubits)]
     alone = QuantumCircuit(len(step.qubits))
     alone.append(step.operation.inverse(), alone.qubits)
     native = translate(alone)

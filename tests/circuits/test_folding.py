@@ -6,6 +6,8 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import qudit_learn as ql
 from qudit_learn.backends.resolve import resolve_backend
@@ -91,3 +93,20 @@ def test_the_folds_survive_ibms_encoding(ibm, twirling):
     ] == [8, 32, 24]
     assert np.mean(list(map(pulses, halves))) / pulses(first) == pytest.approx(2, abs=0.2)
     assert pulses(last) / pulses(first) == pytest.approx(3, abs=0.35)
+
+
+class OwnSimulator(AerSimulator):
+    pass
+
+
+@pytest.mark.parametrize("kind", [AerSimulator, pytest.param(OwnSimulator, marks=pytest.mark.slow)])
+def test_the_pulses_of_a_users_noise_model_are_scaled(kind):
+    model, circuit = NoiseModel(["cz", "rz", "sx", "x"]), QuantumCircuit(1)
+    model.add_all_qubit_quantum_error(depolarizing_error(0.1, 1), "sx")
+    circuit.sx([0, 0])
+    backend = kind(noise_model=model, coupling_map=[[0, 1], [1, 0]], n_qubits=2)
+    options = {"shots": 20_000, "mitigate": False, "seed": 1}
+    found = ql.estimate(ql.State.from_circuit(circuit), "Z", extrapolate=True, backend=backend, **options)
+    for factor in (1, 3):
+        assert found.at_noise(factor).values == pytest.approx(-(0.81**factor), abs=4 / 4000**0.5)
+    assert abs(found.values + 1) < 3 * found.std_errors < 0.15
