@@ -11,6 +11,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction, Gate, Qubit
 from qiskit.circuit.library import UnitaryGate, XGate
+from qiskit.quantum_info import Operator
 
 from ..errors import InputError
 from ..records.noise_factors import DRAWS
@@ -74,7 +75,7 @@ def _inverse(step: CircuitInstruction, noisy: NoisyGates, translate: Translate) 
         if (
             inverse.name != step.name and not step.is_parameterized()
         ):  # some of Aer's methods lack sxdg and its like
-            inverse = UnitaryGate(inverse.to_matrix())
+            inverse = UnitaryGate(Operator(step.operation).adjoint())
         return [CircuitInstruction(labelled(inverse, noise_key(step)), step.qubits)]
     alone = QuantumCircuit(len(step.qubits))
     alone.append(step.operation.inverse(), alone.qubits)
