@@ -81,7 +81,7 @@ class Properties(RunResult):
         )
         if self._at:
             at = {factor: each._analysis for factor, each in self._at.items()}
-            return ExtrapolatedAnalysis(**vars(run) | {"survival": provenance.survival}, at=at)
+            return ExtrapolatedAnalysis(**vars(replace(run, survival=provenance.survival)), at=at)
         if not self._runs:
             return run
         return PooledAnalysis(

@@ -143,6 +143,7 @@ def test_a_value_too_far_gone_is_printed_exported_and_drawn(rng):
         assert any("too far gone" in each.get_text() for each in figure.axes[0].get_legend().get_texts())
 
 
+@slow
 def test_folders_are_loaded_and_pooled(tmp_path):
     options = {"backend": noisy(), "shots": 7000}
     runs = [
@@ -191,17 +192,25 @@ def test_what_cannot_be_extrapolated_is_refused_before_it_runs(d, n, tmp_path):
 
 @slow
 @pytest.mark.parametrize(
-    ("layers", "verdict"),
-    [(1, "shallow enough"), (14, "more than [1-7] of its 8"), (80, "too deep to extrapolate\\.")],
+    ("scale", "verdict"),
+    [(0.2, "shallow enough"), (3, "more than [1-7] of its 8"), (10, "too deep to extrapolate\\.")],
 )
-def test_a_dry_run_judges_the_depth_and_fits_the_budget(layers, verdict):
+def test_a_dry_run_judges_the_depth_and_fits_the_budget(scale, verdict):
     circuit = QuantumCircuit(8)
-    for _ in range(layers):
+    for _ in range(5):
         circuit.ry(0.7, range(8))
         for start in (0, 1):
             circuit.cz(range(start, 7, 2), range(start + 1, 8, 2))
     state = ql.State.from_circuit(circuit, 2, 8)
-    forecast = ql.characterize(state, extrapolate=True, backend="fake_fez", max_qpu_seconds=12, dry_run=True)
+    forecast = ql.characterize(
+        state,
+        extrapolate=True,
+        backend="fake_fez",
+        noise_scale=scale,
+        max_qpu_seconds=12,
+        pairs_per_shot=1,
+        dry_run=True,
+    )
     assert re.search(verdict, " ".join(forecast.caveats)) and forecast.within_budget
 
 
