@@ -39,7 +39,8 @@ class SettingReader:
         self.rows = np.flatnonzero(np.diff(weights.indptr))
         self.weights = weights[self.rows]
         self.sizes = abs(self.weights)
-        length = int((table.which[self.terms] > 0).sum(axis=1).max(initial=1))
+        self._lengths = np.maximum((table.which[self.terms] > 0).sum(axis=1), 1)
+        length = int(self._lengths.max(initial=1))
         self._qudits, which = table.qudits[self.terms, :length], table.which[self.terms, :length]
         keys, slots = np.unique(
             self._qudits.astype(np.int64) * len(table.factors) + which, return_inverse=True
@@ -72,12 +73,21 @@ class SettingReader:
     def _peaks(self) -> np.ndarray:
         return np.abs(self._values[0]).max(axis=1, initial=0)[self._slots].prod(axis=1)
 
-    def _factors(self, outcomes: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-        """A few outcomes at a time: the level and the value of each factor, by (term, factor, outcome)."""
-        step = max(1, CHUNK // max(self._slots.size, 1))
-        for start in range(0, len(outcomes), step):
-            levels = np.ascontiguousarray(outcomes[start : start + step].T)[self._qudits]
-            yield slice(start, start + step), levels, self._values[0][self._slots[..., None], levels]
+    def _factors(self, outcomes: np.ndarray) -> Iterator[tuple[np.ndarray, slice, np.ndarray, np.ndarray]]:
+        """Some terms and outcomes at a time: the level and the value of each factor, by (term, factor, outcome).
+
+        Terms of like length go together, so that one long string does not pad all of the short terms.
+        """
+        kinds = np.ceil(np.log2(self._lengths) / 2)
+        for kind in np.unique(kinds):
+            terms = np.flatnonzero(kinds == kind)
+            qudits, slots = (
+                each[terms, : self._lengths[terms].max()] for each in (self._qudits, self._slots)
+            )
+            step = max(1, CHUNK // slots.size)
+            for start in range(0, len(outcomes), step):
+                levels = np.ascontiguousarray(outcomes[start : start + step].T)[qudits]
+                yield terms, slice(start, start + step), levels, self._values[0][slots[..., None], levels]
 
     def _shares(self, outcomes: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Each outcome's weight in a mean. Some levels leak more than others when they are read."""
@@ -93,11 +103,12 @@ class SettingReader:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each term's mean, and each observable's deviation from its own, by (row, outcome)."""
         weights = self.weights if weights is None else weights
-        means, values = np.zeros(len(self.terms), dtype=complex), np.empty((len(self.rows), len(outcomes)))
-        for some, _, factors in self._factors(outcomes):
+        means, values = np.zeros(len(self.terms), dtype=complex), np.zeros((len(self.rows), len(outcomes)))
+        for terms, some, _, factors in self._factors(outcomes):
             products = factors.prod(axis=1)
-            means += products @ shares[some]
-            values[:, some] = (weights @ products).real
+            means[terms] += products @ shares[some]
+            own = weights if len(terms) == len(means) else weights[:, terms]
+            values[:, some] += (own @ products).real
         return means, values - (weights @ means).real[:, None]
 
     def _redrawn_terms(self, outcomes: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -107,12 +118,12 @@ class SettingReader:
         if not len(changes):
             return moved
         slopes = np.zeros((*self._slots.shape, d), dtype=self._values.dtype)
-        for some, levels, factors in self._factors(outcomes):
+        for terms, some, levels, factors in self._factors(outcomes):
             others = np.ones_like(factors)
             others[:, 1:] = np.cumprod(factors[:, :-1], axis=1)
             others[:, :-1] *= np.cumprod(factors[:, :0:-1], axis=1)[:, ::-1]
             for level in range(d):
-                slopes[..., level] += (others * (levels == level)) @ shares[some]
+                slopes[terms, : levels.shape[1], level] += (others * (levels == level)) @ shares[some]
         for place, slots in enumerate(self._slots.T):
             moved += np.einsum("ti,bti->tb", slopes[:, place], changes[:, slots])
         return moved
@@ -167,9 +178,10 @@ class OwnQuditsReader(KeepingReader):
     def reading(self, outcomes: np.ndarray, counts: np.ndarray) -> Reading:
         shares, stayed = self._shares(outcomes, counts), self._stayed
         net, gross = np.zeros((2, len(self.terms)))
-        for some, _, factors in stayed._factors(outcomes):
+        for terms, some, _, factors in stayed._factors(outcomes):
             products = factors.prod(axis=1)
-            net, gross = net + products @ shares[some], gross + np.abs(products) @ shares[some]
+            net[terms] += products @ shares[some]
+            gross[terms] += np.abs(products) @ shares[some]
         usable = (net * counts.sum() > 1.5) & (net > gross * _LEAST_NET_WEIGHT)
         gains = usable / np.where(usable, net, 1)
         # To first order, the ratio N/D moves by (dN − dD·N/D)/D.
