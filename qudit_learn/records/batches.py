@@ -95,12 +95,14 @@ def joined_batches(records: Sequence[BellRecord | BasisRecord]) -> np.ndarray | 
     return np.concatenate([each + start for each, start in zip(own, starts, strict=True)])
 
 
-def pooled(records: Sequence[Any]) -> BellRecord | BasisRecord:
-    """The shots of records with the same settings, as one."""
+def pooled(records: Sequence[Any], *, alternating: bool = False) -> BellRecord | BasisRecord:
+    """The shots of records with the same settings, as one. If they were `alternating` in time, their batches join by number."""
     first, discarded = records[0], sum(record.discarded for record in records)
     if len(records) == 1:
         return first
     batches = joined_batches(records)
+    if alternating and all(each.batches is not None for each in records):
+        batches = np.concatenate([each.batches for each in records])
     if isinstance(first, BellRecord):
         a, b = np.concatenate([each.a for each in records]), np.concatenate([each.b for each in records])
         failure = max(each.failure_probability for each in records)

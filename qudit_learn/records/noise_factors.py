@@ -36,7 +36,8 @@ def at_factor(measured: Round[Any], factor: float) -> Round[Any]:
         if own == factor:
             roles.setdefault(state, []).append(data_role(index))
     records = {
-        data_role(state): pooled([measured.records[role] for role in roles[state]]) for state in sorted(roles)
+        data_role(state): pooled([measured.records[role] for role in roles[state]], alternating=True)
+        for state in sorted(roles)
     }
     records |= {role: record for role, record in measured.records.items() if not is_data(role)}
     info = {

@@ -15,7 +15,7 @@ from qiskit_aer.noise import depolarizing_error
 import qudit_learn as ql
 from tests import reference
 from tests.experiments.estimate.expectation_checks import assert_right, bonds
-from tests.misbehaving_samplers import Drifting, FlippingTogether
+from tests.misbehaving_samplers import Drifting, FlippingTogether, Misreading
 from tests.noisy_aer import aer, noisy_density
 
 slow = pytest.mark.slow
@@ -212,6 +212,13 @@ def test_feed_forward_cannot_be_folded(tmp_path):
     with pytest.raises(ql.InputError, match="cannot be run backwards"):
         run(circuit, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+@slow
+def test_unlike_foldings_on_a_steady_device_are_not_taken_for_drift():
+    # At a factor of 2 the single gate is folded in one draw and not in the other.
+    steady = Misreading(simulator=aer(cx=depolarizing_error(0.1, 2)))
+    assert run(entangled(2.4, 1), "ZZ", backend=steady, mitigate=False, shots=10_000).consistent
 
 
 @slow
