@@ -96,7 +96,7 @@ def joined_batches(records: Sequence[BellRecord | BasisRecord]) -> np.ndarray | 
 
 
 def pooled(records: Sequence[Any], *, alternating: bool = False) -> BellRecord | BasisRecord:
-    """The shots of records with the same settings, as one. If they were `alternating` in time, their batches join by number."""
+    """The shots of records with the same settings, as one. Records `alternating` in time share their batches."""
     first, discarded = records[0], sum(record.discarded for record in records)
     if len(records) == 1:
         return first
