@@ -52,6 +52,7 @@ SWITCHES = [
     pytest.param(function, switch, id=f"{name}-{switch}")
     for name, function in public_callables()
     for switch in switches_of(function)
+    if switch != "extrapolate"  # it takes a list too
 ]
 
 
@@ -92,6 +93,13 @@ def test_no_switch_takes_anything_but_a_boolean(tmp_path):
         for value in NOT_SWITCHES[: -2 if switch == "signed" else None]:
             with pytest.raises(ql.InputError, match=f"^{switch} must be True or False"):
                 function(*positional, **keywords, **{switch: value})
+
+
+def test_extrapolate_takes_a_boolean_or_noise_factors():
+    for task, arguments in ((ql.estimate, [STATE, "Z"]), (ql.characterize, [STATE])):
+        for value in NOT_SWITCHES:
+            with pytest.raises(ql.InputError, match="noise factor"):
+                task(*arguments, extrapolate=value)
 
 
 @pytest.mark.parametrize("kind", [bool, np.bool_, int, np.int64])

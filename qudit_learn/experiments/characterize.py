@@ -8,7 +8,6 @@ import numpy as np
 
 from .._feedback import notice
 from .._limits import check_fraction, check_integer, check_shots, is_power_of_two
-from ..circuits.folding import check_foldable
 from ..errors import InputError
 from ..estimators.two_copy.extrapolated_analysis import on_purity_depth
 from ..estimators.two_copy.pairs import Pairs
@@ -18,7 +17,6 @@ from ..records.rounds import Round, data_role
 from ..requests.cost import RoundCost
 from ..requests.preparations import CALIBRATION, Pair, Twin, data_at
 from ..requests.request import Bell, Request
-from ..requests.state_circuits import StateCircuits
 from ..results.properties import Properties, extrapolated
 from ..results.provenance import Provenance
 from ..states.state import State, regrouped
@@ -160,6 +158,9 @@ def characterize(
         shots = check_shots(_SHOTS_TO_EXTRAPOLATE if "shots" in free else shots, state.num_qubits)
         check_integer("shots", shots, 4 * _circuits(factors, magic))
         if magic and state.d > 2:  # the round that is folded comes second
+            from ..circuits.folding import check_foldable  # analysis runs without Qiskit
+            from ..requests.state_circuits import StateCircuits
+
             check_foldable(StateCircuits().of(regrouped(state, 2)))
     protocol = Characterizing(
         d=state.d,

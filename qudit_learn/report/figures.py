@@ -22,7 +22,7 @@ from ..results.amplitudes import Amplitudes
 from ..results.challenge import Challenge
 from ..results.expectations import Expectations
 from ..results.properties import Properties
-from ..results.provenance import Provenance
+from ..results.provenance import Provenance, title_of
 from ..results.state_fit import StateFit
 from ..states import State
 from ..states.from_folder import stored_state
@@ -66,16 +66,16 @@ def figures(result: Any, first: Any, provenance: Provenance, state: State | None
         if full and result.damping is not None:
             yield _figure("The damping that calibration found, and divided out.", result.plot_damping)
     elif whole and isinstance(first, BellRecord):
-        draw = partial(plots.plot_squares, bell_means(first, None), title=provenance._caption)
+        draw = partial(plots.plot_squares, bell_means(first, None), title=title_of(provenance))
         yield _figure("The raw means, with no calibration.", draw)
     elif whole:
-        draw = partial(plots.plot_amplitudes, basis_means(first, None)[0], title=provenance._caption)
+        draw = partial(plots.plot_amplitudes, basis_means(first, None)[0], title=title_of(provenance))
         yield _figure(
             "The raw means of the first round, with no calibration and no threshold.", draw, panels=2
         )
     if whole and isinstance(first, BellRecord):
         bare = replace(first, conditions=None)  # the title has them
-        draw = partial(plots.plot_bell_outcomes, bare, title=provenance._caption)
+        draw = partial(plots.plot_bell_outcomes, bare, title=title_of(provenance))
         yield _figure("Bell outcomes of the first round.", draw)
     if provenance.tiles:
         yield _figure("The qubits of the first round.", provenance.plot_tiles, height=5.4)

@@ -13,7 +13,7 @@ from ..files.text import PathLike, as_path, write_text
 from ..records.folder import Manifest, RunFolder
 from ..records.folder.ledger import read_ledgers
 from ..results.amplitudes import Amplitudes, amplitude_summary
-from ..results.provenance import Provenance
+from ..results.provenance import Provenance, title_of
 from .figures import comparable_state, figures
 
 _STYLE = """
@@ -76,7 +76,7 @@ def _body(run: RunFolder, manifest: Manifest) -> Iterator[str]:
     }[origin.simulated]
     provenance = Provenance.of_run(rounds, manifest, run) if rounds else None
     if provenance:
-        where += "".join(f" {line}." for line in provenance._caption.splitlines()[1:])
+        where += "".join(f" {line}." for line in title_of(provenance).splitlines()[1:])
     yield f'<div class="origin{" real" * (origin.simulated is False)}">{element("span", where)}</div>'
     if provenance:
         result = stored_result(run, for_analysis(manifest))

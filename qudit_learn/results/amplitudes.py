@@ -29,7 +29,7 @@ from ..records.rounds import Rounds
 from ..states import State, exact_amplitudes
 from ..states.state import check_state
 from .amplitude_table import AmplitudeTable, DistrustedEntry, as_text
-from .provenance import Provenance
+from .provenance import Provenance, title_of
 from .run_result import RunResult
 from .state_fit import StateFit, fit_rounds, target_factor
 
@@ -298,7 +298,7 @@ class Amplitudes(RunResult):
     @property
     def _title(self) -> str:
         size = f"d = {self.d}" if self.n == 1 else f"d = {self.d}, n = {self.n}"
-        title = f"{size}, ε = {self.epsilon:.2g}\n{self.provenance._caption}"
+        title = f"{size}, ε = {self.epsilon:.2g}\n{title_of(self.provenance)}"
         return title if self.consistent else f"{title}\nThe data contradict the model"
 
     def plot(self, *, centred: bool = True, ax: Any = None) -> Figure:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from .._display import Displayed, Summary
 from ..estimators.detection.power import MAX_FLOOR_EPSILON
 from .exports import Exportable
-from .provenance import Provenance
+from .provenance import Provenance, title_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -107,7 +107,7 @@ class Challenge(Displayed, Exportable):
         title = f"Finding a hidden signal: d = {self.d}, ε = {self.epsilon:g}, "
         if self.provenance.noise_scale != 1:
             title += f"errors × {self.provenance.noise_scale:g}, "
-        title += self.provenance._caption
+        title += title_of(self.provenance)
         return plot_challenge(self.rows, power=self.power, title=title, ax=ax)
 
     __repr__ = Displayed.__str__

@@ -16,7 +16,7 @@ from ..estimators.observables.setting_readers import Leaks
 from ..files.text import PathLike, as_cell
 from .exports import json_safe
 from .noise_scan import NoiseScan
-from .provenance import Provenance
+from .provenance import Provenance, title_of
 from .run_result import RunResult
 
 if TYPE_CHECKING:
@@ -257,7 +257,7 @@ class Expectations(RunResult):
         return plot_extrapolation(curves, ylabel="value", title=self._title(), ax=ax)
 
     def _title(self) -> str:
-        return f"d = {self.d}, n = {self.n}\n{self.provenance._caption}" + f"\n{DISTRUST}" * (
+        return f"d = {self.d}, n = {self.n}\n{title_of(self.provenance)}" + f"\n{DISTRUST}" * (
             not self.consistent
         )
 

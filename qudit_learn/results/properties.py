@@ -22,7 +22,7 @@ from ..estimators.two_copy.pairs import Pairs
 from ..estimators.two_copy.pooled_analysis import PooledAnalysis
 from ..estimators.two_copy.run_analysis import RunAnalysis, spread_cuts, subsystem_name
 from .exports import estimate_dict, json_safe
-from .provenance import Provenance, by_run
+from .provenance import Provenance, by_run, title_of
 from .run_result import RunResult
 from .stabilizers import CONTRADICTED, Stabilizer, Stabilizers
 
@@ -345,7 +345,7 @@ class Properties(RunResult):
         return plot_extrapolation(curves, ylabel="purity", title=self._title(map(self.purity, chosen)), ax=ax)
 
     def _title(self, drawn: Iterable[Estimate]) -> str:
-        title = f"d = {self.d}, n = {self.n}, {self.provenance._caption}"
+        title = f"d = {self.d}, n = {self.n}, {title_of(self.provenance)}"
         return title if all(each.consistent for each in drawn) else f"{title}\nThe data contradict the model"
 
     def __repr__(self) -> str:

@@ -225,13 +225,6 @@ class Provenance(Exportable):
     def _names(self) -> list[str]:
         return [str(run.folder) for run in self.runs]
 
-    @property
-    def _caption(self) -> str:
-        """For the title of every plot: the origin, and then any lines on the preparation's noise."""
-        from ..plots.canvas import on_preparation
-
-        return f"{self.origin}{on_preparation(self.conditions)}"
-
     def with_leaked(self, count: int) -> "Provenance":
         """Count these shots as discarded, with no caveat: the result that discarded them words its own."""
         return replace(self, discarded=count, conditions=replace(self.conditions, discarded=0))
@@ -291,3 +284,10 @@ class Provenance(Exportable):
         found |= {name: json_safe(value) for name, value in vars(self).items() if name not in hidden}
         found["folder"] = None if self.folder is None else str(self.folder)
         return found | ({"runs": [run.to_dict() for run in self.runs]} if self.runs else {})
+
+
+def title_of(provenance: Provenance) -> str:
+    """For every plot: the origin, and then any lines on the preparation's noise."""
+    from ..plots.canvas import on_preparation
+
+    return f"{provenance.origin}{on_preparation(provenance.conditions)}"

@@ -22,7 +22,7 @@ from ..phase_space.operator_forms import as_matrix
 from ..phase_space.wigner import check_mode
 from ..records.rounds import Rounds
 from ..states.state import as_state, source_of
-from .provenance import Provenance
+from .provenance import Provenance, title_of
 from .run_result import RunResult
 
 if TYPE_CHECKING:
@@ -214,9 +214,7 @@ class StateFit(RunResult):
         return plot_wigner(wigner_function(density, self.d, self.n), centred=centred, title=title, ax=ax)
 
     def _title(self, separator: str) -> str:
-        title = (
-            f"Fitted state: d = {self.d}, n = {self.n}, rank {self.rank}{separator}{self.provenance._caption}"
-        )
+        title = f"Fitted state: d = {self.d}, n = {self.n}, rank {self.rank}{separator}{title_of(self.provenance)}"
         title += "" if self.consistent else "\nThe data contradict the model"
         return f"{title}\nThe data cannot identify the state" if self._fitted.unidentified else title
 

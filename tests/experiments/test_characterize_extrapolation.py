@@ -13,7 +13,7 @@ from qudit_learn.estimators.two_copy.pairs import Pairs
 from qudit_learn.records.conditions import Origin
 from qudit_learn.results.properties import Properties, extrapolated
 from qudit_learn.results.provenance import Provenance
-from tests.experiments.test_characterize import assert_near, purity
+from tests.experiments.property_checks import assert_near, purity
 from tests.noisy_aer import aer, noisy_density
 
 slow = pytest.mark.slow

@@ -16,7 +16,7 @@ from .term_table import TermTable
 _LEAST_NET_WEIGHT = 1 / 3  # below it, there are too few valid shots to take the leaked ones from
 
 
-class Reading(NamedTuple):
+class SettingReading(NamedTuple):
     """What a setting's shots give. `means` and `lost` are by term, and the arrays after `shares` by observable."""
 
     means: np.ndarray
@@ -139,13 +139,13 @@ class SettingReader:
         growth = np.where(self._kept[0] > 0, np.log(ratios), ratios - 1)
         return np.einsum("oki,bki->ob", tilts, growth)
 
-    def reading(self, outcomes: np.ndarray, counts: np.ndarray) -> Reading:
+    def reading(self, outcomes: np.ndarray, counts: np.ndarray) -> SettingReading:
         shares = self._shares(outcomes, counts)
         means, deviations = self.read(outcomes, shares)
         moved = (self.weights @ self._redrawn_terms(outcomes, shares)).real
         moved += self._redrawn_shares(outcomes, shares, deviations)
         ranges, farthest = 2 * self.sizes @ self._peaks, self.sizes @ (self._peaks + np.abs(means))
-        return Reading(means, self._lost, shares, deviations, moved, ranges, farthest)
+        return SettingReading(means, self._lost, shares, deviations, moved, ranges, farthest)
 
 
 class KeepingReader(SettingReader):
@@ -175,7 +175,7 @@ class OwnQuditsReader(KeepingReader):
         projectors = replace(table, factors=np.broadcast_to(np.eye(table.d), table.factors.shape))
         self._stayed = KeepingReader(projectors, grouping, setting, confusion)
 
-    def reading(self, outcomes: np.ndarray, counts: np.ndarray) -> Reading:
+    def reading(self, outcomes: np.ndarray, counts: np.ndarray) -> SettingReading:
         shares, stayed = self._shares(outcomes, counts), self._stayed
         net, gross = np.zeros((2, len(self.terms)))
         for terms, some, _, factors in stayed._factors(outcomes):
@@ -195,7 +195,7 @@ class OwnQuditsReader(KeepingReader):
         )
         farthest = abs(above) @ (self._peaks + np.abs(means) * stayed._peaks)
         ranges = 2 * abs(above) @ self._peaks
-        return Reading(means, self._lost | ~usable, shares, deviations, moved.real, ranges, farthest)
+        return SettingReading(means, self._lost | ~usable, shares, deviations, moved.real, ranges, farthest)
 
 
 class Leaks(Enum):
