@@ -109,4 +109,5 @@ def test_the_pulses_of_a_users_noise_model_are_scaled(kind):
     found = ql.estimate(ql.State.from_circuit(circuit), "Z", extrapolate=True, backend=backend, **options)
     for factor in (1, 3):
         assert found.at_noise(factor).values == pytest.approx(-(0.81**factor), abs=4 / 4000**0.5)
-    assert abs(found.values + 1) < 3 * found.std_errors < 0.15
+    # The intercept's shot noise is 0.02. The error's curvature term has a shot noise of its own, of about 0.04.
+    assert abs(found.values + 1) < min(3 * found.std_errors, 4 * 0.02) and found.std_errors < 3 * 0.04
