@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-_RATES = np.linspace(0, 1.5, 301)  # the γ that are allowed
+FASTEST = 1.5  # the largest γ that is allowed
+_RATES = np.linspace(0, FASTEST, 301)
 MAX_RATE = 1.0  # from here on, a value is too far gone
 _MODEL_SHARE = 0.1  # of the correction, which is taken as its own uncertainty
 # Parts of a value that decay unequally can cancel in the points. This is of half its range, for each unit of expected γ.
@@ -71,6 +72,12 @@ class Extrapolation:
         rest = (each[index] for each in (self.offset, self.values, self.std_errors, self.rate, self.fixed))
         return Extrapolation(self.factors, self.points[:, *own], self.errors[:, *own], *rest)
 
+    @property
+    def weights(self) -> np.ndarray:
+        """For a single value: what each point adds to it. The line absorbs a small change of γ, so that is held fixed."""
+        growth = np.exp(self.rate * self.factors)
+        return _weights(self.factors, self.errors * growth, 1)[0] * growth
+
     def curve(self, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For a single value: the fitted curve at these factors, and one standard error of it."""
         growth = np.exp(self.rate * self.factors)
@@ -78,12 +85,9 @@ class Extrapolation:
         mean = self.offset + line @ ((self.points - self.offset) * growth) * np.exp(-self.rate * at)
         noise = np.linalg.norm(line * self.errors * growth, axis=1) * np.exp(-self.rate * at)
         # What the error has beyond shot noise belongs to the stretch below the first point.
-        share, first = (
-            np.clip(1 - at / self.factors[0], 0, 1),
-            _weights(self.factors, self.errors * growth, 1)[0],
-        )
-        beyond = np.maximum(self.std_errors**2 - ((first * self.errors * growth) ** 2).sum(), 0)
-        shift = self.values - self.offset - first @ ((self.points - self.offset) * growth)
+        share, weights = np.clip(1 - at / self.factors[0], 0, 1), self.weights
+        beyond = np.maximum(self.std_errors**2 - ((weights * self.errors) ** 2).sum(), 0)
+        shift = self.values - self.offset - weights @ (self.points - self.offset)
         return mean + share * shift, np.sqrt(noise**2 + share**2 * beyond)
 
     def notes(self, names: Sequence[str]) -> list[str]:

@@ -10,13 +10,12 @@ import numpy as np
 
 from ..._limits import qubits_per_qudit
 from ..estimate import Estimate
-from ..mitigation.extrapolation import MAX_RATE, Extrapolation, expected_rate, extrapolate, on_depth
+from ..mitigation.extrapolation import FASTEST, MAX_RATE, Extrapolation, expected_rate, extrapolate, on_depth
 from .error_propagation import Linearised
 from .log_intervals import Interval
 from .run_analysis import RunAnalysis, subsystem_name
 from .swap_purity import SWAPS
 
-_FASTEST = 1.5  # the largest γ that `extrapolate` allows
 _NEAR = 5  # standard errors from o, within which a purity shows no decay of its own
 _OUTSIDE = (
     "An extrapolated purity lies clearly outside the range that any state could give, so the noise does not grow as "
@@ -49,12 +48,6 @@ def _split(found: Linearised, factor: float) -> tuple[Linearised, Linearised]:
     return Linearised(found.value, own[0], own[1], found.step), Linearised(0, shared[0], shared[1])
 
 
-def _weights(fit: Extrapolation) -> np.ndarray:
-    """What each point adds to the value. The line absorbs a small change of the rate, so that is held fixed."""
-    growth = np.exp(fit.rate * fit.factors)
-    return np.polyfit(fit.factors, np.diag(growth), 1, w=fit.errors.min() / (fit.errors * growth))[-1]
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ExtrapolatedAnalysis(RunAnalysis):
     """Only its purities, and what follows from them, are meant. `at` has the analysis at each rising factor."""
@@ -69,9 +62,9 @@ class ExtrapolatedAnalysis(RunAnalysis):
         """Twice the most that the whole state's γ can be. An error that moves a part of a pure state mixes the whole."""
         whole = self.fit(range(self.n))
         if not whole.fixed or np.isnan(whole.values):
-            return _FASTEST
+            return FASTEST
         growth = (whole.values + 2 * whole.std_errors - whole.offset) / (whole.points[0] - whole.offset)
-        return float(np.clip(2 * np.log(max(growth, 1)) / whole.factors[0], 0.1, _FASTEST))
+        return float(np.clip(2 * np.log(max(growth, 1)) / whole.factors[0], 0.1, FASTEST))
 
     def _extrapolated(
         self, size: int, points: np.ndarray, errors: np.ndarray, shared: np.ndarray
@@ -79,7 +72,7 @@ class ExtrapolatedAnalysis(RunAnalysis):
         """A maximally mixed part, as of a GHZ state, has no decay to see. The whole state's limits what is allowed."""
         least, factors = 0.5 ** (size * qubits_per_qudit(self.d)), np.array(list(self.at), dtype=float)
         flat = size < self.n and (np.abs(points - least) < _NEAR * errors).all()
-        scale = self._fastest_rate() / _FASTEST if flat else 1  # only γλ enters, so this scales the allowed γ
+        scale = self._fastest_rate() / FASTEST if flat else 1  # only γλ enters, so this scales the allowed γ
         expected = _purity_rate(self.survival, self.d, self.n, size)
         fit = extrapolate(
             (scale * factors).tolist(),
@@ -101,7 +94,7 @@ class ExtrapolatedAnalysis(RunAnalysis):
         if np.isnan(fit.values) or self.is_lost(qudits):
             self._fits[frozenset(qudits)] = replace(fit, values=np.array(np.nan), std_errors=np.array(np.inf))
             return Interval(Linearised(math.nan, {"gone": np.array([math.inf])}), math.inf)
-        weights = _weights(fit)
+        weights = fit.weights
         total = sum(((x + y) * w for x, y, w in zip(own, shared, weights, strict=True)), Linearised(0))
         beyond = np.sqrt([max(float(fit.std_errors) ** 2 - total.error**2, 0)])
         total = replace(total + Linearised(0, {f"fit of {sorted(qudits)}": beyond}), value=float(fit.values))
